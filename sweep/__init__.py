@@ -1,0 +1,36 @@
+"""Periodic orbits, quasi-periodic tori, and atlases of them.
+
+Names load on first use, so that a query never pays for the compiler.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Atlas": "surveys.atlas",
+    "Branch": "tori.branch",
+    "CR3BP": "models.cr3bp",
+    "ConvergenceError": "errors",
+    "Family": "orbits.family",
+    "InputError": "errors",
+    "Orbit": "orbits.orbit",
+    "Torus": "tori.torus",
+    "continue_tori": "tori.branch",
+    "family": "orbits.named",
+    "open_catalog": "surveys.atlas",
+    "run": "surveys.engine",
+    "torus_at": "tori.targeting",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'torusweep' has no attribute {name!r}")
+    return getattr(import_module(f"torusweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
