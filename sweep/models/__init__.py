@@ -1,0 +1,1 @@
+"""Dynamical models: each is one module that writes its equations once, in sympy."""
