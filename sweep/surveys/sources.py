@@ -1,0 +1,64 @@
+"""Rows of finished tasks, as a stage sees them. They are read from disk only when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from torusweep.catalogs.schema import Rows, Table
+    from torusweep.surveys.graph import Node
+
+Loader = Callable[["Node", "Table"], "Rows"]
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One row. `row["period"]` is a value, and `row["nodes"]` this row's part of a ragged column."""
+
+    table: Table
+    node: Node
+    index: int
+    load: Loader
+
+    def __getitem__(self, column: str) -> Any:
+        rows = self.load(self.node, self.table)
+        for ragged in self.table.ragged:
+            if ragged.column.name == column:
+                ends = np.cumsum(ragged.lengths(rows))
+                return rows[column][ends[self.index - 1] if self.index else 0 : ends[self.index]]
+        return rows[column][self.index]
+
+
+class Source:
+    """Rows of one table, in catalog order.
+
+    Iterating gives each `Row`, `source[3]` gives one, and `source["jacobi"]` a whole column. The
+    columns are those that the tasks returned, and those that the engine adds to every table.
+    """
+
+    def __init__(self, table: Table, parts: Sequence[tuple[Node, np.ndarray]], load: Loader) -> None:
+        self.table = table
+        self._parts = [(node, indices) for node, indices in parts if len(indices)]
+        self._starts = np.cumsum([0, *(len(indices) for _, indices in self._parts)])
+        self._load = load
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def __iter__(self) -> Iterator[Row]:
+        for node, indices in self._parts:
+            for index in indices:
+                yield Row(self.table, node, int(index), self._load)
+
+    def __getitem__(self, key: int | np.integer | str) -> Any:
+        if isinstance(key, str):
+            pieces = [self._load(node, self.table)[key][indices] for node, indices in self._parts]
+            return np.concatenate(pieces) if pieces else np.empty(0)
+        position = range(len(self))[key]
+        part = int(np.searchsorted(self._starts, position, side="right")) - 1
+        node, indices = self._parts[part]
+        return Row(self.table, node, int(indices[position - self._starts[part]]), self._load)
