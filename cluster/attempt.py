@@ -1,0 +1,75 @@
+"""One attempt at a task, on a worker."""
+
+import faulthandler
+import os
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+from torusweep.cluster import store
+from torusweep.cluster.blas import one_blas_thread
+from torusweep.cluster.errors import ClusterError
+from torusweep.cluster.workspace import Workspace
+
+Work = Callable[[bytes], bytes]
+
+#: Set in the environment of a worker that is started again when it dies.
+SUPERVISED = "TORUSWEEP_SUPERVISED_WORKER"
+
+
+class Attempt(NamedTuple):
+    """All that goes back to the driver: a receipt, or why there is none."""
+
+    receipt: store.Receipt | None
+    seconds: float
+    reason: str = ""
+    traceback: str = ""
+
+
+def attempt(work: Work, key: bytes, payload: bytes, workspace: Workspace, timeout: float | None) -> Attempt:
+    """Run `work` and store what it returns. Trouble with the disk is raised, as no task is to blame."""
+    if not workspace.running.is_dir():
+        raise ClusterError(f"a worker cannot see {workspace.path}; write to a file system that all share")
+    start = perf_counter()
+    try:
+        with _watched(workspace.running / key.hex(), timeout), one_blas_thread():
+            try:
+                data = work(payload)
+            except ClusterError:
+                raise
+            except (Exception, SystemExit) as error:
+                reason = " ".join(f"{type(error).__name__}: {error}".split())
+                return Attempt(None, perf_counter() - start, reason, traceback.format_exc())
+        return Attempt(store.append(workspace.results, key, data), perf_counter() - start)
+    except OSError as error:
+        raise ClusterError(f"a worker cannot write to {workspace.path}: {error.strerror}") from None
+
+
+@contextmanager
+def _watched(marker: Path, timeout: float | None) -> Iterator[None]:
+    """Keep a file while the task runs. It outlives a worker that dies, and so names the culprit.
+
+    A task past its time ends the process, and leaves its stack in the file. faulthandler's timer
+    needs no GIL, so it also stops compiled code.
+    """
+    with marker.open("w") as file:
+        timed = timeout and _is_expendable()
+        if timeout and timed:
+            faulthandler.dump_traceback_later(timeout, file=file, exit=True)
+        try:
+            yield
+        finally:
+            if timed:
+                faulthandler.cancel_dump_traceback_later()
+            marker.unlink(missing_ok=True)
+
+
+def _is_expendable() -> bool:
+    """Whether this process runs only this task, and will be replaced if it ends."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    return worker.state.nthreads == 1 and bool(worker.nanny or os.environ.get(SUPERVISED))

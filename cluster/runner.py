@@ -1,0 +1,200 @@
+"""The resumable task runner: it computes on Dask whatever the store does not hold yet."""
+
+from __future__ import annotations
+
+import asyncio
+import hashlib
+import queue
+import tempfile
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import dataclass
+from time import monotonic
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from torusweep.cluster.attempt import Attempt, Work, attempt
+from torusweep.cluster.errors import ClusterError
+from torusweep.cluster.store import KEY_BYTES, ResultStore
+from torusweep.cluster.workspace import Workspace
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Connect = Callable[[], AbstractContextManager["Client"]]
+
+TICK_SECONDS = 0.25
+#: How often a task may be lost with a worker that had not begun it.
+MAX_LOSSES = 50
+
+
+def task_key(payload: bytes) -> bytes:
+    """A task is named by its content."""
+    return hashlib.sha256(payload).digest()[:KEY_BYTES]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How long the runner bears with a task."""
+
+    retries: int = 2
+    timeout: float | None = 3600.0  # seconds an attempt
+
+
+class Outcome(NamedTuple):
+    """The end of a task. Unless it failed, its result is in the store."""
+
+    tag: Any
+    payload: bytes
+    reused: bool
+    failure: str | None
+
+
+@dataclass(slots=True)
+class _Job:
+    work: Work
+    key: bytes
+    tag: Any
+    offset: int  # of the payload in the spool
+    length: int
+    strikes: int = 0
+    losses: int = 0
+
+
+class Runner:
+    """Runs tasks, which may be added while it does. `connect` is called only if one needs computing.
+
+    Memory stays bounded: waiting payloads lie in a file, Dask is given a few tasks for each of its
+    threads, and results never pass through here.
+    """
+
+    def __init__(self, workspace: Workspace, store: ResultStore, connect: Connect, limits: Limits) -> None:
+        self.threads = 0
+        self._workspace = workspace
+        self._store = store
+        self._connect = connect
+        self._limits = limits
+        self._client: Client | None = None
+        self._waiting: deque[_Job] = deque()
+        self._ended: deque[_Job] = deque()
+        self._twins: dict[bytes, list[_Job]] = {}  # by key in flight: the other jobs with that key
+        self._flying: dict[bytes, Future] = {}
+        self._failures: dict[bytes, str] = {}
+        self._landed: queue.SimpleQueue[tuple[_Job, Attempt | BaseException]] = queue.SimpleQueue()
+        self._typical_seconds = 1.0
+        self._counted_threads_at = -float("inf")
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Runner:
+        self._spool = self._stack.enter_context(tempfile.TemporaryFile(dir=self._workspace.path))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._stack:
+            for future in self._flying.values():
+                future.release()
+
+    def add(self, work: Work, key: bytes, payload: bytes, tag: Any) -> None:
+        """Queue `work(payload)`. Its `Outcome` carries `tag`."""
+        job = _Job(work, key, tag, self._spool.seek(0, 2), self._spool.write(payload))
+        (self._ended if key in self._store else self._waiting).append(job)
+
+    def outcomes(self) -> Iterator[Outcome | None]:
+        """The outcome of every task, and None a few times a second while there is none."""
+        while self._waiting or self._ended or self._flying:
+            if self._ended:
+                yield self._outcome(self._ended.popleft(), reused=True)
+                continue
+            self._launch()
+            if not self._flying:
+                continue
+            try:
+                job, result = self._landed.get(timeout=TICK_SECONDS)
+            except queue.Empty:
+                yield None
+                continue
+            del self._flying[job.key]
+            self._waiting.extendleft(self._twins.pop(job.key, ()))
+            if self._settle(job, result):
+                yield self._outcome(job, reused=False)
+            else:
+                self._waiting.appendleft(job)
+
+    def _outcome(self, job: _Job, reused: bool) -> Outcome:
+        return Outcome(job.tag, self._payload(job), reused, self._failures.get(job.key))
+
+    def _payload(self, job: _Job) -> bytes:
+        self._spool.seek(job.offset)
+        return self._spool.read(job.length)
+
+    def _launch(self) -> None:
+        if self._client is None:
+            self._client = self._stack.enter_context(self._connect())
+        client = self._client
+        window = self._window(client)
+        while self._waiting and len(self._flying) < window:
+            job = self._waiting.popleft()
+            if job.key in self._store or job.key in self._failures:
+                self._ended.append(job)
+            elif job.key in self._flying:
+                self._twins.setdefault(job.key, []).append(job)
+            else:
+                arguments = (job.work, job.key, self._payload(job), self._workspace, self._limits.timeout)
+                future = client.submit(attempt, *arguments, key=f"torusweep-{uuid.uuid4().hex}")
+                self._flying[job.key] = future
+                asyncio.run_coroutine_threadsafe(self._collect(client, job, future), client.loop.asyncio_loop)
+
+    def _window(self, client: Client) -> int:
+        """How many tasks Dask may hold: two a thread, and more if they are short."""
+        if monotonic() - self._counted_threads_at > 1:
+            try:
+                self.threads = sum(client.nthreads().values())
+            except Exception as error:
+                raise ClusterError(f"lost the Dask scheduler: {error}") from None
+            self._counted_threads_at = monotonic()
+        return max(self.threads, 1) * min(2 + int(0.05 / self._typical_seconds), 32)
+
+    async def _collect(self, client: Client, job: _Job, future: Future) -> None:
+        try:
+            self._landed.put((job, await client.gather(future, asynchronous=True)))
+        except (Exception, asyncio.CancelledError) as error:
+            self._landed.put((job, error))
+
+    def _settle(self, job: _Job, result: Attempt | BaseException) -> bool:
+        """Book an attempt. False if the task is to be tried again."""
+        if isinstance(result, BaseException):
+            blamed = self._blame(job, result)
+            if blamed is None:
+                return False
+            result = blamed
+        elif result.receipt:
+            self._store.note(job.key, result.receipt)
+            self._typical_seconds += 0.2 * (max(result.seconds, 1e-4) - self._typical_seconds)
+            return True
+        with suppress(OSError), self._workspace.log.open("a") as log:
+            log.write(f"Task {job.key.hex()}: {result.reason}\n{result.traceback}\n")
+        job.strikes += 1
+        if job.strikes > self._limits.retries:
+            self._failures[job.key] = result.reason
+        return job.key in self._failures
+
+    def _blame(self, job: _Job, error: BaseException) -> Attempt | None:
+        """The failed attempt behind an error from Dask, or None if the task was only a bystander."""
+        from distributed import KilledWorker
+
+        if isinstance(error, ClusterError):
+            raise error
+        if not isinstance(error, KilledWorker):
+            raise ClusterError(f"the cluster could not run a task: {type(error).__name__}: {error}")
+        marker = self._workspace.running / job.key.hex()
+        if not marker.exists():
+            job.losses += 1
+            if job.losses > MAX_LOSSES:
+                raise ClusterError("workers keep dying before they begin a task; see their logs")
+            return None
+        stack = marker.read_text(errors="replace")
+        marker.unlink()
+        if stack:
+            return Attempt(None, 0, f"still running after {self._limits.timeout:g} s", stack)
+        return Attempt(None, 0, "its worker died: a crash, too little memory, or a signal")

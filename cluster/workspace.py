@@ -1,0 +1,94 @@
+"""The folder that holds a run's working state, and the lock that keeps it to one writer."""
+
+import json
+import os
+import shutil
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from torusweep.cluster.errors import WorkspaceError
+
+_NOTICE_FILE = "torusweep.txt"
+_NOTICE = """\
+The working state of a torusweep run: finished tasks, progress and logs.
+The catalog beside it does not need this folder. Without it, running again computes everything anew.
+"""
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """The places in the folder. The driver and every worker must see it under the same path."""
+
+    path: Path
+
+    @property
+    def results(self) -> Path:
+        return self.path / "results"
+
+    @property
+    def running(self) -> Path:
+        """A file for each task that has begun and not ended."""
+        return self.path / "running"
+
+    @property
+    def log(self) -> Path:
+        """The tracebacks of failed tasks, and what local workers print."""
+        return self.path / "errors.log"
+
+    def check(self) -> None:
+        """Refuse a path that holds something else."""
+        if not self.path.exists() or (self.path / _NOTICE_FILE).exists():
+            return
+        if not self.path.is_dir() or any(self.path.iterdir()):
+            raise WorkspaceError(f"{self.path} holds something else; move it, or choose another output")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make the folder and hold it. The system frees the lock of a process that dies."""
+        self.check()
+        self.path.mkdir(parents=True, exist_ok=True)
+        if not (self.path / _NOTICE_FILE).exists():
+            (self.path / _NOTICE_FILE).write_text(_NOTICE)
+        try:
+            held = self._lock().acquire(timeout=0.5)  # outlasts a glance by `is_locked`
+        except Timeout:
+            status = self.read_status() or {}
+            owner = f" (process {status['pid']} on {status['host']})" if "pid" in status else ""
+            raise WorkspaceError(f"another run{owner} is using {self.path}; wait for it or stop it") from None
+        with held:
+            shutil.rmtree(self.running, ignore_errors=True)
+            self.running.mkdir(exist_ok=True)
+            self.log.unlink(missing_ok=True)
+            try:
+                yield
+            finally:
+                shutil.rmtree(self.running, ignore_errors=True)
+
+    def is_locked(self) -> bool:
+        """Whether a run is alive here."""
+        try:
+            with self._lock().acquire(timeout=0.1):
+                return False
+        except Timeout:
+            return True
+
+    def write_status(self, status: dict[str, Any]) -> None:
+        draft = self.path / "status.tmp"
+        draft.write_text(json.dumps({**status, "pid": os.getpid(), "host": socket.gethostname()}))
+        draft.replace(self.path / "status.json")
+
+    def read_status(self) -> dict[str, Any] | None:
+        """What the latest run last wrote about itself."""
+        try:
+            return json.loads((self.path / "status.json").read_text())
+        except (OSError, ValueError):
+            return None
+
+    def _lock(self) -> FileLock:
+        return FileLock(self.path / "lock")
