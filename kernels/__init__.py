@@ -1,0 +1,1 @@
+"""numba kernels on plain arrays: code generation, integration, events and cocycles."""

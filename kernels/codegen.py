@@ -1,0 +1,171 @@
+"""A model's equations as the source of a numba module: field, Jacobian, integral and Runge-Kutta steps."""
+
+from collections.abc import Sequence
+
+import sympy
+
+from torusweep.kernels.equations import Equations, Expression
+from torusweep.kernels.expressions import are_equal, assignments, code
+from torusweep.kernels.runge_kutta import NODES, Step, dot
+
+
+def generate(equations: Equations) -> str:
+    return _Generator(equations).source()
+
+
+def _function(header: str, body: Sequence[str]) -> str:
+    return "\n    ".join([header, *body])
+
+
+class _Generator:
+    def __init__(self, equations: Equations) -> None:
+        if len(equations.rates) != len(equations.states):
+            raise ValueError(f"{len(equations.states)} states need as many rates, not {len(equations.rates)}")
+        self.equations = equations
+        self.size = len(equations.states)
+        self.states = sympy.symbols(f"y:{self.size}", real=True)
+        self.parameters = sympy.symbols(f"p:{len(equations.parameters)}", real=True)
+
+        # Every name in the source is ours: none of the user's symbol names reaches it.
+        self.names = dict(zip(equations.parameters, self.parameters, strict=True))
+        self.origin = [
+            sympy.sympify(equations.origin.get(s, 0)).xreplace(self.names) for s in equations.states
+        ]
+        self.names |= {s: y + o for s, y, o in zip(equations.states, self.states, self.origin, strict=True)}
+        if equations.time is not None:
+            self.names[equations.time] = sympy.Symbol("t", real=True)
+        self.plugin_lines: list[str] = []
+        self.plugin_slopes: list[tuple[Expression, Expression, Expression]] = []
+        for index in range(len(equations.plugins)):
+            self._add_plugin(index)
+
+        self.rates = [self._rename(rate) for rate in equations.rates]
+        self.entries: list[Expression] = []
+        self.jacobian = [[self._entry(self._derivative(rate, y)) for y in self.states] for rate in self.rates]
+        copies = {i: self.states.index(rate) for i, rate in enumerate(self.rates) if rate in self.states}
+        self.velocity_of = {i: j for i, j in copies.items() if j not in copies}
+
+    def _rename(self, expression: Expression) -> Expression:
+        expression = sympy.sympify(expression, strict=True)
+        if unknown := expression.free_symbols - self.names.keys():
+            raise ValueError(
+                f"{min(map(str, unknown))} is in the equations, but is not a state or a parameter"
+            )
+        return expression.xreplace(self.names)
+
+    def _add_plugin(self, index: int) -> None:
+        plugin = self.equations.plugins[index]
+        arguments = [self._rename(argument) for argument in plugin.arguments]
+        outputs = sympy.symbols(f"out{index}_:{len(plugin.outputs)}", real=True)
+        slopes = [
+            (o, a, sympy.Symbol(f"{o}_{k}", real=True)) for o in outputs for k, a in enumerate(arguments)
+        ]
+        self.names |= dict(zip(plugin.outputs, outputs, strict=True))
+        self.plugin_slopes += slopes
+        results = ", ".join(map(str, [*outputs, *(slope for _, _, slope in slopes)]))
+        given = "".join(f"lanes.splat({code(argument)}), " for argument in arguments)
+        self.plugin_lines.append(
+            f"{results}, = plugin{index}({given}lanes.offset(p, {len(self.parameters)}))"
+        )
+
+    def _derivative(self, expression: Expression, state: Expression) -> Expression:
+        chain = (
+            expression.diff(o) * slope * self._through(a, o, state) for o, a, slope in self.plugin_slopes
+        )
+        return expression.diff(state) + sum(chain)
+
+    def _through(self, argument: Expression, output: Expression, state: Expression) -> Expression:
+        if any(argument.has(other) for other, _, _ in self.plugin_slopes):
+            raise ValueError(f"a plugin's arguments cannot use a plugin's outputs, as those of {output} do")
+        return argument.diff(state)
+
+    def _entry(self, derivative: Expression) -> Expression:
+        """List a derivative among the entries to compute, unless it is zero or there in another form."""
+        for known in (sympy.S.Zero, *self.entries):
+            if are_equal(derivative, known):
+                return known
+        self.entries.append(derivative)
+        return derivative
+
+    def _evaluator(self, name: str, expressions: Sequence[Expression]) -> str:
+        lines, results = assignments(expressions, "c")
+        body = [f"{symbol} = lanes.splat(p[{k}])" for k, symbol in enumerate(self.parameters)]
+        body += [*self.plugin_lines, *lines, f"return ({', '.join(results)},)"]
+        return _function(f"@inlined\ndef {name}(t, {', '.join(map(str, self.states))}, p):", body)
+
+    def _observer(self, name: str, evaluator: str, count: int) -> str:
+        arguments = ", ".join(f"y[{i}]" for i in range(self.size))
+        body = [
+            f"values = {evaluator}(t[0], {arguments}, p)",
+            *(f"out[{i}] = values[{i}]" for i in range(count)),
+        ]
+        return _function(f"def {name}(t, y, p, out):", body)
+
+    def _state_step(self) -> list[str]:
+        step = Step("y", self.size, self.velocity_of)
+
+        def evaluate(stage: int, values: list[str]) -> list[str]:
+            results = [step.increment(stage, i) for i in range(self.size)]
+            results += [f"j{stage}_{k}" for k in range(len(self.entries))]
+            time = f"t + {float(NODES[stage])!r} * h"
+            return [f"{', '.join(results)}, = lanes.scaled(h, rates({time}, {', '.join(values)}, p))"]
+
+        return [
+            "lanes.align_stack()",
+            "t, h = clock[0], clock[1]",
+            *(f"y{i} = y[{i}]" for i in range(self.size)),
+            *step.lines(evaluate, "new[{}]", range(self.size)),
+            "errors[0], errors[1] = fifth / (1.0 + norm), third / (1.0 + norm)",
+        ]
+
+    def _tangent_steps(self) -> list[str]:
+        step = Step("d", self.size, self.velocity_of)
+        driven = [i for i in range(self.size) if i not in self.velocity_of]
+
+        def evaluate(stage: int, values: list[str]) -> list[str]:
+            lines = []
+            for i in driven:
+                row = {values[j]: entry for j, entry in enumerate(self.jacobian[i]) if entry != 0}
+                weights = [f"j{stage}_{self.entries.index(entry)}" for entry in row.values()]
+                lines.append(f"{step.increment(stage, i)} = {dot(weights, list(row))}")
+            return lines
+
+        loop = [
+            *(f"d{i} = y[at + {i}]" for i in range(self.size)),
+            *step.lines(evaluate, "new[at + {}]", driven),
+            "weight = lanes.where_positive(norm, 1.0 / norm, 0.0)",
+            "errors[2] += fifth * weight",
+            "errors[3] += third * weight",
+        ]
+        return [
+            "errors[2] = errors[3] = lanes.splat(0.0)",
+            f"for at in range({self.size}, width, {self.size}):",
+            *(f"    {line}" for line in loop),
+        ]
+
+    def source(self) -> str:
+        imports = ["from torusweep.kernels import lanes", "from torusweep.kernels.cache import inlined"]
+        for index, plugin in enumerate(self.equations.plugins):
+            module, _, name = plugin.function.partition(":")
+            if not all(part.isidentifier() for part in (*module.split("."), name)):
+                raise ValueError(f"a plugin is named as 'module:function', not {plugin.function!r}")
+            imports.append(f"from {module} import {name} as plugin{index}")
+        parts = [
+            "\n".join(imports),
+            f"SIZE = {self.size}\nPARAMETERS = {len(self.parameters)}",
+            self._evaluator("rates", [*self.rates, *self.entries]),
+            self._observer("field", "rates", self.size),
+            self._evaluator("offsets", self.origin),
+            self._observer("origin", "offsets", self.size),
+            _function("def step(clock, y, p, width, new, errors):", self._state_step()),
+            _function(
+                "def tangent_step(clock, y, p, width, new, errors):",
+                self._state_step() + self._tangent_steps(),
+            ),
+        ]
+        if self.equations.integral is not None:
+            integral = self._rename(self.equations.integral)
+            gradient = [self._derivative(integral, y) for y in self.states]
+            parts += [self._evaluator("conserved", [integral, *gradient])]
+            parts += [self._observer("integral", "conserved", 1 + self.size)]
+        return "\n\n\n".join(parts) + "\n"

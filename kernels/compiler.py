@@ -1,0 +1,99 @@
+"""From equations to machine code, by way of a generated module in the cache."""
+
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from numba import types
+
+from torusweep.kernels.cache import callback, digest, directory, locked
+from torusweep.kernels.equations import Equations
+from torusweep.kernels.lanes import float_pointer, pack_pointer
+
+_OBSERVER = types.void(pack_pointer, pack_pointer, float_pointer, pack_pointer)
+_STEP = types.void(pack_pointer, pack_pointer, float_pointer, types.intp, pack_pointer, pack_pointer)
+
+
+@dataclass(frozen=True)
+class CompiledEquations:
+    """The compiled functions of one model, which kernels call by their `address`."""
+
+    size: int
+    parameter_count: int
+    field: Any
+    origin: Any
+    integral: Any | None
+    step: Any
+    tangent_step: Any
+
+
+def compile_equations(equations: Equations | Callable[[], Equations]) -> CompiledEquations:
+    """Compile equations, or load them from the cache.
+
+    Given a function that returns them, the cache is keyed by that function's source file, and sympy is
+    not even imported when it is warm. So the function must depend on nothing outside its file.
+    """
+    if isinstance(equations, Equations):
+        source = _generate(equations)
+        return _load(_store(digest(source.encode()), lambda: source))
+    return _compile_function(equations)
+
+
+@cache
+def _compile_function(function: Callable[[], Equations]) -> CompiledEquations:
+    path = Path(inspect.getfile(function))
+    if not path.is_file() or getattr(function, "__closure__", None):
+        return compile_equations(function())
+    return _load(
+        _store(digest(path.read_bytes(), function.__qualname__.encode()), lambda: _generate(function()))
+    )
+
+
+def _generate(equations: Equations) -> str:
+    from torusweep.kernels.codegen import generate
+
+    return generate(equations)
+
+
+def _store(key: str, source: Callable[[], str]) -> Path:
+    path = directory() / f"torusweep_model_{key}.py"
+    with locked():
+        if not path.exists():
+            draft = path.with_suffix(".draft")
+            draft.write_text(source())
+            draft.replace(path)
+    return path
+
+
+def _import(path: Path) -> ModuleType:
+    specification = importlib.util.spec_from_file_location(path.stem, path)
+    assert specification and specification.loader
+    module = sys.modules[path.stem] = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+@cache
+def _load(path: Path) -> CompiledEquations:
+    module = _import(path)
+    # A plugin is compiled into the model, so an edit to one must give the model a new name in the cache.
+    plugins = [
+        Path(inspect.getfile(f.py_func)) for name, f in vars(module).items() if name.startswith("plugin")
+    ]
+    if plugins:
+        module = _import(_store(digest(*(file.read_bytes() for file in (path, *plugins))), path.read_text))
+    return CompiledEquations(
+        size=module.SIZE,
+        parameter_count=module.PARAMETERS,
+        field=callback(module.field, _OBSERVER),
+        origin=callback(module.origin, _OBSERVER),
+        integral=callback(module.integral, _OBSERVER) if hasattr(module, "integral") else None,
+        step=callback(module.step, _STEP),
+        tangent_step=callback(module.tangent_step, _STEP),
+    )

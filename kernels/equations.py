@@ -1,0 +1,38 @@
+"""How a model states its equations. Expressions are sympy's, but this module does not import it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+Expression = Any
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """Terms that sympy cannot express, such as the gravity of a polyhedron.
+
+    `function` names a numba function on packs, as "module:name". It is called with the `arguments`, then
+    a pointer to the model's data, and returns a tuple: the `outputs`, then their derivatives with respect
+    to the arguments, output by output. The equations use the output symbols like any others.
+    """
+
+    function: str
+    arguments: tuple[Expression, ...]
+    outputs: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Equations:
+    """d(states)/d(time) = rates.
+
+    `origin` moves the point from which some states are measured inside the integrator. Put it on the
+    body that trajectories pass closest, and rounding there is relative to the distance from that body.
+    """
+
+    states: tuple[Expression, ...]
+    rates: tuple[Expression, ...]
+    parameters: tuple[Expression, ...] = ()
+    time: Expression | None = None
+    integral: Expression | None = None
+    origin: Mapping[Expression, Expression] = field(default_factory=dict)
+    plugins: tuple[Plugin, ...] = ()

@@ -1,0 +1,203 @@
+"""The Python face of the integrator: a model's compiled equations, with values for their parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from torusweep.kernels.compiler import CompiledEquations
+from torusweep.kernels.events import RULE, TERM, Event, tabulate
+from torusweep.kernels.integrator import integrate, observe, workspace
+
+#: The default local error of a step, relative to 1 + |state|.
+TOLERANCE = 1e-14
+
+_WHOLE = np.ones(1)
+_NO_TANGENTS = np.empty((1, 0))
+_NO_EVENTS = np.empty(0, TERM), np.empty(0, RULE)
+
+
+@dataclass(frozen=True)
+class Hits:
+    """Located events, ordered by trajectory and then along it."""
+
+    trajectory: np.ndarray
+    event: np.ndarray
+    time: np.ndarray
+    states: np.ndarray
+    stms: np.ndarray
+
+
+class Arcs:
+    """The result of a propagation. Arrays have the leading shape of the initial states.
+
+    `states`, `stms` and `time` are those where each trajectory ended, and `status` says why it did.
+    `stms[..., i, k]` is component i of the k-th tangent, so with `stm=True` it is the transition matrix.
+    """
+
+    def __init__(self, size: int, samples: np.ndarray, outcomes: np.ndarray, hits: np.ndarray) -> None:
+        self._size, self._samples, self._outcomes, self._hits = size, samples, outcomes, hits
+
+    def _tangents(self, rows: np.ndarray) -> np.ndarray:
+        shape = (*rows.shape[:-1], rows.shape[-1] // self._size - 1, self._size)
+        return rows[..., self._size :].reshape(shape).swapaxes(-1, -2)
+
+    @property
+    def states(self) -> np.ndarray:
+        return self._samples[..., -1, : self._size]
+
+    @property
+    def stms(self) -> np.ndarray:
+        return self._tangents(self._samples[..., -1, :])
+
+    @property
+    def sampled_states(self) -> np.ndarray:
+        """States at each of the `fractions`: NaN where not reached, but for the last, which is `states`."""
+        return self._samples[..., : self._size]
+
+    @property
+    def sampled_stms(self) -> np.ndarray:
+        return self._tangents(self._samples)
+
+    @property
+    def status(self) -> np.ndarray:
+        """Values of `Status`."""
+        return self._outcomes[..., 0].astype(int)
+
+    @property
+    def finished(self) -> bool:
+        """Whether every trajectory ran for its whole duration."""
+        return not self._outcomes[..., 0].any()
+
+    @property
+    def time(self) -> np.ndarray:
+        return self._outcomes[..., 1]
+
+    @property
+    def steps(self) -> np.ndarray:
+        """Steps tried, rejected ones included."""
+        return self._outcomes[..., 2].astype(int)
+
+    @property
+    def hits(self) -> Hits:
+        rows = self._hits[np.argsort(self._hits[:, 0], kind="stable")]
+        trajectory, event = rows[:, :2].T.astype(int)
+        return Hits(trajectory, event, rows[:, 2], rows[:, 3 : 3 + self._size], self._tangents(rows[:, 3:]))
+
+
+class Flow:
+    """`values` are the equations' parameters, followed by any data that their plugins read."""
+
+    def __init__(self, compiled: CompiledEquations, values: ArrayLike) -> None:
+        self.compiled, self.size = compiled, compiled.size
+        self._values = np.array(values, float).ravel()
+        if len(self._values) < compiled.parameter_count:
+            raise ValueError(
+                f"the equations take {compiled.parameter_count} parameters, not {len(self._values)}"
+            )
+        self._identity = np.eye(self.size).reshape(1, -1)
+        self._origin = np.zeros(self.size)
+        self._origin = self._observe(compiled.origin.address, self._origin, 0.0, self.size)
+
+    def _rows(self, states: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
+        # Always a copy: a read-only or strided array would make numba compile another version.
+        array = np.array(states, float, order="C")
+        if array.shape[-1:] != (self.size,):
+            raise ValueError(
+                f"a state has {self.size} components, but the array given has shape {array.shape}"
+            )
+        return array.reshape(-1, self.size), array.shape[:-1]
+
+    def _observe(self, address: int, states: ArrayLike, time: ArrayLike, width: int) -> np.ndarray:
+        rows, shape = self._rows(states)
+        out = np.empty((len(rows), width))
+        observe(
+            address, self._values, self._origin, rows, _each(time, shape), workspace(self.size, width, 0), out
+        )
+        return out.reshape(*shape, width)
+
+    def field(self, states: ArrayLike, time: ArrayLike = 0.0) -> np.ndarray:
+        """The rate of change of each state."""
+        return self._observe(self.compiled.field.address, states, time, self.size)
+
+    def integral(self, states: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The integral of motion at each state, and its gradient."""
+        if self.compiled.integral is None:
+            raise ValueError("these equations have no integral of motion")
+        values = self._observe(self.compiled.integral.address, states, 0.0, 1 + self.size)
+        return values[..., 0], values[..., 1:]
+
+    def propagate(
+        self,
+        states: ArrayLike,
+        duration: ArrayLike,
+        *,
+        start: ArrayLike = 0.0,
+        stm: bool | np.ndarray = False,
+        fractions: ArrayLike | None = None,
+        events: Sequence[Event] = (),
+        tolerance: float = TOLERANCE,
+        stm_tolerance: float | None = None,
+        max_steps: int = 100_000,
+    ) -> Arcs:
+        """Integrate each state for its `duration`, backwards if that is negative.
+
+        `stm` is True for the state transition matrix, or initial tangents as the columns of a matrix, one
+        for all states or one for each. Their local error, relative to their size, is held to
+        `stm_tolerance`, by default 1000 times `tolerance`. `fractions` of the duration, rising to 1,
+        are where to sample. A trajectory that fails gets a status; it raises nothing.
+        """
+        rows, shape = self._rows(states)
+        if not tolerance > 0:
+            raise ValueError(f"the tolerance must be positive, not {tolerance}")
+        tolerances = float(tolerance), float(stm_tolerance or 1e3 * tolerance)
+        tangents = self._initial_tangents(stm, shape)
+        stops = _WHOLE if fractions is None else _checked_fractions(fractions)
+        terms, rules = tabulate(events, self._origin) if events else _NO_EVENTS
+        width = self.size + tangents.shape[1]
+        step = self.compiled.tangent_step if width > self.size else self.compiled.step
+        samples, outcomes = np.empty((len(rows), len(stops), width)), np.empty((len(rows), 3))
+        starts, durations = _each(start, shape), _each(duration, shape)
+        capacity = 4 * len(rows) * len(events)
+        while True:
+            hits = np.empty((capacity, 3 + width))
+            found = integrate(
+                step.address, self.compiled.field.address, self._values, self._origin, rows, tangents, starts,
+                durations, stops, tolerances, int(max_steps), terms, rules,
+                workspace(self.size, width, len(events)), samples, outcomes, hits,
+            )  # fmt: skip
+            if found <= capacity:
+                return Arcs(
+                    self.size,
+                    samples.reshape(*shape, len(stops), width),
+                    outcomes.reshape(*shape, 3),
+                    hits[:found],
+                )
+            capacity = found
+
+    def _initial_tangents(self, stm: bool | np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        if not isinstance(stm, np.ndarray):
+            return self._identity if stm else _NO_TANGENTS
+        if stm.shape[:-1] not in ((self.size,), (*shape, self.size)):
+            raise ValueError(
+                f"tangents are the columns of a matrix with {self.size} rows, not of shape {stm.shape}"
+            )
+        return np.array(stm.swapaxes(-1, -2), float, order="C").reshape(-1, self.size * stm.shape[-1])
+
+
+def _each(values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """One number for all trajectories, or one for each."""
+    array = np.array(values, float)
+    if array.size == 1:
+        return array.reshape(1)
+    spread = np.empty(shape)
+    spread[...] = array
+    return spread.ravel()
+
+
+def _checked_fractions(fractions: ArrayLike) -> np.ndarray:
+    stops = np.array(fractions, float).ravel()
+    if not (len(stops) and stops[0] >= 0 and stops[-1] == 1 and (np.diff(stops) >= 0).all()):
+        raise ValueError("the fractions must rise from 0 or more to exactly 1")
+    return stops

@@ -1,0 +1,251 @@
+"""The adaptive integrator: many trajectories, `LANES` at a time, for any compiled model.
+
+Each lane has its own step size, and takes the next trajectory when it finishes. No lane reads another's
+numbers, so a trajectory's result is the same, bit for bit, whatever shares its batch.
+"""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from torusweep.kernels.cache import inlined, kernel
+from torusweep.kernels.crossings import NO_EVENT, WATCH, crossed, measure, must_repeat, start_watching
+from torusweep.kernels.lanes import LANES, call, floats, offset, packs, splat, sqrt, where_positive
+
+
+class Status(IntEnum):
+    """How a trajectory ended."""
+
+    FINISHED = 0
+    STOPPED_BY_EVENT = 1
+    COLLISION = 2  # the step size vanished, as it does at a singularity
+    NOT_FINITE = 3
+    TOO_MANY_STEPS = 4
+
+
+_RUNNING = -1
+_IDLE = -1
+_SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.85, 0.2, 6.0
+_EPSILON = float(np.finfo(float).eps)
+
+_LANE = np.dtype(
+    [(name, "i8") for name in ("row", "sample", "steps", "locating", "located", "fresh")]
+    # `h` is the step being tried, which a sample or an event may cut short of the controller's `next_h`.
+    + [(name, "f8") for name in ("elapsed", "goal", "h", "next_h", "ideal_h", "short_h", "long_h")]
+)
+
+
+@inlined
+def _scaled_error(fifth: Any, third: Any, tolerance: float) -> Any:
+    """Hairer's blend of the fifth- and third-order estimates, which behaves as h⁸. Keeps NaN."""
+    return fifth / (tolerance * sqrt(fifth + 0.01 * third + 1e-300))
+
+
+@inlined
+def _control(lane: Any, error: float, growth: float) -> bool:
+    """Choose the next step size from this step's error. Whether this step is accurate enough."""
+    ideal = lane.h * growth
+    if not error <= 1:
+        lane.next_h = ideal if growth > _MOST_SHRINK else lane.h * _MOST_SHRINK
+        lane.locating = lane.located = NO_EVENT
+        return False
+    if abs(lane.h) >= 0.5 * abs(lane.next_h) and lane.locating == NO_EVENT and lane.located == NO_EVENT:
+        # Gustafsson (1994): a shrinking step goes on shrinking, which saves rejections before a close pass.
+        ideal = lane.h * min(growth, _MOST_GROWTH)
+        trend = min(1.0, max(0.5, ideal / lane.ideal_h)) if lane.ideal_h else 1.0
+        lane.next_h, lane.ideal_h = ideal * trend, ideal
+    return True
+
+
+@inlined
+def _aim(lane: Any) -> None:
+    remaining = lane.goal - lane.elapsed
+    if abs(remaining) <= 1.05 * abs(lane.next_h):
+        lane.h = remaining
+    else:
+        # A step that the clock can add exactly keeps rounding from piling up in the time.
+        lane.h = (lane.elapsed + lane.next_h) - lane.elapsed
+
+
+@inlined
+def _unload(y: Any, origin: Any, width: int, out: Any) -> None:
+    for k in range(width):
+        out[k] = y[k * LANES]
+    for k in range(len(origin)):
+        out[k] += origin[k]
+
+
+@kernel
+def integrate(
+    step: int,
+    field: int,
+    parameters: np.ndarray,
+    origin: np.ndarray,
+    states: np.ndarray,
+    tangents: np.ndarray,
+    starts: np.ndarray,
+    durations: np.ndarray,
+    fractions: np.ndarray,
+    tolerances: tuple[float, float],
+    max_steps: int,
+    terms: np.ndarray,
+    rules: np.ndarray,
+    work: np.ndarray,
+    samples: np.ndarray,
+    outcomes: np.ndarray,
+    hits: np.ndarray,
+) -> int:
+    """Fill `samples`, `outcomes` (status, time, steps) and `hits` (row, event, time, state and tangents).
+
+    The last sample is wherever the trajectory ended. Returns the number of hits, which may be more than
+    `hits` could hold. `tangents`, `starts` and `durations` have one entry for each row, or one for all.
+    """
+    count, size = states.shape
+    width, events, last = samples.shape[2], len(rules), len(fractions) - 1
+    p = floats(parameters)
+    clock = packs(work)
+    errors, verdict = offset(clock, 3), offset(clock, 7)
+    rates = offset(verdict, 3)
+    y = offset(rates, size)
+    new = offset(y, width)
+    before = offset(new, width)
+    after = offset(before, 2 * events)
+    lanes = np.zeros(LANES, _LANE)
+    watches = np.zeros((LANES, events), WATCH)
+    for lane in lanes:
+        lane.row = _IDLE
+    loaded = running = hit_count = 0
+
+    while running or loaded < count:
+        any_fresh = False
+        for at in range(LANES):
+            lane = lanes[at]
+            if lane.row == _IDLE and loaded < count:
+                for k in range(size):
+                    floats(y)[k * LANES + at] = states[loaded, k] - origin[k]
+                for k in range(width - size):
+                    floats(y)[(size + k) * LANES + at] = tangents[min(loaded, len(tangents) - 1), k]
+                duration = durations[min(loaded, len(durations) - 1)]
+                lane.row, lane.sample, lane.steps, lane.fresh = loaded, 0, 0, True
+                lane.locating = lane.located = NO_EVENT
+                lane.elapsed, lane.goal, lane.ideal_h = 0.0, duration * fractions[0], 0.0
+                lane.next_h = np.sign(duration) * min(abs(duration), 0.05)
+                _aim(lane)
+                loaded, running, any_fresh = loaded + 1, running + 1, True
+            if lane.row != _IDLE:
+                floats(clock)[at] = starts[min(lane.row, len(starts) - 1)] + lane.elapsed
+                floats(clock)[LANES + at] = lane.h
+        if events and any_fresh:
+            call(field, (clock, y, p, rates))
+            measure(terms, events, y, rates, before)
+
+        call(step, (clock, y, p, width, new, errors))
+        error = _scaled_error(errors[0], errors[1], tolerances[0])
+        if width > size:
+            tangent_error = _scaled_error(errors[2], errors[3], tolerances[1])
+            error = where_positive(error - tangent_error, error, tangent_error + 0.0 * error)
+        verdict[0], verdict[1], verdict[2] = error, _SAFETY / sqrt(sqrt(sqrt(error))), splat(0.0)
+        if events:
+            clock[2] = clock[0] + clock[1]
+            call(field, (offset(clock, 2), new, p, rates))
+            measure(terms, events, new, rates, after)
+
+        for at in range(LANES):
+            lane = lanes[at]
+            if lane.row == _IDLE:
+                continue
+            row, status, result = lane.row, _RUNNING, offset(floats(new), at)
+            start = starts[min(row, len(starts) - 1)]
+            old_gauges, gauges = offset(floats(before), at), offset(floats(after), at)
+            if events and lane.fresh:
+                start_watching(watches[at], old_gauges, lane.next_h)
+            lane.steps, lane.fresh = lane.steps + 1, False
+            lane_error = floats(verdict)[at]
+
+            if not _control(lane, lane_error, floats(verdict)[LANES + at]):
+                result = offset(floats(y), at)
+                _aim(lane)
+            elif events and must_repeat(lane, rules, watches[at], old_gauges, gauges):
+                result = offset(floats(y), at)
+            else:
+                floats(verdict)[2 * LANES + at] = 1.0
+                arrived = lane.h == lane.goal - lane.elapsed
+                lane.elapsed = lane.goal if arrived else lane.elapsed + lane.h
+                for event in range(events):
+                    if crossed(lane, event, rules[event], watches[at, event], gauges):
+                        if hit_count < len(hits):
+                            hit = offset(floats(hits), hit_count * hits.shape[1])
+                            hit[0], hit[1], hit[2] = row, event, start + lane.elapsed
+                            _unload(result, origin, width, offset(hit, 3))
+                        hit_count += 1
+                        if watches[at, event].count == rules[event].stop_after:
+                            status = Status.STOPPED_BY_EVENT.value
+                lane.located = NO_EVENT
+                if arrived and lane.sample < last:
+                    _unload(
+                        result,
+                        origin,
+                        width,
+                        offset(floats(samples), (row * (last + 1) + lane.sample) * width),
+                    )
+                    lane.sample += 1
+                    lane.goal = durations[min(row, len(durations) - 1)] * fractions[lane.sample]
+                elif arrived and status == _RUNNING:
+                    status = Status.FINISHED.value
+                _aim(lane)
+
+            if status == _RUNNING:
+                if lane.goal and not abs(lane.next_h) > max(4 * _EPSILON * abs(lane.elapsed), 1e-24):
+                    status = Status.COLLISION.value if lane_error < np.inf else Status.NOT_FINITE.value
+                elif lane.steps >= max_steps + lane.sample:
+                    status = Status.TOO_MANY_STEPS.value
+                elif not lane.goal and not lane_error <= 1:
+                    status = Status.NOT_FINITE.value
+            if status != _RUNNING:
+                samples[row, lane.sample : last] = np.nan
+                _unload(result, origin, width, offset(floats(samples), (row * (last + 1) + last) * width))
+                outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = (
+                    status,
+                    start + lane.elapsed,
+                    lane.steps,
+                )
+                lane.row, running = _IDLE, running - 1
+
+        accepted = verdict[2]
+        for k in range(width):
+            y[k] = where_positive(accepted, new[k], y[k])
+        for k in range(2 * events):
+            before[k] = where_positive(accepted, after[k], before[k])
+    return hit_count
+
+
+def workspace(size: int, width: int, events: int) -> np.ndarray:
+    """Scratch memory for `integrate` or `observe`."""
+    return np.zeros(LANES * (11 + size + 2 * width + 4 * events))
+
+
+@kernel
+def observe(
+    function: int,
+    parameters: np.ndarray,
+    origin: np.ndarray,
+    states: np.ndarray,
+    times: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Evaluate a compiled function of time and state, such as the field, at each row."""
+    count, size = states.shape
+    clock = packs(work)
+    y, values = offset(clock, 1), offset(clock, 1 + size)
+    for first in range(0, count, LANES):
+        used = min(LANES, count - first)
+        for at in range(used):
+            floats(clock)[at] = times[min(first + at, len(times) - 1)]
+            for k in range(size):
+                floats(y)[k * LANES + at] = states[first + at, k] - origin[k]
+        call(function, (clock, y, floats(parameters), values))
+        for at in range(used):
+            for k in range(out.shape[1]):
+                out[first + at, k] = floats(values)[k * LANES + at]
