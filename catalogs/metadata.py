@@ -1,0 +1,115 @@
+"""The root `zarr.json`: attributes, schema, checksums and every array's metadata, in one read."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from torusweep.catalogs.arrays import StoredArray
+from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.schema import FORMAT_VERSION, Table
+from torusweep.catalogs.store import Store
+
+_SCHEMA, _CHECKSUMS = "torusweep_schema", "torusweep_checksums"
+_GROUP = {"zarr_format": 3, "node_type": "group"}
+_NON_FINITE = [{"float": word} for word in ("nan", "inf", "-inf")]
+
+
+@dataclass
+class Contents:
+    """All that a catalog holds, short of its chunks. `arrays` is keyed by table, then by name."""
+
+    attributes: dict[str, Any]
+    tables: dict[str, Table]
+    arrays: dict[str, dict[str, StoredArray]]
+
+    @classmethod
+    def empty(cls, store: Store, tables: Iterable[Table], attributes: Mapping[str, Any]) -> "Contents":
+        contents = cls(dict(attributes), {}, {})
+        for table in tables:
+            if contents.tables.setdefault(table.name, table) != table:
+                raise CatalogError(f"two different tables are named {table.name!r}")
+            along = [(column, table.dimension) for column in table.stored_columns]
+            along += [(ragged.column, ragged.dimension) for ragged in table.ragged]
+            contents.arrays[table.name] = {
+                column.name: StoredArray(store, f"{table.name}/{column.name}", column, dimension)
+                for column, dimension in along
+            }
+        return contents
+
+    def all_arrays(self) -> list[StoredArray]:
+        return [array for arrays in self.arrays.values() for array in arrays.values()]
+
+    def nodes(self) -> dict[str, dict[str, Any]]:
+        """The metadata of each group and array below the root, by path."""
+        groups = {name: {**_GROUP, "attributes": {}} for name in self.tables}
+        return groups | {array.path: array.metadata() for array in self.all_arrays()}
+
+
+def write_contents(store: Store, contents: Contents) -> None:
+    """Write the metadata, the root last."""
+    nodes = contents.nodes()
+    for path, node in nodes.items():
+        store.put(f"{path}/zarr.json", _encode(node))
+    attributes = {
+        **contents.attributes,
+        "format_version": FORMAT_VERSION,
+        _SCHEMA: [asdict(table) for table in contents.tables.values()],
+        _CHECKSUMS: {array.path: array.checksums for array in contents.all_arrays()},
+    }
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
+    root = {**_GROUP, "attributes": attributes, "consolidated_metadata": consolidated}
+    store.put("zarr.json", _encode(root))
+
+
+def read_contents(store: Store) -> Contents:
+    try:
+        root = json.loads(store.get("zarr.json") or "{}", object_hook=_restore_float)
+        attributes = root.get("attributes", {})
+        version = attributes.get("format_version")
+        if _SCHEMA in attributes and isinstance(version, int) and version <= FORMAT_VERSION:
+            return _parse(store, attributes, root["consolidated_metadata"]["metadata"])
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise CatalogError(f"{store.root} has an unreadable zarr.json: {error!r}") from None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise CatalogError(
+            f"{store.root} has format version {version}, and this torusweep reads up to "
+            f"{FORMAT_VERSION}; upgrade torusweep"
+        )
+    raise CatalogError(f"{store.root} is not a torusweep catalog")
+
+
+def _parse(store: Store, attributes: dict[str, Any], nodes: dict[str, Any]) -> Contents:
+    schema, checksums = attributes.pop(_SCHEMA), attributes.pop(_CHECKSUMS)
+    contents = Contents.empty(store, map(Table.from_json, schema), attributes)
+    for array in contents.all_arrays():
+        array.length = nodes[array.path]["shape"][0]
+        array.chunk_rows = nodes[array.path]["chunk_grid"]["configuration"]["chunk_shape"][0]
+        array.checksums = checksums[array.path]
+        if array.chunk_rows < 1 or len(array.checksums) != -(-array.length // array.chunk_rows):
+            raise ValueError(f"the shape of {array.path} does not match its checksums")
+    return contents
+
+
+def _encode(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(_plain(document), allow_nan=False).encode()
+
+
+def _plain(value: Any) -> Any:
+    """`value` in strict JSON, which has no NaN or infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return value
+
+
+def _restore_float(item: dict[str, Any]) -> Any:
+    return float(item["float"]) if item in _NON_FINITE else item

@@ -1,0 +1,114 @@
+"""Writing a catalog as a stream of rows."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+
+from torusweep.catalogs.arrays import ArrayWriter
+from torusweep.catalogs.destination import check_destination, install, recover
+from torusweep.catalogs.errors import CatalogError, nearest_spelling
+from torusweep.catalogs.metadata import Contents, write_contents
+from torusweep.catalogs.schema import Column, Rows, Table
+from torusweep.catalogs.store import Location, Store, local_path, work_folder
+
+__all__ = ["CatalogWriter", "check_destination", "complete_rows"]
+
+_ACCEPTED_KINDS = {"float64": "fiu", "int64": "iu", "bool": "b", "str": "UOT"}
+
+
+class CatalogWriter:
+    """Builds a catalog aside, in bounded memory. Nothing at `path` changes until `commit`.
+
+    The bytes depend only on the rows and their order. The caller keeps other writers away.
+
+        with CatalogWriter(path, tables, attributes) as writer:
+            writer.append("tori", rows)
+            writer.commit()
+    """
+
+    def __init__(self, path: Location, tables: Iterable[Table], attributes: Mapping[str, Any]) -> None:
+        check_destination(path)
+        self.path = local_path(path).resolve()
+        self._staging = Store(work_folder(self.path) / "staging")
+        self._contents = Contents.empty(self._staging, tables, attributes)
+        self._writers: dict[str, dict[str, ArrayWriter]] | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            recover(self.path, self._staging.root)
+        except OSError as error:
+            raise CatalogError(f"cannot clear {self._staging.root}: {error.strerror}") from error
+        self._writers = {
+            table: {name: ArrayWriter(array) for name, array in arrays.items()}
+            for table, arrays in self._contents.arrays.items()
+        }
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._writers = None
+        with suppress(OSError):  # the next writer clears whatever is left
+            recover(self.path, self._staging.root)
+            self._staging.root.parent.rmdir()
+
+    def append(self, table_name: str, rows: Rows) -> None:
+        """Add a batch of rows. Missing columns are filled, and a refused batch adds nothing."""
+        tables = self._open_writers()
+        if table_name not in tables:
+            raise CatalogError(f"there is no table {table_name!r}; {nearest_spelling(table_name, tables)}")
+        table, writers = self._contents.tables[table_name], tables[table_name]
+        batch = complete_rows(table, rows)
+        for ragged in table.ragged:
+            lengths = ragged.lengths(batch)
+            batch[ragged.start] = writers[ragged.column.name].array.length + np.cumsum(lengths) - lengths
+        self._writers = None  # a write that fails leaves columns of unequal length, never to be committed
+        for name, values in batch.items():
+            writers[name].append(values)
+        self._writers = tables
+
+    def commit(self) -> None:
+        """Finish the catalog, and put it in the place of the old one."""
+        tables, self._writers = self._open_writers(), None
+        for writers in tables.values():
+            for writer in writers.values():
+                writer.finish()
+        write_contents(self._staging, self._contents)
+        check_destination(self.path)
+        try:
+            install(self._staging.root, self.path)
+        except OSError as error:
+            raise CatalogError(f"cannot move the new catalog to {self.path}: {error.strerror}") from error
+
+    def _open_writers(self) -> dict[str, dict[str, ArrayWriter]]:
+        if self._writers is None:
+            raise CatalogError(f"the writer of {self.path} is not open: use it in a `with` block, once")
+        return self._writers
+
+
+def complete_rows(table: Table, rows: Mapping[str, Any]) -> Rows:
+    """`rows` checked against `table`, with every column present and of its stored type."""
+    columns = {column.name: column for column in table.stored_columns}
+    names = [*columns, *(ragged.column.name for ragged in table.ragged)]
+    for name in rows.keys() - names:
+        raise CatalogError(f"{table.name} has no column {name!r}; {nearest_spelling(name, names)}")
+    count = next((len(rows[name]) for name in columns if name in rows and np.ndim(rows[name])), 0)
+    batch = {name: _conform(table, column, rows.get(name), count) for name, column in columns.items()}
+    for ragged in table.ragged:
+        name = ragged.column.name
+        batch[name] = _conform(table, ragged.column, rows.get(name), int(ragged.lengths(batch).sum()))
+    return batch
+
+
+def _conform(table: Table, column: Column, given: Any, count: int) -> np.ndarray:
+    if given is None:
+        return column.missing(count)
+    values, shape = np.asarray(given), (count, *column.shape)
+    if count == values.size == 0:
+        return column.missing(0)
+    if values.shape != shape:
+        raise CatalogError(f"{table.name}.{column.name} has the shape {values.shape}, not {shape}")
+    mixed = values.dtype == object and not all(issubclass(t, str) for t in set(map(type, values.flat)))
+    if mixed or values.dtype.kind not in _ACCEPTED_KINDS[column.dtype]:
+        raise CatalogError(f"{table.name}.{column.name} holds {column.dtype}, not {values.dtype}")
+    return values.astype(column.numpy_dtype, copy=False)
