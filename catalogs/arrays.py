@@ -41,6 +41,7 @@ class StoredArray:
     length: int = 0
     chunk_rows: int = 1
     checksums: list[str] = field(default_factory=list)
+    _latest: tuple[int, np.ndarray] | None = field(default=None, repr=False, compare=False)
 
     def metadata(self) -> dict[str, Any]:
         """The array's `zarr.json`."""
@@ -86,6 +87,12 @@ class StoredArray:
         return data
 
     def read_chunk(self, chunk: int) -> np.ndarray:
+        latest = self._latest
+        if latest is None or latest[0] != chunk:
+            latest = self._latest = chunk, self._decode(chunk)
+        return latest[1]
+
+    def _decode(self, chunk: int) -> np.ndarray:
         try:
             plain = Zstd().decode(self.checked_bytes(chunk))
         except CatalogError as error:

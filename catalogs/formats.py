@@ -1,0 +1,112 @@
+"""Rows as text: JSON, CSV, or a table for people. Each takes a stream of batches, the first maybe empty."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable
+from typing import Any, TextIO
+
+import numpy as np
+
+from torusweep.catalogs.schema import Rows
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_GAP = "  "
+_DIGITS = 7
+
+
+def write_json(batches: Iterable[Rows], out: TextIO) -> None:
+    """A list of row objects, one a line, at full precision. JSON has no NaN or infinity: both are null."""
+    separator = "[\n"
+    for batch in batches:
+        for row in zip(*map(_json_values, batch.values()), strict=True):
+            out.write(separator + json.dumps(dict(zip(batch, row, strict=True))))
+            separator = ",\n"
+    out.write("[]\n" if separator == "[\n" else "\n]\n")
+
+
+def write_csv(batches: Iterable[Rows], out: TextIO) -> None:
+    """A header and the rows, at full precision. NaN is an empty cell."""
+    writer = csv.writer(out, lineterminator="\n")
+    for number, batch in enumerate(map(_scalar_columns, batches)):
+        if number == 0:
+            writer.writerow(map(_inert, batch))
+        writer.writerows(zip(*map(_csv_values, batch.values()), strict=True))
+
+
+def write_table(batches: Iterable[Rows], out: TextIO, width: int | None = None) -> None:
+    """Aligned columns. Those that do not fit in `width` follow in further blocks, led by the first."""
+    widths: dict[str, int] = {}
+    for number, batch in enumerate(map(_scalar_columns, batches)):
+        cells = {}
+        for name, values in batch.items():
+            texts = [printable(name), *_table_values(values)]
+            widths[name] = max(widths.get(name, 0), *map(len, texts))
+            align = str.ljust if values.dtype == object else str.rjust
+            cells[name] = [align(text, widths[name]) for text in texts]
+        blocks = _blocks(widths, width)
+        skip_header = number > 0 and len(blocks) == 1
+        for place, names in enumerate(blocks):
+            if not skip_header and (number or place):
+                out.write("\n")
+            lines = zip(*(cells[name][skip_header:] for name in names), strict=True)
+            out.writelines(_GAP.join(line).rstrip() + "\n" for line in lines)
+
+
+def printable(text: str) -> str:
+    """`text` with line breaks and terminal controls spelled out."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _scalar_columns(batch: Rows) -> Rows:
+    """`state` becomes `state[0]`, `state[1]` and so on."""
+    return {
+        name + "".join(f"[{i}]" for i in index): values[:, *index]
+        for name, values in batch.items()
+        for index in np.ndindex(values.shape[1:])
+    }
+
+
+def _json_values(values: np.ndarray) -> list[Any]:
+    if values.dtype.kind == "f":
+        values = np.where(np.isfinite(values), values, np.array(None))
+    return list(values.tolist())
+
+
+def _csv_values(values: np.ndarray) -> list[Any]:
+    if values.dtype == object:
+        return [_inert(text) for text in values]
+    if values.dtype == bool:
+        return _table_values(values)
+    return ["" if math.isnan(number) else number for number in values.tolist()]
+
+
+def _inert(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the cell (OWASP, CSV injection)."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")  # csv leaves a lone carriage return unquoted
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _table_values(values: np.ndarray) -> list[str]:
+    if values.dtype == object:
+        return [printable(text) or "-" for text in values]
+    if values.dtype.kind != "f":
+        return [str(value).lower() for value in values.tolist()]
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    smallest, largest = (sizes.min(), sizes.max()) if len(sizes) else (1, 1)
+    if smallest < 1e-3 or largest >= 1e7:
+        style = f".{_DIGITS - 1}e"
+    else:
+        style = f".{_DIGITS - 1 - math.floor(math.log10(smallest))}f"
+    return [format(number, style) for number in values.tolist()]
+
+
+def _blocks(widths: dict[str, int], width: int | None) -> list[list[str]]:
+    first, *others = widths
+    blocks = [[first]]
+    for name in others:
+        needed = sum(widths[member] + len(_GAP) for member in blocks[-1]) + widths[name]
+        if width is not None and needed > width and len(blocks[-1]) > 1:
+            blocks.append([first])
+        blocks[-1].append(name)
+    return blocks
