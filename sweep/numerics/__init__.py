@@ -1,0 +1,1 @@
+"""Newton's method, continuation and Fourier grids. Nothing here knows what is being solved."""

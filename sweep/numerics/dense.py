@@ -1,0 +1,20 @@
+"""Dense factorisations as `Solve` functions. A singular matrix gives a NaN or infinite step, not an error."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from torusweep.numerics.newton import Solve
+
+
+def lu_solver(matrix: np.ndarray) -> Solve:
+    """Overwrites the matrix. A C-ordered one is factorised as its transpose, which saves a copy."""
+    factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+    return lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0]
+
+
+def least_squares_solver(matrix: np.ndarray) -> Solve:
+    """For a consistent system with more rows than columns."""
+    q, r = np.linalg.qr(matrix)
+    if not np.diagonal(r).all():
+        return lambda rhs: np.full(len(r), np.nan)
+    return lambda rhs: lapack.dtrtrs(r, rhs @ q)[0]

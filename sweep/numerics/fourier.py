@@ -1,0 +1,85 @@
+"""Functions of one or more angles, known by their values on a regular grid."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Grid:
+    """The angles 2πj/n along each axis, every n odd so that a shift of real values is exact and real.
+
+    Values on a grid have shape (size, components), with the nodes in C order.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape, self.size = shape, math.prod(shape)
+        self._ik = [1j * np.arange(n // 2 + 1)[:, None] for n in shape]
+
+    @property
+    def angles(self) -> np.ndarray:
+        """The angles of each node, of shape (size, axes)."""
+        return 2 * np.pi * np.indices(self.shape).reshape(len(self.shape), -1).T / self.shape
+
+    @property
+    def midpoints(self) -> np.ndarray:
+        """The shift from each node to the centre of its cell."""
+        return np.pi / np.array(self.shape)
+
+    def _transform(self, values: np.ndarray, axis: int) -> np.ndarray:
+        return np.fft.rfft(values.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1), axis=1)
+
+    def _filter(self, values: np.ndarray, axis: int, gain: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(self._transform(values, axis) * gain, self.shape[axis], axis=1).reshape(
+            values.shape
+        )
+
+    def shift(self, values: np.ndarray, by: ArrayLike) -> np.ndarray:
+        """u(θ + by) at the nodes."""
+        for axis, angle in enumerate(np.ravel(by)):
+            values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
+        return values
+
+    def shift_matrix(self, by: ArrayLike) -> np.ndarray:
+        """The matrix that `shift` applies."""
+        matrix = None
+        for n, ik, angle in zip(self.shape, self._ik, np.ravel(by), strict=True):
+            circulant = np.fft.irfft(np.exp(ik[:, 0] * angle), n)[_lags(n)]
+            matrix = circulant if matrix is None else np.kron(matrix, circulant)
+        assert matrix is not None
+        return matrix
+
+    def derivatives(self, values: np.ndarray) -> list[np.ndarray]:
+        """∂u/∂θ along each axis, at the nodes."""
+        return [self._filter(values, axis, ik) for axis, ik in enumerate(self._ik)]
+
+    def resample(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """The same function at the nodes of another grid, less any harmonics that do not fit."""
+        cube = values.reshape(*self.shape, -1)
+        for axis, (old, new) in enumerate(zip(self.shape, shape, strict=True)):
+            if old != new:
+                cube = np.fft.irfft(np.fft.rfft(cube, axis=axis), new, axis=axis) * (new / old)
+        return cube.reshape(-1, *values.shape[1:])
+
+    def evaluate(self, values: np.ndarray, angles: np.ndarray) -> np.ndarray:
+        """u at any `angles`, of shape (points, axes)."""
+        weights = np.ones((len(angles), 1))
+        for n, ik, angle in zip(self.shape, self._ik, angles.T, strict=True):
+            cardinal = np.fft.irfft(np.exp(-ik.T * angle[:, None]), n)
+            weights = (weights[:, :, None] * cardinal[:, None, :]).reshape(len(angles), -1)
+        return weights @ values
+
+    def spectrum(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """The largest amplitude of each harmonic 0, 1, ... of one angle."""
+        return np.abs(self._transform(values, axis)).max(axis=(0, 2)) * (2 / self.shape[axis])
+
+
+@cache
+def _lags(n: int) -> np.ndarray:
+    return (np.arange(n)[:, None] - np.arange(n)) % n
+
+
+@cache
+def grid_of(shape: tuple[int, ...]) -> Grid:
+    return Grid(shape)

@@ -1,0 +1,77 @@
+"""Newton's method, keeping one factorisation for as long as Broyden's updates converge quickly with it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+Solve = Callable[[np.ndarray], np.ndarray]
+
+_MOST_ITERATIONS = 24
+_MOST_FACTORISATIONS = 5
+# A residual costs about a sixth of a Jacobian and its factors. Past this contraction, new ones are cheaper.
+_SLOW = 0.1
+
+
+class System(Protocol):
+    """Equations to solve. A residual that cannot be evaluated is NaN."""
+
+    #: The largest residual to aim for, and the largest to accept when rounding allows no better.
+    target: float
+    acceptable: float
+
+    def residual(self, z: np.ndarray) -> np.ndarray: ...
+
+    def factorise(self, z: np.ndarray) -> Solve:
+        """A function that applies the inverse of the Jacobian at `z`."""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`contraction` is the size of the second step over the first: a measure of how hard the problem was."""
+
+    z: np.ndarray
+    residual: float
+    converged: bool
+    contraction: float
+
+
+def newton(system: System, z: np.ndarray) -> Correction:
+    """Solve from the guess `z`. Monotonicity tests and updates are those of Deuflhard (2004, section 2.1)."""
+    best, best_size = z, np.inf
+    contraction, factorisations = 0.0, 0
+    steps: list[np.ndarray] = []
+    solve: Solve
+    for iteration in range(_MOST_ITERATIONS):
+        residual = system.residual(z)
+        size = float(np.abs(residual).max())
+        at_the_floor = best_size <= system.acceptable and not size < 0.5 * best_size
+        if size < best_size:
+            best, best_size = z, size
+        # Even a guess that passes takes one step: a small residual may hide a large error.
+        if (size <= system.target and iteration) or at_the_floor or not np.isfinite(size):
+            break
+        if steps:
+            step = -solve(residual)
+            for earlier, later in zip(steps, steps[1:], strict=False):
+                step += later * (earlier @ step / (earlier @ earlier))
+            last = steps[-1] @ steps[-1]
+            rate = float(np.sqrt(step @ step / last))
+            if iteration == 1:
+                contraction = rate if size > system.acceptable else 0.0
+            if not rate < 2 and len(steps) == 1:
+                break
+            if rate < _SLOW or (size <= system.acceptable and rate < 0.5):
+                steps.append(step / (1 - steps[-1] @ step / last))
+            else:
+                steps = []
+        if not steps:
+            if factorisations == _MOST_FACTORISATIONS:
+                break
+            solve, factorisations = system.factorise(z), factorisations + 1
+            steps = [-solve(residual)]
+        if not 0 < steps[-1] @ steps[-1] < np.inf:
+            break
+        z = z + steps[-1]
+    return Correction(best, best_size, best_size <= system.acceptable, contraction)

@@ -1,0 +1,33 @@
+"""Polynomial prediction along a curve of solutions."""
+
+import numpy as np
+
+
+class Predictor:
+    """The polynomial through `points` at `arclengths`, which are listed nearest first.
+
+    Terms of Newton's form are used only while they shrink at `near`, so the order rises on a smooth
+    stretch and falls where the curve turns sharply or the points are noisy.
+    """
+
+    def __init__(self, arclengths: np.ndarray, points: np.ndarray, weights: np.ndarray, near: float) -> None:
+        gaps = arclengths - arclengths[:, None] + np.eye(len(arclengths))
+        differences = np.tril(1 / np.cumprod(gaps, axis=0)) @ (points - points[0])
+        differences[0] = points[0]
+        self._arclengths = arclengths.tolist()
+        sizes = np.sqrt(differences**2 @ weights) * np.abs(self._basis(near, len(points))[0])
+        order = 2
+        while order < len(points) and sizes[order] < 0.8 * sizes[order - 1]:
+            order += 1
+        self._differences = differences[:order]
+
+    def _basis(self, arclength: float, count: int) -> tuple[list[float], list[float]]:
+        values, slopes = [1.0], [0.0]
+        for knot in self._arclengths[: count - 1]:
+            slopes.append(slopes[-1] * (arclength - knot) + values[-1])
+            values.append(values[-1] * (arclength - knot))
+        return values, slopes
+
+    def __call__(self, arclength: float) -> np.ndarray:
+        """The point and the tangent there, as two rows."""
+        return np.array(self._basis(arclength, len(self._differences))) @ self._differences

@@ -1,0 +1,83 @@
+"""What a one-parameter family must tell the continuation engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from torusweep.numerics.newton import System
+
+Member = TypeVar("Member")
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a step failed, or a family ended: a `reason` to filter by, and a sentence.
+
+    A shorter step may still succeed, unless the refusal is `final`.
+    """
+
+    reason: str
+    detail: str
+    final: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.reason}: {self.detail}"
+
+
+@dataclass(frozen=True)
+class Again(Generic[Member]):
+    """The problem has refined its mesh, and asks for `draft` to be corrected on the new one."""
+
+    draft: Member
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The equation normal·(z - point) = 0, which picks one member of the family."""
+
+    point: np.ndarray
+    normal: np.ndarray
+
+
+class Problem(ABC, Generic[Member]):
+    """A family whose members, whatever they are, can be written as vectors on a mesh that may change."""
+
+    @property
+    @abstractmethod
+    def mesh(self) -> Hashable:
+        """Differs whenever the meaning of a vector does."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> np.ndarray:
+        """Arclength is the square root of Σ weights·dz²."""
+
+    @abstractmethod
+    def vector(self, member: Member) -> np.ndarray:
+        """A member on the present mesh."""
+
+    @abstractmethod
+    def system(self, plane: Plane, previous: np.ndarray) -> System:
+        """The family's equations and the plane's. `previous` is a neighbour whose phase to keep."""
+
+    @abstractmethod
+    def review(self, z: np.ndarray, previous: Member) -> Member | Again[Member] | Refusal:
+        """Turn a converged vector into a member, if it is a true and accurate one."""
+
+    def adapt(self, member: Member) -> None:
+        """Choose the mesh on which to look for a neighbour of `member`."""
+
+    def ease(self) -> bool:
+        """After Newton's method fails, move to a mesh on which it may not. Whether there is one."""
+        return False
+
+    def nudge(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
+        """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
+        return 0.0
+
+    def gap(self, member: Member, previous: Member) -> Refusal | None:
+        """What may be holding up a family that stalls at `member`, if it is worth hopping over."""
+        return None

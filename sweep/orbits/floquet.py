@@ -1,0 +1,56 @@
+"""Multipliers and centre modes of a periodic orbit of an autonomous Hamiltonian system."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# How far from the unit circle a computed multiplier may be, and still be taken to lie on it.
+_ON_THE_CIRCLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class CentreMode:
+    """An eigenvector that one period turns by `rho`: x + ε Re(vector·exp(iθ)) is a small invariant curve."""
+
+    rho: float
+    vector: np.ndarray
+
+
+def stability_index(multipliers: np.ndarray) -> float:
+    """JPL's index, (|λ| + 1/|λ|)/2 of the largest multiplier."""
+    largest = np.abs(multipliers).max(initial=1.0)
+    return float(largest + 1 / largest) / 2
+
+
+def normal_modes(
+    monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The multipliers other than the two at one, largest first, and their eigenvectors on the section.
+
+    Rounding splits the double multiplier at one by its square root, which can pass for a centre pair. So
+    the pair is removed first, by restricting to a section within the energy level.
+    """
+    section = np.linalg.qr(np.column_stack([velocity, form @ velocity]), mode="complete")[0][:, 2:]
+    values, vectors = np.linalg.eig(section.T @ monodromy @ section)
+    order = np.lexsort((-values.imag, -values.real.round(12), -np.log(np.abs(values) + 1e-300).round(6)))
+    return values[order].astype(complex), section @ vectors[:, order]
+
+
+def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) -> list[CentreMode]:
+    """One mode for each pair on the unit circle, by rising `rho`.
+
+    Of a pair's two eigenvectors (q, p) this takes the one with Re q·Im p - Re p·Im q < 0, so that rho
+    runs through (0, 2π) without a jump along a family.
+    """
+    modes = []
+    values, vectors = normal_modes(monodromy, velocity, form)
+    for value, vector in zip(values, vectors.T, strict=True):
+        if value.imag and abs(abs(value) - 1) < _ON_THE_CIRCLE and vector.real @ form @ vector.imag < 0:
+            vector = vector + velocity * (velocity @ monodromy @ vector) / (
+                (value - 1) * (velocity @ velocity)
+            )
+            # With x, z or vy real, the curve about a symmetric orbit is itself symmetric about θ = 0.
+            phase = max(vector[::2], key=abs)
+            vector = vector * (abs(phase) / phase / np.linalg.norm(vector))
+            modes.append(CentreMode(float(np.angle(value) % (2 * np.pi)), vector))
+    return sorted(modes, key=lambda mode: mode.rho)
