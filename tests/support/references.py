@@ -1,0 +1,43 @@
+"""The CR3BP written by hand and integrated by scipy: a reference that shares no code with the kernels."""
+
+import math
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+
+def cr3bp_field(mu, state):
+    """The rate of change of one state (Szebehely 1967)."""
+    x, y, z, vx, vy, vz = state
+    larger = (1 - mu) / math.hypot(x + mu, y, z) ** 3
+    smaller = mu / math.hypot(x - 1 + mu, y, z) ** 3
+    ax = x + 2 * vy - larger * (x + mu) - smaller * (x - 1 + mu)
+    return np.array([vx, vy, vz, ax, y - 2 * vx - (larger + smaller) * y, -(larger + smaller) * z])
+
+
+def cr3bp_jacobi(mu, states):
+    x, y, z, vx, vy, vz = np.moveaxis(np.asarray(states, float), -1, 0)
+    r1, r2 = np.sqrt((x + mu) ** 2 + y**2 + z**2), np.sqrt((x - 1 + mu) ** 2 + y**2 + z**2)
+    return x**2 + y**2 + 2 * (1 - mu) / r1 + 2 * mu / r2 - vx**2 - vy**2 - vz**2
+
+
+def cr3bp_solution(mu, state, duration, events=None):
+    """scipy's result for one state, at the tightest tolerance that it takes."""
+    solution = solve_ivp(
+        lambda _, y: cr3bp_field(mu, y.tolist()),
+        (0.0, duration),
+        np.asarray(state, float),
+        method="DOP853",
+        rtol=2.3e-14,
+        atol=1e-16,
+        events=events,
+    )
+    assert solution.success, solution.message
+    return solution
+
+
+def cr3bp_flow(mu, states, duration):
+    """Where each state, of shape (..., 6), is after `duration`, which may be negative."""
+    states = np.asarray(states, float)
+    ends = [cr3bp_solution(mu, state, duration).y[:, -1] for state in states.reshape(-1, 6)]
+    return np.reshape(ends, states.shape)
