@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from torusweep.cluster.attempt import Attempt, Work, attempt
 from torusweep.cluster.errors import ClusterError
+from torusweep.cluster.limits import Limits
 from torusweep.cluster.store import KEY_BYTES, ResultStore
 from torusweep.cluster.workspace import Workspace
 
@@ -32,14 +33,6 @@ MAX_LOSSES = 50
 def task_key(payload: bytes) -> bytes:
     """A task is named by its content."""
     return hashlib.sha256(payload).digest()[:KEY_BYTES]
-
-
-@dataclass(frozen=True)
-class Limits:
-    """How long the runner bears with a task."""
-
-    retries: int = 2
-    timeout: float | None = 3600.0  # seconds an attempt
 
 
 class Outcome(NamedTuple):
@@ -70,7 +63,7 @@ class Runner:
     """
 
     def __init__(self, workspace: Workspace, store: ResultStore, connect: Connect, limits: Limits) -> None:
-        self.threads = 0
+        self.threads: int | None = None  # that the cluster has, once it is needed
         self._workspace = workspace
         self._store = store
         self._connect = connect
@@ -153,7 +146,7 @@ class Runner:
             except Exception as error:
                 raise ClusterError(f"lost the Dask scheduler: {error}") from None
             self._counted_threads_at = monotonic()
-        return max(self.threads, 1) * min(2 + int(0.05 / self._typical_seconds), 32)
+        return (self.threads or 1) * min(2 + int(0.05 / self._typical_seconds), 32)
 
     async def _collect(self, client: Client, job: _Job, future: Future) -> None:
         try:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from torusweep.catalogs.schema import Rows, Table
     from torusweep.surveys.graph import Node
 
-Loader = Callable[["Node", "Table"], "Rows"]
+Loader = Callable[["Node", str], "Rows"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ class Row:
     load: Loader
 
     def __getitem__(self, column: str) -> Any:
-        rows = self.load(self.node, self.table)
+        rows = self.load(self.node, self.table.name)
         for ragged in self.table.ragged:
             if ragged.column.name == column:
                 ends = np.cumsum(ragged.lengths(rows))
@@ -37,7 +37,7 @@ class Source:
     """Rows of one table, in catalog order.
 
     Iterating gives each `Row`, `source[3]` gives one, and `source["jacobi"]` a whole column. The
-    columns are those that the tasks returned, and those that the engine adds to every table.
+    columns are the catalog's, but those that hold row numbers count within each task's own result.
     """
 
     def __init__(self, table: Table, parts: Sequence[tuple[Node, np.ndarray]], load: Loader) -> None:
@@ -56,7 +56,7 @@ class Source:
 
     def __getitem__(self, key: int | np.integer | str) -> Any:
         if isinstance(key, str):
-            pieces = [self._load(node, self.table)[key][indices] for node, indices in self._parts]
+            pieces = [self._load(node, self.table.name)[key][indices] for node, indices in self._parts]
             return np.concatenate(pieces) if pieces else np.empty(0)
         position = range(len(self))[key]
         part = int(np.searchsorted(self._starts, position, side="right")) - 1

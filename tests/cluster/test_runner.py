@@ -9,8 +9,9 @@ from support.toy_work import work
 from threadpoolctl import threadpool_info
 
 from torusweep.cluster.errors import ClusterError
+from torusweep.cluster.limits import Limits
 from torusweep.cluster.local import local_client
-from torusweep.cluster.runner import Limits, Runner, task_key
+from torusweep.cluster.runner import Runner, task_key
 from torusweep.cluster.store import ResultStore
 from torusweep.cluster.workspace import Workspace
 

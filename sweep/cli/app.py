@@ -1,0 +1,72 @@
+"""The subcommands put together, and the exit status of each kind of error."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from torusweep import __version__
+from torusweep.catalogs.errors import CatalogError
+from torusweep.cli import plan, plot, query, run, status, surveys
+from torusweep.cluster.errors import ClusterError, WorkspaceError
+from torusweep.errors import ConvergenceError, InputError
+from torusweep.surveys.wording import printable
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(plan.plan)
+app.command("list")(surveys.list_surveys)
+app.command()(status.status)
+app.command()(query.query)
+app.command()(plot.plot)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"torusweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Survey periodic orbits and quasi-periodic tori, and query the results.
+
+    To begin: torusweep run quickstart -o quickstart.zarr
+    """
+
+
+def main() -> None:
+    try:
+        try:
+            app(prog_name="torusweep")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        _exit(1)
+    except ConvergenceError as error:
+        _exit(1, str(error))
+    except (InputError, CatalogError, WorkspaceError) as error:
+        _exit(2, str(error))
+    except (ClusterError, OSError) as error:
+        _exit(3, str(error))
+
+
+def _exit(code: int, message: str = "") -> None:
+    if message:
+        print(f"error: {printable(message)}", file=sys.stderr)
+    try:
+        sys.stdout.flush()
+    except OSError:  # or Python would try again on its way out, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(code)

@@ -1,0 +1,34 @@
+"""`torusweep plan`: what a survey would cost."""
+
+from torusweep.cli.options import SetOption, SurveyArgument
+from torusweep.surveys.wording import aligned, counted, duration, printable, size
+
+
+def plan(survey: SurveyArgument, overrides: SetOption = None) -> None:
+    """Check a survey, and estimate its tasks, core time and disk."""
+    from torusweep.surveys.plan import plan as make_plan
+
+    planned = make_plan(survey, overrides)
+    loaded, stages = planned.survey, planned.stages
+    print(printable(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name))
+    sweeps = {"model": loaded.model_sweep} | {stage.name: stage.sweep for stage in loaded.stages}
+    swept = [f"{name}.{axis} ({n:,})" for name, sweep in sweeps.items() for axis, n in sweep.sizes.items()]
+    print(
+        counted(len(loaded.models), "model") + (f"; sweeps {', '.join(swept)}" if swept else ""), end="\n\n"
+    )
+
+    table = [["stage", "kind", "tasks", "core time", "size", "rows"]]
+    for stage in stages:
+        rows = ", ".join(f"{count:,.0f} {name}" for name, count in stage.rows.items())
+        table.append(
+            [stage.name, stage.kind, f"{stage.tasks:,.0f}", duration(stage.seconds), size(stage.bytes), rows]
+        )
+    print(aligned(table, numeric=range(2, 5)), end="\n\n")
+
+    tasks = counted(sum(stage.tasks for stage in stages), "task")
+    hours = sum(stage.seconds for stage in stages) / 3600
+    stored = sum(stage.bytes for stage in stages)
+    print(f"About {tasks} and {format(hours, '.2g' if hours < 10 else ',.0f')} core-hours.")
+    print(f"Disk: about {size(stored)} for the catalog, and as much again for the results kept for resuming.")
+    if planned.filters:
+        print("The counts assume that each `where` keeps every row.")

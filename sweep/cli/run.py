@@ -1,0 +1,105 @@
+"""`torusweep run`: a survey becomes a catalog."""
+
+from __future__ import annotations
+
+import shlex
+import signal
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from torusweep.cli.options import SetOption, SurveyArgument
+from torusweep.cluster.errors import ClusterError
+from torusweep.cluster.limits import Limits
+from torusweep.surveys.wording import counted, duration, printable
+
+if TYPE_CHECKING:
+    from torusweep.surveys.report import Report
+
+_REASONS_SHOWN = 5
+
+
+def run(
+    survey: SurveyArgument,
+    output: Annotated[str, typer.Option("--output", "-o", metavar="CATALOG", help="The folder to write.")],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local worker processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask cluster instead.")
+    ] = None,
+    overrides: SetOption = None,
+    retries: Annotated[
+        int, typer.Option(metavar="N", help="Further tries of a task that fails.")
+    ] = Limits.retries,
+    task_timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="End a try that takes longer.")
+    ] = Limits.timeout,
+) -> None:
+    """Compute a survey and write its catalog. Running again resumes."""
+    from torusweep.surveys import engine
+
+    # A batch system or a closed terminal stops a run as cleanly as Ctrl-C does.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        report = engine.run(
+            survey,
+            output,
+            scheduler,
+            workers=workers,
+            overrides=overrides,
+            retries=retries,
+            task_timeout=task_timeout,
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Finished tasks are kept; run the same command to resume.", file=sys.stderr)
+        raise
+    except ClusterError as error:
+        raise ClusterError(f"{error}. Finished tasks are kept; run again to resume.") from None
+    for line in (*_results(report), *_failures(report), "", "Try next:", *_next_steps(report)):
+        print(printable(line))
+    raise typer.Exit(0 if report.ok else 1)
+
+
+def _results(report: Report) -> Iterator[str]:
+    from torusweep.catalogs.reader import Catalog
+
+    rows = ", ".join(f"{count:,} {table}" for table, count in report.rows.items())
+    yield f"Wrote {report.path} in {duration(report.seconds)}: {rows}."
+    yield f"{counted(report.computed, 'task')} computed, {report.reused:,} reused, {len(report.failures):,} failed."
+    catalog = Catalog(report.path)
+    for stage in report.survey.stages:
+        yield from (f"  {stage.name}: {line}" for line in stage.cls.summarize(catalog, stage.name))
+    for name in report.idle_stages:
+        yield f"  {name}: no task, since no source row was left for it"
+
+
+def _failures(report: Report) -> Iterator[str]:
+    from torusweep.surveys.status import workspace_of
+
+    if report.ok:
+        return
+    yield ""
+    yield "The catalog is incomplete. Running again retries only the failed tasks."
+    reasons = Counter((failure.stage, failure.reason) for failure in report.failures)
+    for (stage, reason), count in reasons.most_common(_REASONS_SHOWN):
+        yield f"  {stage}: {counted(count, 'task')}: {reason[:200]}"
+    if len(reasons) > _REASONS_SHOWN:
+        yield f"  and {counted(len(reasons) - _REASONS_SHOWN, 'other reason')}"
+    yield f"Tracebacks are in {workspace_of(report.path).log}"
+
+
+def _next_steps(report: Report) -> Iterator[str]:
+    path = f"./{report.path}" if str(report.path).startswith("-") else str(report.path.expanduser())
+    commands = [] if report.ok else [["query", path, "failures"]]
+    if filled := [table for table, count in report.rows.items() if count]:
+        commands.append(["query", path, max(filled, key=report.rows.__getitem__), "--limit", "10"])
+    if "tori" in filled:
+        commands.append(["plot", path])
+    commands.append(["verify", path])
+    return (f"  torusweep {shlex.join(command)}" for command in commands)

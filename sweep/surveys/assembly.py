@@ -1,0 +1,82 @@
+"""Task results become a catalog, one at a time and in an order that the graph alone decides."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from torusweep import __version__
+from torusweep.catalogs.schema import Column, Rows, Table
+from torusweep.catalogs.writer import CatalogWriter
+from torusweep.surveys.graph import Graph, Node
+from torusweep.surveys.labels import MODEL_ID, STAGE
+from torusweep.surveys.report import Failure
+
+FAILURES = Table(
+    "failures",
+    "failure",
+    (
+        STAGE,
+        MODEL_ID,
+        Column("reason", "why the last attempt failed", dtype="str"),
+        Column("inputs", "the task's inputs, as JSON", dtype="str"),
+        Column("links", "the rows that the task came from, as JSON", dtype="str"),
+        Column("task", "the task's key, as in the log of errors", dtype="str"),
+    ),
+    summary=("stage", "model_id", "links", "reason"),
+)
+
+#: By table, the catalog row at which each task's rows begin.
+Starts = dict[str, dict[Node, int]]
+
+
+def assemble(graph: Graph, path: Path, tick: Callable[[], None]) -> tuple[dict[str, int], list[Failure]]:
+    """Write the catalog, calling `tick` often. Returns the rows in each table, and the failures."""
+    survey, tables = graph.plan.survey, graph.plan.labels.tables
+    attributes = {
+        "survey": survey.resolved(),
+        "models": [model.spec() for model in survey.models],
+        "torusweep_version": __version__,
+    }
+    # Whatever a task links to comes before it in this order.
+    nodes = (n for stage in survey.stages for m in range(len(survey.models)) for n in graph.nodes(stage, m))
+    totals: Counter[str] = Counter()
+    starts: Starts = {name: {} for name in tables}
+    failures = []
+    with CatalogWriter(path, [*tables.values(), FAILURES], attributes) as writer:
+        for node in nodes:
+            tick()
+            links = {link.column: starts[link.table][link.node] + link.row for link in node.links}
+            if node.failure:
+                inputs, reason = node.failure
+                failures.append(Failure(node.stage.name, node.model_id, json.loads(inputs), reason))
+                row = (node.stage.name, node.model_id, reason, inputs, json.dumps(links), node.key.hex())
+                writer.append(
+                    FAILURES.name, {c.name: np.array([v]) for c, v in zip(FAILURES.columns, row, strict=True)}
+                )
+                continue
+            filled = [
+                (table, count) for table in node.stage.cls.tables if (count := graph.count(node, table))
+            ]
+            for table, count in filled:
+                starts[table.name][node] = totals[table.name]
+                totals[table.name] += count
+            for table, _ in filled:
+                writer.append(table.name, _with_catalog_references(graph, node, table, starts, links))
+        writer.commit()
+    return {name: totals[name] for name in tables}, failures
+
+
+def _with_catalog_references(
+    graph: Graph, node: Node, table: Table, starts: Starts, links: dict[str, int]
+) -> Rows:
+    rows = graph.labelled_rows(node, table.name)
+    for column in table.columns:
+        if column.refers_to and column.name in rows:
+            local = rows[column.name]
+            rows[column.name] = np.where(local < 0, -1, local + starts.get(column.refers_to, {}).get(node, 0))
+        elif column.name in links:
+            rows[column.name] = np.full(graph.count(node, table), links[column.name])
+    return rows

@@ -1,0 +1,178 @@
+"""A survey as it was written: its tables, the overrides laid on them, and the place of each key."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from torusweep.catalogs.bundled import survey_names, survey_path
+from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.text import read_text
+from torusweep.errors import InputError, suggestion
+
+Keys = tuple[str, ...]
+SurveyLike = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Mapping[str, Any] | Iterable[str]
+
+TOP_KEYS = ("name", "description", "model", "stages")
+
+_KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
+_STATEMENT = re.compile(rf"\s*(\[)?\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*(?(1)\]|=)")
+
+
+@dataclass
+class Document:
+    """The raw tables of a survey."""
+
+    data: dict[str, Any]
+    origin: str = "survey"
+    lines: dict[Keys, int] = field(default_factory=dict)
+    overridden: set[Keys] = field(default_factory=set)
+
+    def error(self, keys: Keys, message: str) -> InputError:
+        """A one-line error that begins with the place of `keys`."""
+        prefixes = [keys[:length] for length in range(len(keys), 0, -1)]
+        line = next((f", line {self.lines[prefix]}" for prefix in prefixes if prefix in self.lines), "")
+        path = ".".join(key if re.fullmatch(r"[\w-]+", key) else repr(key) for key in keys)
+        if any(
+            changed in prefixes or (len(keys) > 2 and changed[:-1] == keys) for changed in self.overridden
+        ):
+            return InputError(f"--set {path}: {message}")
+        return InputError(f"{self.origin}{line}: {path + ': ' if path else ''}{message}")
+
+    @contextmanager
+    def placing(self, keys: Keys) -> Iterator[None]:
+        """Give the place of `keys` to an error about the input."""
+        try:
+            yield
+        except (InputError, CatalogError) as error:
+            raise self.error(keys, str(error)) from None
+
+    def table(self, keys: Keys) -> dict[str, Any]:
+        """A copy of the table at `keys`, empty if there is none."""
+        value = self.data
+        for depth, key in enumerate(keys, 1):
+            value = value.get(key, {})
+            if not isinstance(value, dict):
+                example = "[stages.NAME]" if key == "stages" else f"[{'.'.join(keys[:depth])}]"
+                raise self.error(keys[:depth], f"should be a table, written {example}")
+        return dict(value)
+
+    def override(self, key: str, value: Any) -> None:
+        """Set a key such as `stages.tori.count`, which may be shortened to `tori.count`."""
+        keys = tuple(part.strip() for part in key.split("."))
+        stages = self.table(("stages",))
+        if keys[0] in stages and keys[0] not in TOP_KEYS:
+            keys = ("stages", *keys)
+        if keys[0] not in TOP_KEYS:
+            tables = {"model": ("model",)} | {name: ("stages", name) for name in stages}
+            known = [f"{name}.{setting}" for name, path in tables.items() for setting in self.table(path)]
+            hint = " or ".join(repr(choice) for choice in known if choice.endswith(f".{key}"))
+            hint = f"did you mean {hint}?" if hint else _nearest_table(keys, tables)
+            raise InputError(f"--set {key!r}: no such table or stage; {hint}")
+        if keys[0] == "stages" and len(keys) > 2 and keys[1] not in stages:
+            raise InputError(f"--set {key!r}: unknown stage {keys[1]!r}; {suggestion(keys[1], stages)}")
+        table = self.data
+        for part in keys[:-1]:
+            if not isinstance(table.get(part), dict):
+                table[part] = {}
+            table = table[part]
+        table[keys[-1]] = _plain(value)
+        self.overridden.add(keys)
+
+
+def load_document(survey: SurveyLike, overrides: Overrides | None = None) -> Document:
+    """Read a TOML file, a bundled survey or a dict. `overrides` is a dict, or "KEY=VALUE" texts."""
+    document = Document(_plain(survey)) if isinstance(survey, Mapping) else _read(os.fspath(survey))
+    if isinstance(overrides, str):
+        overrides = [overrides]
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides or ())
+    for key, value in pairs:
+        document.override(key, value)
+    return document
+
+
+def _nearest_table(keys: Keys, tables: Iterable[str]) -> str:
+    if len(keys) == 1:
+        return f"write TABLE.{keys[0]}, where TABLE is one of {', '.join(tables)}"
+    return suggestion(keys[0], [*tables, "stages"])
+
+
+def _read(survey: str) -> Document:
+    path = Path(survey).expanduser()
+    if not path.is_file() and survey in survey_names():
+        path = survey_path(survey)
+    elif path.is_dir():
+        raise InputError(f"{survey!r} is a folder, not a survey file")
+    elif not path.exists():
+        nearby = [str(file) for file in sorted(path.parent.glob("*.toml"))]
+        choices = [*survey_names(), *nearby]
+        raise InputError(f"no survey file or bundled survey {survey!r}; {suggestion(survey, choices)}")
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_syntax_message(survey, text, str(error))) from None
+    return Document({"name": path.stem, **data}, survey, _key_lines(text))
+
+
+def _syntax_message(origin: str, text: str, error: str) -> str:
+    lines = text.rstrip().split("\n")
+    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error)
+    cause, number = (found[1], min(int(found[2]), len(lines))) if found else (error, len(lines))
+    line = lines[number - 1].strip()
+    hint = ""
+    if word := re.fullmatch(r"[\w.-]+\s*=\s*([A-Za-z][\w -]*?)\s*(#.*)?", line):
+        spelling = word[1].lower() if word[1].lower() in ("true", "false") else f'"{word[1]}"'
+        hint = f"; did you mean {spelling}?"
+    elif decimal := re.fullmatch(r"[\w.-]+\s*=\s*(-?\d*)[,.](\d+(?:e-?\d+)?)\s*(#.*)?", line):
+        hint = f"; did you mean {decimal[1] or 0}.{decimal[2]}?"
+    return f"{origin}, line {number}: not valid TOML: {cause[0].lower()}{cause[1:]} in {line[:60]!r}{hint}"
+
+
+def _key_lines(text: str) -> dict[Keys, int]:
+    """The line of each key, which tomllib does not keep."""
+    lines: dict[Keys, int] = {}
+    table: Keys = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if statement := _STATEMENT.match(line):
+            keys = tuple(key.strip("\"'") for key in re.findall(_KEY, statement[2]))
+            if statement[1]:
+                table, keys = keys, ()
+            lines.setdefault(table + keys, number)
+    return lines
+
+
+def _parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text!r}: write KEY=VALUE, such as tori.count=5")
+    return key.strip(), _parse_value(value.strip())
+
+
+def _parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if re.fullmatch(r"\[[^][{}]*\]", text):  # a list whose quotes the shell has eaten
+            return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
+        return text
+
+
+def _plain(value: Any) -> Any:
+    """A deep copy made of what TOML can hold, where Python callers pass arrays, tuples and ranges."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, range) and value:
+        return {"start": value[0], "stop": value[-1], "step": value.step}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value

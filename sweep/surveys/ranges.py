@@ -1,0 +1,70 @@
+"""Ranges in survey files: `{start, stop, count}`, with `step` for `count`, or with `spacing = "log"`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from torusweep.errors import InputError, require_choice
+
+RANGE_KEYS = ("start", "stop", "count", "step", "spacing")
+
+
+@dataclass(frozen=True)
+class Range:
+    """Values from `start` to `stop`, made on demand.
+
+    The arithmetic is exact on the decimals as written. So 0.1 + 0.2 is 0.3, and a longer or finer
+    range repeats the old values to the bit, which lets their results be reused.
+    """
+
+    start: Fraction
+    stop: Fraction
+    size: int
+    logarithmic: bool
+    integers: bool
+
+    def __getitem__(self, index: int) -> float:
+        part = Fraction(index, max(self.size - 1, 1))
+        if self.logarithmic and 0 < part < 1:
+            value = Fraction(f"{float(self.start) * float(self.stop / self.start) ** float(part):.13g}")
+        else:
+            value = self.start + part * (self.stop - self.start)
+        return int(value) if self.integers and value.denominator == 1 else float(value)
+
+
+def parse_range(table: Mapping[str, Any]) -> Range:
+    for key in table:
+        require_choice("range key", key, RANGE_KEYS)
+    if not {"start", "stop"} <= table.keys() or ("count" in table) == ("step" in table):
+        raise InputError("a range needs start, stop, and either count or step")
+    spacing = table.get("spacing", "linear")
+    require_choice("spacing", spacing, ("linear", "log"))
+    start, stop = _exact(table, "start"), _exact(table, "stop")
+    if spacing == "log" and ("step" in table or start * stop <= 0):
+        raise InputError("a log range needs a count, and a start and a stop of the same sign")
+    if "step" in table:
+        step = _exact(table, "step")
+        if step == 0 or (stop - start) / step < 0:
+            raise InputError(
+                f"a step of {table['step']} never leads from {table['start']} to {table['stop']}"
+            )
+        steps = math.floor((stop - start) / step + Fraction(1, 10**9))
+        stop, size = start + steps * step, steps + 1
+    else:
+        count = _exact(table, "count")
+        size = int(count)
+        if size != count or size < 1:
+            raise InputError(f"a range's count should be a whole number from 1, not {table['count']}")
+        if size > 1 and start == stop:
+            raise InputError(f"a range of {size} values needs a stop that differs from its start")
+    integers = isinstance(table["start"], int) and isinstance(table["stop"], int)
+    return Range(start, stop, size, spacing == "log", integers)
+
+
+def _exact(table: Mapping[str, Any], key: str) -> Fraction:
+    value = table[key]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise InputError(f"a range's {key} should be a finite number, not {value!r}")
+    return Fraction(repr(value))
