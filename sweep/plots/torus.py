@@ -1,0 +1,167 @@
+"""One torus in space beside the smaller body, to scale."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from torusweep.plots.figures import FAINT, INK, MUTED, literal, new_figure, style_axes
+
+if TYPE_CHECKING:
+    from torusweep.tori.torus import Torus
+
+_SAMPLED_TIMES, _DRAWN_TIMES, _AROUND = 1024, 128, 64
+_SURFACE, _CURVE, _BODY = "#3f8fc4", "#e8741e", "#a5a9ae"
+_LIGHT = np.array([0.35, -0.55, 0.76])
+
+
+@dataclass(frozen=True)
+class _Scene:
+    """Positions from the smaller body, in `unit`. `radius` is NaN where the body's size is unknown."""
+
+    grid: np.ndarray  # time × phase × 3, closed both ways
+    body: str
+    radius: float
+    points: dict[str, np.ndarray]
+    unit: str
+    low: np.ndarray
+    high: np.ndarray
+
+
+def plot_torus(torus: Torus, name: str = "Torus") -> Figure:
+    """A view in 3-D and three projections, in the rotating frame, with equal scales on all axes."""
+    scene = _scene(torus)
+    figure = new_figure(11, 7.2)
+    cells = figure.add_gridspec(3, 2, width_ratios=(2.5, 1))
+    _draw_space(figure.add_subplot(cells[:, 0], projection="3d", computed_zorder=False), scene)
+    for row, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
+        _draw_projection(figure.add_subplot(cells[row, 1]), scene, *plane)
+    numbers = rf"$\omega_0$ = {torus.omega0:.6f},  $\omega_1$ = {torus.omega1:.6f},  Jacobi constant {torus.jacobi:.6f}"
+    figure.suptitle(f"{literal(name)}:  {numbers}", x=0.02, ha="left", color=INK, fontsize=12)
+    caption = f"Rotating frame, centred on {scene.body}. The orange line is the invariant curve."
+    figure.supxlabel(caption, x=0.02, ha="left", color=MUTED, fontsize=9)
+    return figure
+
+
+def _scene(torus: Torus) -> _Scene:
+    model, body = torus.model, torus.model.secondary
+    in_km = math.isfinite(model.length_km)
+    scale, centre = model.length_km if in_km else 1.0, np.asarray(body.position)
+    grid = _thin((torus.surface(_SAMPLED_TIMES, _AROUND)[..., :3] - centre) * scale)
+    grid = np.concatenate([grid, grid[:, :1]], axis=1)
+    radius = body.radius_km if in_km else math.nan
+    reach = np.nan_to_num(radius)
+    low, high = np.minimum(grid.min((0, 1)), -reach), np.maximum(grid.max((0, 1)), reach)
+
+    size, points = (high - low).max(), {}
+    for k in range(1, 6):
+        position = (np.asarray(model.libration_point(k)) - centre) * scale
+        if np.all((position > low - 0.15 * size) & (position < high + 0.15 * size)):
+            points[f"L{k}"] = position
+    low, high = np.min([low, *points.values()], axis=0), np.max([high, *points.values()], axis=0)
+    half = np.maximum(0.54 * (high - low), 0.2 * size)  # a flat torus still gets a box
+    middle = (low + high) / 2
+    unit = "km" if in_km else "nondimensional"
+    return _Scene(grid, literal(body.name), radius, points, unit, middle - half, middle + half)
+
+
+def _thin(grid: np.ndarray) -> np.ndarray:
+    """Curves spaced by distance and by turning, since equal times would cut the corner at periapsis."""
+    steps = np.diff(grid, axis=0)
+    lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
+    turns = np.linalg.norm(np.diff(steps / np.maximum(lengths, 1e-300), axis=0), axis=-1).mean(axis=1)
+    weights = lengths.mean((1, 2)) / lengths.mean((1, 2)).sum() + np.append(turns, 0) / turns.sum()
+    progress = np.append(0, np.cumsum(weights))
+    return grid[np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], _DRAWN_TIMES + 1)))]
+
+
+def _quads(grid: np.ndarray) -> np.ndarray:
+    corners = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+    return np.stack(corners, axis=2).reshape(-1, 4, 3)
+
+
+def _shaded(quads: np.ndarray, color: str, alpha: float) -> np.ndarray:
+    """Lit from both sides, because the torus's image in space passes through itself."""
+    normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
+    light = np.abs(normals @ _LIGHT)[:, None] / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)[:, None]
+    rgb = np.array(to_rgb(color)) * (0.5 + 0.6 * light) + 0.22 * light**8
+    return np.column_stack([np.clip(rgb, 0, 1), np.full(len(quads), alpha)])
+
+
+def _sphere(radius: float) -> np.ndarray:
+    polar, azimuth = np.meshgrid(np.linspace(0, np.pi, 19), np.linspace(0, 2 * np.pi, 37))
+    ring = np.sin(polar)
+    return radius * np.stack([ring * np.cos(azimuth), ring * np.sin(azimuth), np.cos(polar)], axis=-1)
+
+
+def _draw_space(axes: Any, scene: _Scene) -> None:
+    quads = _quads(scene.grid)
+    colors = _shaded(quads, _SURFACE, 0.55)
+    if math.isfinite(scene.radius):  # in one collection, so that the faces are sorted by depth together
+        sphere = _quads(_sphere(scene.radius))
+        quads, colors = np.concatenate([quads, sphere]), np.concatenate([colors, _shaded(sphere, _BODY, 1)])
+    axes.add_collection3d(
+        Poly3DCollection(quads, facecolors=colors, linewidths=0, antialiased=False, rasterized=True)
+    )
+    for curve in scene.grid[:: _DRAWN_TIMES // 32]:
+        axes.plot(*curve.T, color="#12395a", lw=0.4, alpha=0.45)
+    axes.plot(*scene.grid[0].T, color=_CURVE, lw=1.8)
+    _mark(axes, scene, [0, 1, 2])
+    axes.set_proj_type("ortho")
+    axes.set_box_aspect(scene.high - scene.low, zoom=0.95)
+    axes.view_init(elev=20, azim=-52)
+    sides = (scene.high - scene.low) / (scene.high - scene.low).max()
+    for name, low, high, side in zip("xyz", scene.low, scene.high, sides, strict=True):
+        axis = getattr(axes, f"{name}axis")
+        axes.set(**{f"{name}lim": (low, high)})
+        getattr(axes, f"set_{name}label")(f"{name} ({scene.unit})", color=INK, labelpad=12, fontsize=9)
+        axis.set_major_locator(MaxNLocator(round(1 + 5 * side)))
+        axis.set_pane_color("#f7f9fb")
+        axis.line.set_color(FAINT)
+    axes.tick_params(colors=MUTED, labelsize=8, grid_color="#e3e8ed", grid_linewidth=0.6)
+
+
+def _draw_projection(axes: Axes, scene: _Scene, across: int, up: int) -> None:
+    plane = [across, up]
+    outline = list(_quads(scene.grid)[..., plane])
+    axes.add_collection(
+        PolyCollection(
+            outline, facecolors=_SURFACE, alpha=0.25, linewidths=0, antialiased=False, rasterized=True
+        )
+    )
+    axes.plot(*scene.grid[:, ::8, plane].transpose(2, 0, 1), color=_SURFACE, lw=0.4, alpha=0.7)
+    axes.plot(*scene.grid[0][:, plane].T, color=_CURVE, lw=1.2)
+    if math.isfinite(scene.radius):
+        axes.add_patch(Circle((0, 0), scene.radius, facecolor=_BODY, edgecolor=MUTED, lw=0.5, zorder=3))
+    _mark(axes, scene, plane)
+    axes.update_datalim([scene.low[plane], scene.high[plane]])
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=4)
+    axes.set_xlabel(f"{'xyz'[across]} ({scene.unit})", color=INK, fontsize=9, labelpad=1)
+    axes.set_ylabel(f"{'xyz'[up]} ({scene.unit})", color=INK, fontsize=9, labelpad=1)
+    style_axes(axes)
+    axes.tick_params(labelsize=8)
+
+
+def _mark(axes: Any, scene: _Scene, shown: list[int]) -> None:
+    """Name the body and the libration points, leaving out those that the body hides."""
+    size = (scene.high - scene.low).max()
+    if not scene.radius > size / 300:  # too small to see, or of unknown size
+        axes.plot(*np.zeros((len(shown), 1)), marker="o", markersize=3, color=MUTED, zorder=4)
+    beside = np.zeros(len(shown))
+    beside[-1] = np.nan_to_num(scene.radius) + 0.015 * size
+    axes.text(*beside, scene.body, color=INK, fontsize=9, ha="center", va="bottom", zorder=5)
+    for name, position in scene.points.items():
+        if position[shown].any():
+            axes.plot(*position[shown, None], marker="+", markersize=6, color=INK, zorder=4)
+            axes.text(*position[shown], f"  {name}", color=INK, fontsize=9, va="center", zorder=5)
