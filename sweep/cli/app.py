@@ -1,5 +1,6 @@
 """The subcommands put together, and the exit status of each kind of error."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 from torusweep import __version__
 from torusweep.catalogs.errors import CatalogError
-from torusweep.cli import plan, plot, query, run, status, surveys
+from torusweep.cli import plan, plot, query, run, status, surveys, verify
 from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.surveys.wording import printable
@@ -25,6 +26,7 @@ app.command()(plan.plan)
 app.command("list")(surveys.list_surveys)
 app.command()(status.status)
 app.command()(query.query)
+app.command()(verify.verify)
 app.command()(plot.plot)
 
 
@@ -47,6 +49,7 @@ def _options(
 
 
 def main() -> None:
+    _allow_any_text()
     try:
         try:
             app(prog_name="torusweep")
@@ -60,6 +63,15 @@ def main() -> None:
         _exit(2, str(error))
     except (ClusterError, OSError) as error:
         _exit(3, str(error))
+
+
+def _allow_any_text() -> None:
+    """Batch jobs often run in an ASCII locale, where printing a user's text would raise."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if sys.stdout.encoding == "ascii":
+            sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+        elif sys.stdout.encoding != "utf-8":
+            sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _exit(code: int, message: str = "") -> None:

@@ -1,0 +1,85 @@
+"""Arcs integrated by scipy on the model's sympy equations. Nothing here uses the compiled kernels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import sympy
+from scipy.integrate import DOP853
+
+from torusweep.errors import InputError
+from torusweep.models.model import Model
+
+# The tightest that scipy accepts. Its error norm is a mean over the stack, so one arc gets less.
+_RTOL, _ATOL = 100 * np.finfo(float).eps, 1e-15
+_MAX_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """A claim: each of `starts`, at its time in `epochs`, reaches its row of `ends` after `span`."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    epochs: np.ndarray
+    span: float
+
+
+def largest_misses(model: Model, claims: Sequence[Arcs]) -> np.ndarray:
+    """For each claim, its worst miss in the max norm; infinite if an arc cannot be integrated."""
+    counts = [len(claim.starts) for claim in claims]
+    ends = None
+    if all(counts):
+        ends = integrate(
+            model,
+            np.concatenate([claim.starts for claim in claims]),
+            np.concatenate([claim.epochs for claim in claims]),
+            np.repeat([claim.span for claim in claims], counts),
+        )
+    if ends is None:  # one bad arc stops the whole stack, so find out whose it is
+        alone = len(claims) == 1
+        return np.array([np.inf if alone else largest_misses(model, [claim])[0] for claim in claims])
+    misses = np.abs(ends - np.concatenate([claim.ends for claim in claims])).max(axis=1)
+    return np.maximum.reduceat(np.where(np.isnan(misses), np.inf, misses), np.cumsum(counts) - counts)
+
+
+def integrate(model: Model, starts: np.ndarray, epochs: np.ndarray, spans: np.ndarray) -> np.ndarray | None:
+    """Where the arcs end, or None on failure. They form one ODE, in the fraction of each one's span."""
+    field, origin = _lambdified(type(model))
+    parameters = list(model.parameters.values())
+    shift = np.array(origin(*parameters), float)
+
+    def rates(fraction: float, flat: np.ndarray) -> np.ndarray:
+        states = flat.reshape(len(shift), -1)
+        result = np.empty_like(states)
+        for out, rate in zip(result, field(epochs + fraction * spans, *states, *parameters), strict=True):
+            np.multiply(rate, spans, out=out)
+        return result.ravel()
+
+    stacked = (starts - shift).T.ravel()
+    with np.errstate(all="ignore"):
+        if not np.isfinite([stacked, rates(0, stacked)]).all():  # scipy would loop for ever
+            return None
+        solver = DOP853(rates, 0, stacked, 1, rtol=_RTOL, atol=_ATOL)
+        for _ in range(_MAX_STEPS):
+            solver.step()
+            if solver.status != "running":
+                break
+    return solver.y.reshape(len(shift), -1).T + shift if solver.status == "finished" else None
+
+
+@cache
+def _lambdified(cls: type[Model]) -> tuple[Callable[..., list], Callable[..., list]]:
+    """The rates, for states measured from the equations' origin, and that origin."""
+    equations = cls.equations()
+    if equations.plugins:
+        raise InputError(f"the {cls.kind} model has compiled terms, so scipy cannot re-integrate it")
+    origin = [equations.origin.get(state, 0) for state in equations.states]
+    moved = {state: state + offset for state, offset in zip(equations.states, origin, strict=True)}
+    time = sympy.Dummy() if equations.time is None else equations.time
+    rates = [sympy.sympify(rate).xreplace(moved) for rate in equations.rates]
+    return (
+        sympy.lambdify([time, *equations.states, *equations.parameters], rates, "numpy", cse=True),
+        sympy.lambdify(equations.parameters, origin, "numpy"),
+    )
