@@ -248,6 +248,6 @@ class _Parser:
             raise token.error(f"{token.word!r} holds several values", f"choose one, as in {example}")
         self.columns.pop(column.name, None)
         self.columns[column.name] = None
-        kind, key = _KINDS[column.dtype], (slice(None), *index)
+        kind = _KINDS[column.dtype]
         dtype = float if kind == NUMBER else None  # integers would overflow silently
-        return _Term(kind, token, lambda rows: np.asarray(rows[column.name], dtype)[key])
+        return _Term(kind, token, lambda rows: np.asarray(rows[column.name], dtype)[:, *index])

@@ -46,7 +46,8 @@ def plot_torus(torus: Torus, name: str = "Torus") -> Figure:
     _draw_space(figure.add_subplot(cells[:, 0], projection="3d", computed_zorder=False), scene)
     for row, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
         _draw_projection(figure.add_subplot(cells[row, 1]), scene, *plane)
-    numbers = rf"$\omega_0$ = {torus.omega0:.6f},  $\omega_1$ = {torus.omega1:.6f},  Jacobi constant {torus.jacobi:.6f}"
+    numbers = rf"$\omega_0$ = {torus.omega0:.6f},  $\omega_1$ = {torus.omega1:.6f},  "
+    numbers += f"Jacobi constant {torus.jacobi:.6f}"
     figure.suptitle(f"{literal(name)}:  {numbers}", x=0.02, ha="left", color=INK, fontsize=12)
     caption = f"Rotating frame, centred on {scene.body}. The orange line is the invariant curve."
     figure.supxlabel(caption, x=0.02, ha="left", color=MUTED, fontsize=9)
