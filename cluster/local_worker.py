@@ -1,6 +1,7 @@
 """A worker of the local cluster. It reads the scheduler's address, and lives until its input closes."""
 
 import asyncio
+import logging
 import os
 import sys
 import threading
@@ -19,7 +20,7 @@ async def serve(address: str) -> None:
         dashboard=False,
         dashboard_address=f"{LOOPBACK}:0",
         memory_limit=0,
-        silence_logs="ERROR",
+        silence_logs=logging.ERROR,
     ) as worker:
         print("ready", flush=True)
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads the pipe from here on

@@ -136,7 +136,8 @@ class Runner:
                 arguments = (job.work, job.key, self._payload(job), self._workspace, self._limits.timeout)
                 future = client.submit(attempt, *arguments, key=f"torusweep-{uuid.uuid4().hex}")
                 self._flying[job.key] = future
-                asyncio.run_coroutine_threadsafe(self._collect(client, job, future), client.loop.asyncio_loop)
+                assert client.loop
+                client.loop.add_callback(self._collect, client, job, future)
 
     def _window(self, client: Client) -> int:
         """How many tasks Dask may hold: two a thread, and more if they are short."""

@@ -28,7 +28,8 @@ def plan(survey: SurveyArgument, overrides: SetOption = None) -> None:
     tasks = counted(sum(stage.tasks for stage in stages), "task")
     hours = sum(stage.seconds for stage in stages) / 3600
     stored = sum(stage.bytes for stage in stages)
-    print(f"About {tasks} and {format(hours, '.2g' if hours < 10 else ',.0f')} core-hours.")
+    cost = f"{hours:.2g} core-hours" if hours < 0.95 else counted(hours, "core-hour")
+    print(f"About {tasks} and {cost}.")
     print(f"Disk: about {size(stored)} for the catalog, and as much again for the results kept for resuming.")
     if planned.filters:
         print("The counts assume that each `where` keeps every row.")

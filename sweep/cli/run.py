@@ -71,7 +71,8 @@ def _results(report: Report) -> Iterator[str]:
 
     rows = ", ".join(f"{count:,} {table}" for table, count in report.rows.items())
     yield f"Wrote {report.path} in {duration(report.seconds)}: {rows}."
-    yield f"{counted(report.computed, 'task')} computed, {report.reused:,} reused, {len(report.failures):,} failed."
+    computed = counted(report.computed, "task")
+    yield f"{computed} computed, {report.reused:,} reused, {len(report.failures):,} failed."
     catalog = Catalog(report.path)
     for stage in report.survey.stages:
         yield from (f"  {stage.name}: {line}" for line in stage.cls.summarize(catalog, stage.name))

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -24,6 +25,8 @@ TOP_KEYS = ("name", "description", "model", "stages")
 
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _STATEMENT = re.compile(rf"\s*(\[)?\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*(?(1)\]|=)")
+# The spaces, dashes and quotes that come with text pasted from a page or a word processor.
+_LOOKALIKE = re.compile("[\u00a0\u2002-\u200b\u202f\u3000\u2013\u2212\u2018\u2019\u201c\u201d]")
 
 
 @dataclass
@@ -119,6 +122,8 @@ def _read(survey: str) -> Document:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_message(survey, text, str(error))) from None
+    if not data:
+        raise InputError(f"{survey} is empty; a survey needs a [model] and a table such as [stages.halos]")
     return Document({"name": path.stem, **data}, survey, _key_lines(text))
 
 
@@ -128,7 +133,9 @@ def _syntax_message(origin: str, text: str, error: str) -> str:
     cause, number = (found[1], min(int(found[2]), len(lines))) if found else (error, len(lines))
     line = lines[number - 1].strip()
     hint = ""
-    if word := re.fullmatch(r"[\w.-]+\s*=\s*([A-Za-z][\w -]*?)\s*(#.*)?", line):
+    if lookalike := _LOOKALIKE.search(lines[number - 1]):
+        hint = f"; retype the {unicodedata.name(lookalike[0]).lower()} as its plain form"
+    elif word := re.fullmatch(r"[\w.-]+\s*=\s*([A-Za-z][\w -]*?)\s*(#.*)?", line):
         spelling = word[1].lower() if word[1].lower() in ("true", "false") else f'"{word[1]}"'
         hint = f"; did you mean {spelling}?"
     elif decimal := re.fullmatch(r"[\w.-]+\s*=\s*(-?\d*)[,.](\d+(?:e-?\d+)?)\s*(#.*)?", line):

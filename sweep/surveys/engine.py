@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -65,8 +65,10 @@ def run(
     connect: Connect
     if client is None:
         connect = partial(local_client, workers, workspace.log)
+    elif isinstance(client, str):
+        connect = partial(remote_client, client)
     else:
-        connect = partial(remote_client, client) if isinstance(client, str) else partial(nullcontext, client)
+        connect = partial(_borrowed, client)
     meter = Meter(planned)
     with _explaining_disk_errors(path), workspace.locked(), ExitStack() as stack:
         listener = stack.enter_context(progress_display()) if progress is True else progress or None
@@ -94,9 +96,17 @@ def run(
     )
 
 
+@contextmanager
+def _borrowed(client: Client) -> Iterator[Client]:
+    """The caller's client, which stays open afterwards."""
+    yield client
+
+
 def _check_options(client: object, workers: int | None, retries: int, task_timeout: float | None) -> None:
     if not (client is None or isinstance(client, str) or hasattr(client, "submit")):
         raise InputError(f"client must be a distributed.Client or an address, not {type(client).__name__}")
+    if getattr(client, "status", None) in ("closing", "closed"):
+        raise InputError("the client is closed; pass an open one, or none for a local cluster")
     if workers is not None and client is not None:
         raise InputError("workers sizes a local cluster, so it cannot go with a client or a scheduler")
     if workers is not None and (not isinstance(workers, int) or workers < 1):

@@ -118,8 +118,9 @@ class Graph:
     ) -> None:
         if not all(len(source) for source in sources.values()):
             return
+        varied = self._survey.varied(stage)
         for point, settings in enumerate(stage.sweep):
-            own = tuple((stage.name, name, getattr(settings, name)) for name in stage.sweep.axes)
+            own = tuple((stage.name, name, getattr(settings, name)) for name in varied)
             for number, task in enumerate(settings.split(self._survey.models[model_id], sources)):
                 links = _links(stage, task)
                 swept = own + (_agreed(links) if inherited is None else inherited)

@@ -1,6 +1,7 @@
 """The columns that the engine adds to every table: the stage, the model, and the swept settings."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +38,7 @@ class Labels:
         own = {table.name: table for stage in survey.stages for table in stage.cls.tables}
         for table in own.values():
             stages = [stage for stage in survey.stages if any(t.name == table.name for t in stage.cls.tables)]
-            self.tables[table.name] = self._extend(table, stages, swept_types)
+            self.tables[table.name] = self._extend(survey, table, stages, swept_types)
         self._dtypes = {name: {c.name: c.dtype for c in table.columns} for name, table in self.tables.items()}
 
     def columns(self, stage: StageSpec, table: str, model_id: int, swept: Swept) -> dict[str, Any]:
@@ -48,25 +49,21 @@ class Labels:
         values |= {STAGE.name: stage.name, MODEL_ID.name: model_id}
         return {name: _CONVERT.get(dtypes[name], _as_text)(v) for name, v in values.items() if v is not None}
 
-    def _extend(self, table: Table, stages: list[StageSpec], swept_types: SweptTypes) -> Table:
+    def _extend(
+        self, survey: Survey, table: Table, stages: list[StageSpec], swept_types: SweptTypes
+    ) -> Table:
         taken = {column.name for column in (*table.columns, *(ragged.column for ragged in table.ragged))}
         of_model = {name: {type(model[name]) for model in self._models} for name in self._models[0]}
         types: dict[str, set[type]] = {}
         for stage in stages:
             names = self._names[stage.name, table.name] = {}
-            claimed = {STAGE.name, MODEL_ID.name, *of_model}
-            for origin in stage.lineage():
-                for setting in origin.sweep.axes:
-                    if origin is stage and setting in taken:
+            for origin, claimed in _claims(stage, {STAGE.name, MODEL_ID.name, *of_model}):
+                for setting in survey.varied(origin):
+                    if (origin is stage and setting in taken) or (origin.name, setting) in names:
                         continue
-                    name = (
-                        f"{origin.name.replace('-', '_')}_{setting}"
-                        if setting in claimed | taken
-                        else setting
-                    )
-                    names[origin.name, setting] = name
-                    types.setdefault(name, set()).update(swept_types[origin.name, setting])
-                claimed.update(origin.cls.model_fields)
+                    prefix = f"{origin.name.replace('-', '_')}_" if setting in claimed | taken else ""
+                    names[origin.name, setting] = prefix + setting
+                    types.setdefault(prefix + setting, set()).update(swept_types[origin.name, setting])
         for stage in stages:
             fixed = self._fixed[stage.name, table.name] = {}
             for name in types.keys() - self._names[stage.name, table.name].values():
@@ -82,6 +79,19 @@ class Labels:
             *(_column(name, f"swept setting {name}", kinds) for name, kinds in types.items()),
         ]
         return replace(table, columns=(*table.columns, *(c for c in added if c.name not in taken)))
+
+
+def _claims(stage: StageSpec, claimed: set[str]) -> Iterator[tuple[StageSpec, set[str]]]:
+    """A stage and its ancestors, each with the names that already mean something else.
+
+    The stages of one feed claim nothing from each other, since a row comes from only one of them.
+    """
+    yield stage, claimed
+    claimed = claimed.union(stage.cls.model_fields)
+    for feed in stage.feeds.values():
+        found = [pair for parent in feed.stages for pair in _claims(parent, claimed)]
+        yield from found
+        claimed = claimed.union(*(origin.cls.model_fields for origin, _ in found))
 
 
 def _column(name: str, long_name: str, types: set[type]) -> Column:

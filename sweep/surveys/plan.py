@@ -62,10 +62,11 @@ def plan(survey: SurveyLike, overrides: Overrides | None = None) -> Plan:
 def _estimate(
     survey: Survey, stage: StageSpec, rows: dict[tuple[str, int, str], float], swept_types: SweptTypes
 ) -> StagePlan:
-    """Visit each point of a stage's sweep. Adds to `rows`, by stage, model and table, and to `swept_types`."""
+    """Visit each point of the sweep. Adds to `rows`, by stage, model and table, and to `swept_types`."""
     planned = StagePlan(stage.name, stage.cls.kind, {table.name: 0 for table in stage.cls.tables})
+    varied = survey.varied(stage)
     for settings in stage.sweep:
-        for name in stage.sweep.axes:
+        for name in varied:
             swept_types[stage.name, name].add(type(getattr(settings, name)))
         for model_id, model in enumerate(survey.models):
             offered = {

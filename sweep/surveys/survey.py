@@ -75,6 +75,11 @@ class Survey:
     stages: list[StageSpec]
     document: Document
 
+    def varied(self, stage: StageSpec) -> list[str]:
+        """The settings that label a stage's rows: those swept by it, or by another of its kind."""
+        alike = (stage, *(other for other in self.stages if other.cls is stage.cls))
+        return list(dict.fromkeys(name for other in alike for name in other.sweep.axes))
+
     def resolved(self) -> dict[str, Any]:
         """The survey as a dict that can be run again."""
         return {

@@ -1,11 +1,13 @@
 """`run`, `plan`, `list` and `status` in processes of their own, on toy stages."""
 
 import os
+import re
 import shlex
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -59,7 +61,7 @@ def test_version_and_list():
 
 def test_plan_counts_and_writes_nothing(tmp_path):
     done = torusweep("plan", "garden.toml", "--set", "sown.count=[40,60]")
-    assert "About 102 tasks and 1 core-hours." in done.stdout  # 100 tasks of 36 s
+    assert "About 102 tasks and 1 core-hour." in done.stdout  # 100 tasks of 36 s
     assert [path.name for path in tmp_path.iterdir()] == ["garden.toml"]
 
 
@@ -70,6 +72,11 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, arguments):
     done = torusweep(*arguments)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert [path.name for path in tmp_path.iterdir()] == ["garden.toml"]
+
+
+def test_any_text_prints_in_an_ascii_locale(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "garden: café" in torusweep("plan", "garden.toml", "--set", "description=café").stdout
 
 
 def test_a_closed_pipe_is_no_error_to_show():
@@ -93,6 +100,23 @@ def test_failures_give_status_1_and_commands_that_work(tmp_path):
     suggested = shlex.split(done.stdout.split("Try next:\n")[1].splitlines()[0])
     assert "its worker died" in torusweep(*suggested[1:]).stdout
     assert "2 tasks failed" in torusweep("status", "it's $(a) b.zarr").stdout
+
+
+def test_a_terminal_gets_a_bar_with_rate_and_time_left(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "100")
+    ours, theirs = os.openpty()
+    command = [*COMMAND, *RUN, "--workers", "1", "--set", "sown.count=20", "--set", "grown.pause=0.1"]
+    shown = b""
+    with (
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs),
+        os.fdopen(ours, "rb", 0) as terminal,
+    ):
+        os.close(theirs)
+        with suppress(OSError):  # how Linux ends a terminal's output
+            while chunk := terminal.read(4096):
+                shown += chunk
+    assert re.search(r"━.*\d+/21 tasks, [\d.]+ tasks/s, [\d.]+ s left", shown.decode())
 
 
 def test_ctrl_c_stops_a_stuck_run_which_no_second_writer_could_enter(tmp_path):

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import xarray
+from distributed import Client
 from support.toy_cluster import threaded_client
 from support.toy_stages import Grow, files, garden
 
@@ -73,6 +74,18 @@ def test_stages_share_a_table_and_feed_one_stage_together(tmp_path, out, client)
     assert column(out, "seeds", "start") == [1, 2, 7, 7]
     assert column(out, "stems", "seed_id") == [1, 2, 3]
     assert column(out, "stems", "start") == [2, 7, 7]
+
+
+def test_a_client_without_sockets_is_used_and_left_open(tmp_path, out, monkeypatch):
+    monkeypatch.setattr("distributed.comm.inproc.get_ip", lambda: "127.0.0.1")  # or Dask probes for a route
+    loopback = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    with Client(processes=False, **loopback) as own:
+        assert own.scheduler.address.startswith("inproc://")
+        engine.run(garden(tmp_path), out, own, progress=False)
+        assert own.submit(abs, -1).result() == 1
+    assert column(out, "stems", "value") == [1, 2, 3]
+    with pytest.raises(InputError, match="client is closed"):
+        engine.run(garden(tmp_path), out, own)
 
 
 def test_all_pairs_of_two_sources(run, out):

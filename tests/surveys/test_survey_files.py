@@ -66,6 +66,9 @@ def test_a_file_saved_on_windows_gives_the_same_survey(tmp_path):
             "colour = red",
             "line 6: not valid TOML: invalid value in 'colour = red'; did you mean \"red\"?",
         ),
+        ("count = 3", "count =\u00a03", "retype the no-break space"),
+        ("count = 3", "colour = \u201cred\u201d", "retype the left double quotation mark"),
+        (GARDEN, "# to do", "is empty"),
         ("count = 3", "start = 1,5", "did you mean 1.5?"),
         (
             "count = 3",
