@@ -11,8 +11,8 @@ from scipy.integrate import DOP853
 from torusweep.errors import InputError
 from torusweep.models.model import Model
 
-# The tightest that scipy accepts. Its error norm is a mean over the stack, so one arc gets less.
-_RTOL, _ATOL = 100 * np.finfo(float).eps, 1e-15
+# scipy's error norm is a mean over the stack, in which a hard arc among easy ones counts for little.
+_RTOL, _ATOL = 1e-15, 1e-16
 _MAX_STEPS = 20_000
 
 
@@ -61,7 +61,8 @@ def integrate(model: Model, starts: np.ndarray, epochs: np.ndarray, spans: np.nd
     with np.errstate(all="ignore"):
         if not np.isfinite([stacked, rates(0, stacked)]).all():  # scipy would loop for ever
             return None
-        solver = DOP853(rates, 0, stacked, 1, rtol=_RTOL, atol=_ATOL)
+        solver = DOP853(rates, 0, stacked, 1, rtol=1e-13, atol=_ATOL)
+        solver.rtol = _RTOL  # the constructor would raise it to 100 ulps
         for _ in range(_MAX_STEPS):
             solver.step()
             if solver.status != "running":
