@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from numbers import Real
 from typing import overload
 
@@ -70,7 +71,7 @@ class Family(Sequence[Orbit]):
                 samples |= self._fold(function, *self.arclengths[[k - 1, k + 1]], np.sign(values[k]))
         ordered = sorted(samples.items())
         zeros = [(s, _found(self._continuation.member_at(s))) for s, value in ordered if value == 0]
-        for (low, a), (high, b) in zip(ordered, ordered[1:], strict=False):
+        for (low, a), (high, b) in pairwise(ordered):
             if a * b < 0:
                 arclength, orbit = self._continuation.locate(function, low, high)
                 zeros.append((arclength, _found(orbit)))

@@ -18,13 +18,22 @@ _STEPS = Steps(first=1e-4, largest=0.25, smallest=1e-5)
 _MOST_MEMBERS = 2000
 # In units of a body's Hill radius, the pass that counts as a collision with its centre.
 _COLLISION = 4e-4
+# Near a collision, families turn sharply and run close to others. A step may change the periapsis this much.
+_PERIAPSIS_FACTOR = 2.0
+# No orbit closes worse than the first. Closure is noisy, so a family ends at the second, which leaves
+# room for the orbits between its last members.
+_WORST_CLOSURE, _LAST_CLOSURE = 1e-8, 1e-9
+_TOO_SENSITIVE = Refusal(
+    "closure", f"further orbits magnify rounding too much to be sure of closing to {_WORST_CLOSURE:g}"
+)
 
 
 def family(model: Model, name: str, *, point: int | None = None, branch: str | None = None) -> Family:
     """The "lyapunov" or "halo" family at libration point 1 or 2, from its start to its end.
 
     A halo `branch` is "north" (the default) or "south": the side of the plane on which its orbits reach
-    furthest. Each orbit's state is its crossing of y = 0 away from the smaller body.
+    furthest. Each orbit's state is its crossing of y = 0 away from the smaller body, and one
+    period's integration from it closes to 1e-8 or better.
     """
     require_choice("family", name, ("lyapunov", "halo"))
     if not isinstance(model, CR3BP):
@@ -39,22 +48,43 @@ def family(model: Model, name: str, *, point: int | None = None, branch: str | N
         branch = branch or "north"
         require_choice("branch", branch, ("north", "south"))
         continuation = _halo(model, point, 1.0 if branch == "north" else -1.0)
-    if not list(islice(continuation, _MOST_MEMBERS)):
-        raise ConvergenceError(f"the L{point} {name} family would not start ({continuation.end})")
-    return Family(
-        name, continuation, continuation.end or Refusal("count", f"{_MOST_MEMBERS} members reached")
-    )
+    end = _follow(continuation)
+    if not continuation.members[2:]:
+        raise ConvergenceError(f"the L{point} {name} family would not start ({end})")
+    return Family(name, continuation, end)
+
+
+def _follow(continuation: Continuation[Orbit]) -> Refusal:
+    """Run to the end of the family, and say why it is the end."""
+    for orbit in islice(continuation, _MOST_MEMBERS):
+        if orbit.closure > _LAST_CLOSURE:
+            return _TOO_SENSITIVE
+    return continuation.end or Refusal("count", f"{_MOST_MEMBERS} members reached")
+
+
+def _closes(orbit: Orbit, previous: Orbit) -> Refusal | None:
+    return None if orbit.closure <= _WORST_CLOSURE else _TOO_SENSITIVE
+
+
+def _approaches_gradually(orbit: Orbit, previous: Orbit) -> Refusal | None:
+    if 1 / _PERIAPSIS_FACTOR < orbit.periapsis / previous.periapsis < _PERIAPSIS_FACTOR:
+        return None
+    return Refusal("jump", "the periapsis changed abruptly")
 
 
 def _problem(model: CR3BP, point: int, name: str, limits: Sequence[Limit] = ()) -> OrbitProblem:
     def collision(orbit: Orbit, previous: Orbit) -> Refusal | None:
-        for body, mass in ((model.secondary, model.mu), (model.primary, 1 - model.mu)):
-            if orbit.distance_range(body)[0] < _COLLISION * (mass / 3) ** (1 / 3):
+        for body, mass, distance in (
+            (model.secondary, model.mu, orbit.periapsis),
+            (model.primary, 1 - model.mu, orbit.distance_range(model.primary)[0]),
+        ):
+            if distance < _COLLISION * (mass / 3) ** (1 / 3):
                 return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
         return None
 
     scale = float(np.linalg.norm(model.libration_point(point) - model.secondary.position))
-    return OrbitProblem(model, scale, name, MIRROR, planar=name == "lyapunov", limits=[collision, *limits])
+    limits = [collision, _approaches_gradually, _closes, *limits]
+    return OrbitProblem(model, scale, name, MIRROR, planar=name == "lyapunov", limits=limits)
 
 
 def _lyapunov(model: CR3BP, point: int) -> Continuation[Orbit]:
@@ -72,7 +102,7 @@ def _lyapunov(model: CR3BP, point: int) -> Continuation[Orbit]:
 
 
 def _halo(model: CR3BP, point: int, side: float) -> Continuation[Orbit]:
-    """From the first Lyapunov orbit on which a displacement in z comes back after half a period with no vz."""
+    """From the first Lyapunov orbit on which a displacement in z has no vz half a period later."""
 
     def vertical_response(orbit: Orbit) -> float:
         return float(model.flow.propagate(orbit.state, orbit.period / 2, stm=True).stms[5, 2])
