@@ -1,18 +1,26 @@
 """The CR3BP written by hand and integrated by scipy: a reference that shares no code with the kernels."""
 
 import math
+from functools import wraps
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 
+def _field_from_secondary(mu, state):
+    x, y, z, vx, vy, vz = state
+    larger, smaller = (1 - mu) / math.hypot(x + 1, y, z) ** 3, mu / math.hypot(x, y, z) ** 3
+    ax = x + 1 - mu + 2 * vy - larger * (x + 1) - smaller * x
+    return np.array([vx, vy, vz, ax, y - 2 * vx - (larger + smaller) * y, -(larger + smaller) * z])
+
+
+def _secondary(mu):
+    return np.array([1 - mu, 0, 0, 0, 0, 0])
+
+
 def cr3bp_field(mu, state):
     """The rate of change of one state (Szebehely 1967)."""
-    x, y, z, vx, vy, vz = state
-    larger = (1 - mu) / math.hypot(x + mu, y, z) ** 3
-    smaller = mu / math.hypot(x - 1 + mu, y, z) ** 3
-    ax = x + 2 * vy - larger * (x + mu) - smaller * (x - 1 + mu)
-    return np.array([vx, vy, vz, ax, y - 2 * vx - (larger + smaller) * y, -(larger + smaller) * z])
+    return _field_from_secondary(mu, state - _secondary(mu))
 
 
 def cr3bp_jacobi(mu, states):
@@ -21,18 +29,23 @@ def cr3bp_jacobi(mu, states):
     return x**2 + y**2 + 2 * (1 - mu) / r1 + 2 * mu / r2 - vx**2 - vy**2 - vz**2
 
 
-def cr3bp_solution(mu, state, duration, events=None):
+def cr3bp_solution(mu, state, duration, event=None):
     """scipy's result for one state, at the tightest tolerance that it takes."""
+    # Measured from the barycentre, rounding at a close pass would stall the step control.
+    origin = _secondary(mu)
     solution = solve_ivp(
-        lambda _, y: cr3bp_field(mu, y.tolist()),
+        lambda _, y: _field_from_secondary(mu, y.tolist()),
         (0.0, duration),
-        np.asarray(state, float),
+        np.asarray(state, float) - origin,
         method="DOP853",
         rtol=2.3e-14,
         atol=1e-16,
-        events=events,
+        events=event and wraps(event)(lambda t, y: event(t, y + origin)),
     )
     assert solution.success, solution.message
+    solution.y += origin[:, None]
+    if event:
+        solution.y_events = [solution.y_events[0].reshape(-1, 6) + origin]
     return solution
 
 
