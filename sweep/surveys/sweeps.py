@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Annotated, Any, Generic, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -78,7 +78,8 @@ class Sweep(Generic[Settings]):
         if bool not in classes and any(isinstance(v, bool) for v in (value if swept else [value])):
             raise InputError("cannot be true or false")
         if not swept:
-            self._fixed[name] = value
+            only_lists = takes_list and all(issubclass(kind, list | tuple | NoneType) for kind in classes)
+            self._fixed[name] = [value] if only_lists and isinstance(value, int | float | str) else value
             return
         if not value:
             raise InputError("an empty list sweeps nothing")

@@ -26,7 +26,12 @@ def test_a_finer_range_repeats_the_old_values_exactly(spacing):
 
 @pytest.mark.parametrize(
     ("value", "expected"),
-    [("[1, 2]", [(1, 2)]), ("[[1], [1, 2]]", [(1,), (1, 2)]), ("{start=1, stop=3, step=1}", [(1, 2, 3)])],
+    [
+        ("2", [(2,)]),
+        ("[1, 2]", [(1, 2)]),
+        ("[[1], [1, 2]]", [(1,), (1, 2)]),
+        ("{start=1, stop=3, step=1}", [(1, 2, 3)]),
+    ],
 )
 def test_a_setting_that_is_a_list_is_swept_by_a_list_of_lists(tmp_path, value, expected):
     sweep = plan(garden(tmp_path), [f"sown.skip={value}"]).survey.stages[0].sweep
