@@ -1,0 +1,99 @@
+"""A branch of 100 quasi-halo tori of 41 nodes, against plain GMOS on heyoka and on scipy."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+import torusweep as ts
+from benchmarks.cases import l2_halo
+from benchmarks.harness import Result, best_times
+from benchmarks.peers import gmos
+from benchmarks.peers.flows import ORDERS, StmFlow, batch_sizes, heyoka_flow, scipy_flow
+
+TARGET = 2.5
+COUNT, NODES = 100, 41
+# Where truncation sets the error, both sides have nearly the same. The benefit of the doubt is the peer's.
+_SAME_ERROR = 1.1
+_SAME_STRETCH = 0.02
+
+Tori = Iterable[tuple[np.ndarray, float]]
+
+
+class _Contest:
+    """Our branch, and what a peer must do to equal it."""
+
+    def __init__(self) -> None:
+        self.orbit = orbit = l2_halo()
+        self.mu, self.mode = orbit.model.mu, orbit.centre_modes[0]
+        self._judge = heyoka_flow(self.mu, ORDERS[-1], batch_sizes()[1], compact=True)
+        tori = self.ours()
+        if len(tori) != COUNT:
+            raise RuntimeError(f"the branch has {len(tori)} tori, not {COUNT}")
+        self.goal, self._last_period = max(self.errors(tori)), tori[-1][1]
+        curves = np.array([np.tile(orbit.state, (NODES, 1)), *(curve for curve, _ in tori)])
+        self._steps = np.linalg.norm(np.diff(curves, axis=0), axis=(1, 2)) / np.sqrt(NODES)
+
+    def ours(self) -> list[tuple[np.ndarray, float]]:
+        tori = ts.continue_tori(self.orbit, hold="rotation", count=COUNT, nodes=NODES)
+        return [(torus.curve, torus.period) for torus in tori]
+
+    def peer(self, flow: StmFlow, tolerance: float) -> Tori:
+        start = self.orbit.state, self.orbit.period, self.mode.rho, self.mode.vector
+        return gmos.branch(flow, self.mu, *start, NODES, self._steps, tolerance)
+
+    def errors(self, tori: Tori) -> Iterator[float]:
+        """Each torus's invariance defect over a whole period, midway between its nodes."""
+        between = gmos.shift_matrix(NODES, np.pi / NODES)
+        turned = gmos.shift_matrix(NODES, np.pi / NODES + self.mode.rho)
+        return (abs(self._judge(between @ curve, period)[0] - turned @ curve).max() for curve, period in tori)
+
+    def loosest(self, make_flow: Callable[..., StmFlow], settings: Iterable[float]) -> tuple[float, float]:
+        """The first setting of the integrator, and the loosest Newton tolerance, that reach our error."""
+        for setting in settings:
+            flow = make_flow(setting)
+            for tolerance in (self.goal, self.goal / 3, self.goal / 10):
+                try:
+                    if all(e <= _SAME_ERROR * self.goal for e in self.errors(self.peer(flow, tolerance))):
+                        return setting, tolerance
+                except gmos.NotConverged:
+                    break
+        raise RuntimeError(f"no setting of the peer reaches an error of {self.goal:.1e}")
+
+    def summary(self, tori: Tori, seconds: float) -> str:
+        tori = list(tori)
+        if (
+            not abs((tori[-1][1] - self.orbit.period) / (self._last_period - self.orbit.period) - 1)
+            < _SAME_STRETCH
+        ):
+            raise RuntimeError("the peer did not cover the same stretch of the branch")
+        return f"{seconds:.3g} s, error {max(self.errors(tori)):.1e}"
+
+
+def run() -> list[Result]:
+    contest = _Contest()
+    mu, sizes = contest.mu, batch_sizes()
+
+    def whole_branch(flow: StmFlow, tolerance: float) -> Callable[[], Tori]:
+        return lambda: list(contest.peer(flow, tolerance))
+
+    order, tolerance = contest.loosest(partial(heyoka_flow, mu, batch=sizes[1], compact=True), ORDERS)
+    heyoka = {
+        f"heyoka, order {order}, batch {size}": whole_branch(heyoka_flow(mu, int(order), size), tolerance)
+        for size in sizes
+    }
+    rtol, tolerance = contest.loosest(partial(scipy_flow, mu), np.logspace(-7, -13.5, 14))
+    scipy = f"solve_ivp, tolerance {rtol:.0e}"
+    work = {"torusweep": contest.ours, **heyoka, scipy: whole_branch(scipy_flow(mu, rtol), tolerance)}
+    times = best_times(work, repeats=5)
+    ours = contest.summary(contest.ours(), times["torusweep"])
+    return [
+        Result(
+            f"Branch of {COUNT} tori",
+            ours,
+            f"{contest.summary(work[name](), times[name])} ({name})",
+            times[name] / times["torusweep"],
+            target,
+        )
+        for name, target in ((min(heyoka, key=times.__getitem__), TARGET), (scipy, None))
+    ]

@@ -1,0 +1,50 @@
+"""Timing and reporting, shared by the benchmarks."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Result:
+    """One row of the table. A higher `ratio` is better; without a `target` it is only reported."""
+
+    name: str
+    ours: str
+    against: str
+    ratio: float
+    target: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        return self.target is not None and not self.ratio >= self.target
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def best_times(contenders: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+    """The least seconds that each takes. They take turns, so that a slow spell hits them all."""
+    best = dict.fromkeys(contenders, math.inf)
+    for _ in range(repeats):
+        for name, work in contenders.items():
+            start = time.perf_counter()
+            work()
+            best[name] = min(best[name], time.perf_counter() - start)
+    note("  " + "; ".join(f"{name}: {seconds:.3g} s" for name, seconds in best.items()))
+    return best
+
+
+def table(results: Sequence[Result]) -> str:
+    """In Markdown."""
+    rows = [["Benchmark", "torusweep", "Against", "Ratio", "Target", "Verdict"]]
+    for result in results:
+        verdict = "missed" if result.missed else "met"
+        judged = ["", ""] if result.target is None else [f"{result.target:g}", verdict]
+        rows.append([result.name, result.ours, result.against, f"{result.ratio:.2f}", *judged])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)

@@ -1,0 +1,1 @@
+"""What torusweep is measured against. Nothing here uses its code."""
