@@ -20,15 +20,20 @@ _CONTRACTION_AIM = 0.15
 _STALL, _RECENT = 0.2, 10
 _MOST_FAILED_HOPS = 2
 _HOP_LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0)
+_STALLED = Refusal("stalled", "the step shrank below its limit")
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Bounds on the step, in arclength. The `first` step may be far shorter than the rest."""
+    """Bounds on the step, in arclength. The `first` step may be far shorter than the rest.
+
+    With `hops`, a family that stalls tries to reach past the trouble.
+    """
 
     first: float
     largest: float
     smallest: float
+    hops: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,13 +60,14 @@ class Continuation(Generic[Member]):
         self._mesh: Hashable = None
         self._vectors: dict[int, np.ndarray] = {}
         self._basis = [1, 0]
+        self._tangent: tuple[int, Hashable, np.ndarray] | None = None
         problem.adapt(start)
         self.arclengths = [-self._length(self._vector(1) - self._vector(0)), 0.0]
 
     def __iter__(self) -> Iterator[Member]:
         step = self.steps.first
         recent: list[float] = []
-        failed_hops, hopped_from = 0, None
+        failed_hops, hopped_from, refusal = 0, None, _STALLED
         while self.end is None:
             trial = self._attempt(self._basis, self.arclengths[-1] + step, room=0.1 * step)
             if isinstance(trial, _Trial):
@@ -69,21 +75,21 @@ class Continuation(Generic[Member]):
                 if not recent and step == self.steps.first:
                     step = max(step, self.steps.largest / 4)
                 recent = [*recent[1 - _RECENT :], trial.chord]
-                step = min(step * _growth(trial), self.steps.largest)
+                # Just after a refusal, a longer step would only meet the same trouble.
+                growth = _growth(trial) if refusal is _STALLED else min(1.0, _growth(trial))
+                step = min(step * growth, self.steps.largest)
                 yield trial.member
-                refusal = Refusal("stalled", "the step shrank below its limit")
+                refusal = _STALLED
             elif trial.final:
                 self.end = trial
                 return
             else:
+                if trial.reason == refusal.reason == "jump" and len(self.members) > 3:
+                    # The members behind mislead the predictor: go by the true tangent instead.
+                    self._basis = self._basis[:1]
                 refusal, step = trial, step / 2
-            stalled = len(recent) > 1 and step < _STALL * max(recent)
-            gap = self.problem.gap(self.members[-1], self.members[-2]) if stalled else None
-            if (
-                gap
-                and failed_hops < _MOST_FAILED_HOPS
-                and (hopped_from is None or step < _STALL * hopped_from)
-            ):
+            stalled = self.steps.hops and len(recent) > 1 and step < _STALL * (hopped_from or max(recent))
+            if stalled and failed_hops < _MOST_FAILED_HOPS:
                 if hop := self._hop(max(recent)):
                     step = min(max(recent), hop / 2)
                     recent, failed_hops, hopped_from = [step], 0, None
@@ -91,12 +97,14 @@ class Continuation(Generic[Member]):
                 else:
                     failed_hops, hopped_from = failed_hops + 1, step
             if step < self.steps.smallest:
-                self.end = Refusal(gap.reason, f"{gap.detail}; {refusal.detail}") if gap else refusal
+                known = self.problem.obstacle(self.members[-1], self.members[-2]) if recent else None
+                self.end = Refusal(known.reason, f"{known.detail}; {refusal.detail}") if known else refusal
 
     def _hop(self, stride: float) -> float | None:
         """Reach past a gap from members far enough back not to be bent by it. The length that worked."""
         for length in (stride * factor for factor in _HOP_LENGTHS):
-            basis, mark = [], self.arclengths[-1] - length / 2
+            basis: list[int] = []
+            mark = self.arclengths[-1] - length / 2
             for index in range(len(self.members) - 1, 0, -1):
                 if self.arclengths[index] <= mark and len(basis) < 4:
                     basis.append(index)
@@ -132,6 +140,12 @@ class Continuation(Generic[Member]):
         return float(np.sqrt(change**2 @ self.problem.weights))
 
     def _predictor(self, basis: Sequence[int], near: float) -> Predictor:
+        if len(basis) == 1:
+            z, arclength = self._vector(basis[0]), self.arclengths[basis[0]]
+            if self._tangent is None or self._tangent[:2] != (basis[0], self._mesh):
+                self._tangent = basis[0], self._mesh, self.problem.tangent(z, z - self._vector(basis[0] - 1))
+            line = np.array([z, z - self._tangent[2]])
+            return Predictor(np.array([arclength, arclength - 1]), line, self.problem.weights, near)
         points = np.array([self._vector(index) for index in basis])
         return Predictor(np.array([self.arclengths[i] for i in basis]), points, self.problem.weights, near)
 
@@ -147,7 +161,8 @@ class Continuation(Generic[Member]):
         while True:
             predictor = self._predictor(basis, arclength)
             if room:
-                arclength, room = arclength + problem.nudge(*predictor(arclength), room), 0.0
+                point, tangent = predictor(arclength)
+                arclength, room = arclength + problem.nudge(point, tangent, room), 0.0
             guess, tangent = predictor(arclength)
             plane = pin(guess) if pin else Plane(guess, problem.weights * tangent / self._length(tangent))
             previous = self._vector(basis[0])
@@ -155,7 +170,7 @@ class Continuation(Generic[Member]):
                 problem.system(plane, previous), guess if draft is None else problem.vector(draft)
             )
             if not result.converged:
-                if problem.ease():
+                if problem.ease(result.residual):
                     continue
                 return Refusal(
                     "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"

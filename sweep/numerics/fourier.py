@@ -15,6 +15,9 @@ class Grid:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape, self.size = shape, math.prod(shape)
+        #: For each node, the one at minus its angles.
+        self.opposite = np.ravel_multi_index(tuple(-np.indices(shape)), shape, mode="wrap").ravel()
+        self._fundamental = np.exp(-1j * self.angles.T) * (2 / self.size)
         self._ik = [1j * np.arange(n // 2 + 1)[:, None] for n in shape]
 
     @property
@@ -40,6 +43,14 @@ class Grid:
         for axis, angle in enumerate(np.ravel(by)):
             values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
         return values
+
+    def shift_both_ways(self, values: np.ndarray, by: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """u(θ + by) and u(θ - by) at the nodes."""
+        return self.shift(values, by), self.shift(values, np.negative(by))
+
+    def fundamentals(self, values: np.ndarray) -> np.ndarray:
+        """The complex amplitude of the first harmonic of each angle."""
+        return self._fundamental @ values
 
     def shift_matrix(self, by: ArrayLike) -> np.ndarray:
         """The matrix that `shift` applies."""

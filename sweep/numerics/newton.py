@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,10 @@ _SLOW = 0.1
 
 
 class System(Protocol):
-    """Equations to solve. A residual that cannot be evaluated is NaN."""
+    """Equations to solve. A residual that cannot be evaluated is NaN.
+
+    The residual may end with entries that only measure convergence, which the solver then ignores.
+    """
 
     #: The largest residual to aim for, and the largest to accept when rounding allows no better.
     target: float
@@ -42,7 +46,7 @@ def newton(system: System, z: np.ndarray) -> Correction:
     best, best_size = z, np.inf
     contraction, factorisations = 0.0, 0
     steps: list[np.ndarray] = []
-    solve: Solve
+    solve: Solve = np.zeros_like
     for iteration in range(_MOST_ITERATIONS):
         residual = system.residual(z)
         size = float(np.abs(residual).max())
@@ -54,7 +58,7 @@ def newton(system: System, z: np.ndarray) -> Correction:
             break
         if steps:
             step = -solve(residual)
-            for earlier, later in zip(steps, steps[1:], strict=False):
+            for earlier, later in pairwise(steps):
                 step += later * (earlier @ step / (earlier @ earlier))
             last = steps[-1] @ steps[-1]
             rate = float(np.sqrt(step @ step / last))

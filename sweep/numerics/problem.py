@@ -67,17 +67,27 @@ class Problem(ABC, Generic[Member]):
     def review(self, z: np.ndarray, previous: Member) -> Member | Again[Member] | Refusal:
         """Turn a converged vector into a member, if it is a true and accurate one."""
 
+    def tangent(self, z: np.ndarray, forwards: np.ndarray) -> np.ndarray:
+        """The unit tangent to the family at the member `z`, with a positive component along `forwards`."""
+        normal = self.weights * forwards
+        here, ahead = (
+            self.system(Plane(z + by, normal), z) for by in (0.0, 1e-3 * forwards / np.abs(forwards).max())
+        )
+        difference = here.residual(z) - ahead.residual(z)
+        tangent = here.factorise(z)(difference)
+        return tangent / np.sqrt(tangent**2 @ self.weights)
+
     def adapt(self, member: Member) -> None:
         """Choose the mesh on which to look for a neighbour of `member`."""
 
-    def ease(self) -> bool:
-        """After Newton's method fails, move to a mesh on which it may not. Whether there is one."""
+    def ease(self, residual: float) -> bool:
+        """After Newton's method fails at `residual`, move to an easier mesh. Whether there is one."""
         return False
 
     def nudge(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
         """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
         return 0.0
 
-    def gap(self, member: Member, previous: Member) -> Refusal | None:
-        """What may be holding up a family that stalls at `member`, if it is worth hopping over."""
+    def obstacle(self, member: Member, previous: Member) -> Refusal | None:
+        """What holds up a family that stalls at `member`, if it is known."""
         return None

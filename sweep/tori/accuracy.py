@@ -1,0 +1,98 @@
+"""The accuracy asked of a torus, and the node and segment counts that reach it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+
+import numpy as np
+
+from torusweep.errors import InputError
+from torusweep.tori.mesh import Mesh
+from torusweep.tori.torus import Torus
+
+TOLERANCE = 1e-9
+MAX_NODES = 161
+MOST_SEGMENTS = 15
+FEWEST_NODES = 7
+# The error of integrating one period, before the flow magnifies it.
+_NOISE = 3e-14
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`nodes` and `segments` adapt where they are None. `max_nodes` bounds the nodes along each angle."""
+
+    tolerance: float = TOLERANCE
+    nodes: int | Sequence[int] | None = None
+    segments: int | None = None
+    max_nodes: int = MAX_NODES
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.tolerance, Real) or not 1e-13 <= self.tolerance <= 1e-2:
+            raise InputError(f"tolerance must be a number from 1e-13 to 1e-2, not {self.tolerance!r}")
+        for count in () if self.nodes is None else np.ravel(self.nodes).tolist():
+            if not isinstance(count, Integral) or count < 3 or count % 2 == 0:
+                raise InputError(f"nodes must be an odd whole number from 3, not {count!r}")
+        if self.segments is not None and not (isinstance(self.segments, Integral) and self.segments > 0):
+            raise InputError(f"segments must be a whole number from 1, not {self.segments!r}")
+        if not isinstance(self.max_nodes, Integral) or self.max_nodes < FEWEST_NODES:
+            raise InputError(f"max_nodes must be a whole number from {FEWEST_NODES}, not {self.max_nodes!r}")
+
+    def shape(self, adaptive: tuple[int, ...]) -> tuple[int, ...]:
+        """The fixed node counts, or else these."""
+        if self.nodes is None:
+            return tuple(min(n, self._most) for n in adaptive)
+        if np.size(self.nodes) not in (1, len(adaptive)):
+            raise InputError(f"nodes needs one count, or one for each of {len(adaptive)} angles")
+        return tuple(np.broadcast_to(self.nodes, len(adaptive)).tolist())
+
+    @property
+    def _most(self) -> int:
+        return self.max_nodes - 1 + self.max_nodes % 2
+
+    def segments_for(self, growth: float) -> int:
+        """Enough for the noise of integration to stay under the tolerance when the flow magnifies by `growth`.
+
+        The count is odd, because half a period from a symmetric orbit's far point is its close pass.
+        """
+        allowed = max(self.tolerance / (4 * _NOISE), 10.0)
+        needed = math.ceil(math.log(max(growth, 2.0)) / math.log(allowed))
+        return self.segments or min(needed | 1, MOST_SEGMENTS)
+
+    def more_segments(self, mesh: Mesh) -> Mesh | None:
+        if self.segments or mesh.segments >= MOST_SEGMENTS:
+            return None
+        return replace(mesh, segments=mesh.segments + 2)
+
+    def more_nodes(self, torus: Torus, error: float) -> tuple[int, ...]:
+        """Counts that should take the error well under the tolerance, going by the decay of the harmonics."""
+        tails = [_tail(torus, axis) for axis in range(len(torus.rho))]
+        worst = max(tail for tail, _ in tails)
+        shape = []
+        for n, (tail, decay) in zip(torus.grid.shape, tails, strict=True):
+            excess = error * tail / worst / (0.01 * self.tolerance)
+            harmonics = math.ceil(math.log(excess) / decay) if excess > 1 else 0
+            shape.append(_rung(n + 2 * min(harmonics, 4 + n // 4)))
+        return self.shape(tuple(shape))
+
+    def fewer_nodes(self, torus: Torus) -> tuple[int, ...]:
+        """Counts that drop only harmonics far under the tolerance."""
+        shape = []
+        for axis, n in enumerate(torus.grid.shape):
+            spectrum = torus.grid.spectrum(torus.curve, axis)
+            needed = 2 * int(np.flatnonzero(spectrum > 0.005 * self.tolerance).max(initial=0)) + 1
+            shape.append(_rung(1.15 * needed) if needed < 0.7 * n else n)
+        return self.shape(tuple(np.minimum(shape, torus.grid.shape).tolist()))
+
+
+def _tail(torus: Torus, axis: int) -> tuple[float, float]:
+    """The size of the last harmonics of an angle, and the logarithm of the ratio of each to the next."""
+    spectrum = torus.grid.spectrum(torus.curve, axis)[1:] + 1e-300
+    tail = float(spectrum[-max(1, len(spectrum) // 6) :].max())
+    return tail, max(math.log(spectrum.max() / tail) / len(spectrum), 0.02)
+
+
+def _rung(count: float) -> int:
+    """The next odd count whose half, with the middle node, fills the integrator's lanes in fours."""
+    return max(FEWEST_NODES, 8 * math.ceil((count + 1) / 8) - 1)

@@ -1,0 +1,112 @@
+"""One-parameter branches of tori."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from itertools import islice, pairwise
+from numbers import Integral, Real
+from typing import overload
+
+from torusweep.errors import InputError
+from torusweep.numerics.continuation import Continuation, Steps
+from torusweep.numerics.problem import Refusal
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
+from torusweep.tori.holds import Hold, named_hold
+from torusweep.tori.seeds import leave_orbit, leave_torus
+from torusweep.tori.torus import Torus
+
+STEP = 0.005
+
+
+class Branch(Sequence[Torus]):
+    """Tori in order along a branch. `end` says why it goes no further, and `hops` counts the gaps crossed."""
+
+    def __init__(self, tori: list[Torus], end: Refusal, hops: int) -> None:
+        self._tori, self.end, self.hops = tori, end, hops
+
+    def __len__(self) -> int:
+        return len(self._tori)
+
+    @overload
+    def __getitem__(self, index: int) -> Torus: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Torus]: ...
+    def __getitem__(self, index: int | slice) -> Torus | list[Torus]:
+        return self._tori[index]
+
+    def __repr__(self) -> str:
+        return f"<branch: {len(self)} tori, ended by {self.end}>"
+
+
+def steps_of(step: float, avoid: bool = True) -> Steps:
+    if not isinstance(step, Real) or not 0 < step < math.inf:
+        raise InputError(f"step must be a positive number, not {step!r}")
+    return Steps(first=step / 4, largest=step, smallest=step / 40, hops=avoid)
+
+
+def continue_tori(
+    start: Orbit | Torus,
+    hold: str = "rotation",
+    count: int = 100,
+    *,
+    slope: float | None = None,
+    mode: int = 0,
+    direction: int = 1,
+    step: float | None = None,
+    nodes: int | None = None,
+    segments: int | None = None,
+    max_nodes: int = MAX_NODES,
+    tolerance: float = TOLERANCE,
+    avoid_resonances: bool = True,
+) -> Branch:
+    """`count` tori, each with an error under `tolerance`, along the branch that leaves `start`.
+
+    `hold` is "rotation", "period", "omega1", "jacobi", or "slope" with `slope` = dω1/dω0. From an orbit,
+    `mode` picks one of its `centre_modes`. From a torus, `direction` is 1 to grow and -1 to shrink.
+
+    `step` is the longest step, as a fraction of the orbit's size; the branch may then end short of `count`.
+    Without it, a branch that ends early is filled in up to `count`. `nodes` and `segments` adapt unless given.
+    """
+    if not isinstance(start, Orbit | Torus):
+        raise InputError(f"a branch starts from an orbit or a torus, not from {type(start).__name__}")
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(f"count must be a whole number from 1, not {count!r}")
+    if slope is not None and hold != "slope":
+        raise InputError(f"slope goes with hold='slope', not with hold={hold!r}")
+    if direction != 1 and (direction != -1 or isinstance(start, Orbit)):
+        raise InputError(f"direction must be 1, or -1 from a torus, not {direction!r}")
+    accuracy = Accuracy(tolerance, nodes, segments, max_nodes)
+    steps = steps_of(STEP if step is None else step, avoid_resonances)
+
+    def holds(torus: Torus) -> list[Hold]:
+        return [named_hold(hold, torus, slope)]
+
+    if isinstance(start, Orbit):
+        continuation = leave_orbit(start, mode, holds, accuracy, steps)
+    else:
+        continuation = leave_torus(start, holds(start), accuracy, steps, direction)
+    tori = list(islice(continuation, count))
+    if step is None and 0 < len(tori) < count:
+        tori = _fill(continuation, count)
+    return Branch(tori, continuation.end or Refusal("count", f"{count} tori reached"), len(continuation.hops))
+
+
+def _fill(continuation: Continuation[Torus], count: int) -> list[Torus]:
+    """Add tori in the longest intervals, but not in the gaps that were hopped."""
+    found = dict(zip(continuation.arclengths[2:], continuation.members[2:], strict=True))
+    spans = enumerate(pairwise(continuation.arclengths), start=1)
+    longest = [
+        (low - high, low, high)
+        for index, (low, high) in spans
+        if index > 1 and index not in continuation.hops
+    ]
+    heapq.heapify(longest)
+    while longest and len(found) < count:
+        length, low, high = heapq.heappop(longest)
+        middle = (low + high) / 2
+        if not isinstance(torus := continuation.member_at(middle), Refusal):
+            found[middle] = torus
+            heapq.heappush(longest, (length / 2, low, middle))
+            heapq.heappush(longest, (length / 2, middle, high))
+    return [found[arclength] for arclength in sorted(found)]

@@ -1,0 +1,111 @@
+"""The size of a torus: apsides, bounding box and amplitudes, over all of its angles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from torusweep.kernels import events
+from torusweep.numerics.fourier import Grid, grid_of
+
+if TYPE_CHECKING:
+    from torusweep.tori.torus import Torus
+
+_TOLERANCE = 1e-11
+_FEWEST_TRAJECTORIES = 31
+# Each segment is followed for _MARGIN more of its _SAMPLES at both ends, so no extreme falls on an edge.
+_SAMPLES, _MARGIN = 16, 2
+_REACH = 3
+
+
+@dataclass(frozen=True)
+class Extent:
+    periapsis: float
+    apoapsis: float
+    low: np.ndarray
+    high: np.ndarray
+    amplitudes: np.ndarray
+
+
+def measure_extent(torus: Torus) -> Extent:
+    """Events give the extremes along each trajectory, and interpolation those across the trajectories."""
+    flow, centre = torus.model.flow, torus.model.secondary.position
+    axes, span = len(centre), torus.period / torus.segments
+    grid = grid_of(tuple(max(n, _FEWEST_TRAJECTORIES) for n in torus.grid.shape))
+    curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
+    starts = flow.propagate(curves, -span * _MARGIN / _SAMPLES, tolerance=0.01 * _TOLERANCE).states
+    stops = _SAMPLES + 2 * _MARGIN
+    arcs = flow.propagate(
+        starts,
+        span * stops / _SAMPLES,
+        fractions=np.append(np.arange(_MARGIN, _MARGIN + _SAMPLES) / stops, 1.0),
+        events=[events.apsis(centre), *(events.plane(row) for row in np.eye(2 * axes)[axes:])],
+        tolerance=_TOLERANCE,
+    )
+    hits, positions = arcs.hits, arcs.sampled_states[:, :, :-1, :axes]
+
+    def measures(points: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.sqrt(((points - centre) ** 2).sum(axis=1)), points])
+
+    sampled = measures(positions.reshape(-1, axes))
+    least, most = sampled.min(axis=0), sampled.max(axis=0)
+    if len(hits.time):
+        values = measures(hits.states[:, :axes])[np.arange(len(hits.time)), hits.event]
+        below, above = _across(
+            grid, hits.event * torus.segments * grid.size + hits.trajectory, hits.time / span, values
+        )
+        np.minimum.at(least, hits.event, below)
+        np.maximum.at(most, hits.event, above)
+    loops = positions.swapaxes(1, 2).reshape(-1, *grid.shape, axes)
+    return Extent(float(least[0]), float(most[0]), least[1:], most[1:], _amplitudes(loops))
+
+
+def _across(
+    grid: Grid, owner: np.ndarray, time: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each hit, the least and greatest value of the same extreme within half a cell of its trajectory.
+
+    `owner` counts nodes, in one whole grid after another for each event and segment.
+    """
+    neighbours, interpolation, nearest = _stencil(grid)
+    order = np.lexsort((time, owner))
+    keys = (4 * owner + time)[order]
+    node = owner % grid.size
+    wanted = 4 * ((owner - node)[:, None] + neighbours[node]) + time[:, None]
+    match = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
+    stencils = values[order][match]
+    near = stencils[:, nearest]
+    turning = (values >= near.max(axis=1)) | (values <= near.min(axis=1))
+    smooth = np.flatnonzero(turning & (np.abs(keys[match] - wanted).max(axis=1) < 0.25))
+    fine = stencils[smooth] @ interpolation
+    # A parabola overshoots its highest sample by at most an eighth of the drop to a neighbour.
+    limit = np.ptp(near[smooth], axis=1) / 4
+    below, above = values.copy(), values.copy()
+    below[smooth] = np.maximum(fine.min(axis=1), values[smooth] - limit)
+    above[smooth] = np.minimum(fine.max(axis=1), values[smooth] + limit)
+    return below, above
+
+
+@cache
+def _stencil(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each node's neighbours; the matrix from their values to points round the node; and which are adjacent."""
+    axes, knots = len(grid.shape), np.arange(-_REACH, _REACH + 1)
+    offsets = np.indices((len(knots),) * axes).reshape(axes, 1, -1) - _REACH
+    nodes = np.indices(grid.shape).reshape(axes, -1, 1)
+    neighbours = np.ravel_multi_index(tuple(nodes + offsets), grid.shape, mode="wrap")
+    points = np.linspace(-0.6, 0.6, 241 if axes == 1 else 41)
+    lagrange = np.linalg.solve(np.vander(knots).T, np.vander(points, len(knots)).T)
+    return neighbours, reduce(np.kron, [lagrange] * axes), np.flatnonzero(np.abs(offsets).max(axis=0) <= 1)
+
+
+def _amplitudes(points: np.ndarray) -> np.ndarray:
+    """Last angle first: the mean distance from the centres of its loops, which then stand for them (Lujan 2023)."""
+    amplitudes = []
+    while points.ndim > 1:
+        centres = points.mean(axis=-2)
+        amplitudes.append(np.sqrt(((points - centres[..., None, :]) ** 2).sum(axis=-1)).mean())
+        points = centres
+    return np.array(amplitudes[::-1])

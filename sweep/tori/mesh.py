@@ -1,0 +1,68 @@
+"""The discretisation of a torus, and the layout of its unknowns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from torusweep.models.model import Model
+from torusweep.numerics.fourier import Grid, grid_of
+from torusweep.tori.symmetry import Half, Signs, half_of
+from torusweep.tori.torus import Torus
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A vector holds the curves, the period, the rotation angles, and then any unfolding parameters.
+
+    The first curve is u at the nodes. The equations are collocated at the nodes less rho/2, and the further
+    curves are the shooting points of the trajectories that start there.
+    """
+
+    shape: tuple[int, ...]
+    segments: int
+    size: int
+    signs: Signs | None
+
+    @cached_property
+    def grid(self) -> Grid:
+        return grid_of(self.shape)
+
+    @cached_property
+    def half(self) -> Half:
+        return half_of(self.grid, self.signs)
+
+    @cached_property
+    def first(self) -> slice:
+        """Where a vector holds the first curve."""
+        return slice(0, self.grid.size * self.size)
+
+    @cached_property
+    def times(self) -> slice:
+        """Where a vector holds the period and the rotation angles."""
+        start = self.segments * self.first.stop
+        return slice(start, start + 1 + len(self.shape))
+
+    @cached_property
+    def length(self) -> int:
+        # Symmetry fixes the phases, and leaves nothing to unfold.
+        return self.times.stop + (0 if self.signs else 1 + len(self.shape))
+
+    def curves(self, z: np.ndarray) -> np.ndarray:
+        return z[: self.times.start].reshape(self.segments, -1, self.size)
+
+    def vector(self, torus: Torus) -> np.ndarray:
+        z = np.zeros(self.length)
+        curves = self.curves(z)
+        curves[0] = torus.grid.resample(torus.curve, self.shape)
+        if self.signs:
+            curves[0] = (curves[0] + self.half.signs * curves[0, self.grid.opposite]) / 2
+        for index in range(1, self.segments):
+            curves[index] = torus.flowed(self.grid.angles - torus.rho / 2, index / self.segments)
+        z[self.times] = torus.period, *torus.rho
+        return z
+
+    def torus(self, model: Model, z: np.ndarray) -> Torus:
+        (first, *others), rho = self.curves(z), z[self.times][1:]
+        curves = np.array([first, *(self.grid.shift(curve, rho / 2) for curve in others)])
+        return Torus(model, curves.reshape(self.segments, *self.shape, -1), z[self.times.start], rho)

@@ -1,0 +1,174 @@
+"""A branch of tori, as the continuation engine sees it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from torusweep.numerics.problem import Again, Plane, Problem, Refusal
+from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.gmos import Invariance
+from torusweep.tori.holds import Hold
+from torusweep.tori.invariance import invariance_error
+from torusweep.tori.mesh import Mesh
+from torusweep.tori.resonance import irrationality, nearby_resonance
+from torusweep.tori.symmetry import reversor_of
+from torusweep.tori.torus import Torus
+
+# The error is sampled once in each cell, so it is held under the tolerance with room for what lies between.
+_ACCEPTED, _UNEASY = 0.6, 0.25
+_CANDIDATES = np.linspace(-1, 1, 33)
+_MOST_REFINEMENTS = 3
+
+
+class TorusProblem(Problem[Torus]):
+    """Tori like `sample` that keep the `holds`.
+
+    Arclength is the root-mean-square change of the invariant curve in units of `scale`, with the relative
+    change of the period and that of the rotation in turns. `growth` is a first guess at how much one period
+    magnifies an error.
+    """
+
+    def __init__(
+        self,
+        sample: Torus,
+        holds: Sequence[Hold],
+        accuracy: Accuracy,
+        scale: float,
+        growth: float,
+        avoid: bool = True,
+    ) -> None:
+        self.model, self.holds, self.accuracy, self.scale, self.avoid = (
+            sample.model,
+            holds,
+            accuracy,
+            scale,
+            avoid,
+        )
+        self._period, self._growth = sample.period, growth
+        signs = reversor_of(sample.model, sample.grid, sample.curve)
+        segments = accuracy.segments or max(sample.segments, accuracy.segments_for(growth))
+        self._mesh = Mesh(accuracy.shape(sample.grid.shape), segments, sample.curve.shape[1], signs)
+        self._system: Invariance | None = None
+        self._refinements = self._since_refined = 0
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._mesh
+
+    @property
+    def weights(self) -> np.ndarray:
+        return _weights(self._mesh, self.scale, self._period)
+
+    def vector(self, member: Torus) -> np.ndarray:
+        return self._mesh.vector(member)
+
+    def times_row(self, row: np.ndarray) -> np.ndarray:
+        """A linear form on the period and the rotation angles, as one on whole vectors."""
+        whole = np.zeros(self._mesh.length)
+        whole[self._mesh.times] = row
+        return whole
+
+    def system(self, plane: Plane, previous: np.ndarray) -> Invariance:
+        self._system = Invariance(
+            self.model, self._mesh, self.holds, plane, previous, self.accuracy.tolerance
+        )
+        return self._system
+
+    def review(self, z: np.ndarray, previous: Torus) -> Torus | Again[Torus] | Refusal:
+        torus, tolerance = self._mesh.torus(self.model, z), self.accuracy.tolerance
+        if collapse := self._collapse(torus, previous):
+            return collapse
+        self._growth = self._system.growth if self._system else self._growth
+        between = torus.grid.midpoints - torus.rho / 2
+        # Further curves are kept only where the first cannot rebuild them.
+        for count in sorted({1, torus.segments}):
+            error = invariance_error(
+                self.model.flow, torus.grid, torus.curves[:count], torus.period, torus.rho, between
+            )
+            if error <= _ACCEPTED * tolerance:
+                torus.curves, torus.error = torus.curves[:count], error
+                return torus
+        if finer := self._finer(torus, error):
+            self._mesh, self._refinements, self._since_refined = finer, self._refinements + 1, 0
+            return Again(torus)
+        self.adapt(previous)
+        nodes = "×".join(map(str, torus.grid.shape))
+        return Refusal("tolerance", f"the error between {nodes} nodes is {error:.1e}")
+
+    def _finer(self, torus: Torus, error: float) -> Mesh | None:
+        if self._refinements >= _MOST_REFINEMENTS:
+            return None
+        if not self._is_truncated(torus, error):
+            return self.accuracy.more_segments(self._mesh) if self._growth > 100 else None
+        shape = self.accuracy.more_nodes(torus, error)
+        return None if shape == self._mesh.shape else replace(self._mesh, shape=shape)
+
+    def _is_truncated(self, torus: Torus, error: float) -> bool:
+        """Whether the error comes from too few harmonics. If not, it is as large at the collocation points."""
+        if error > 30 * self.accuracy.tolerance:
+            return True
+        flow = self.model.flow
+        return (
+            invariance_error(flow, torus.grid, torus.curves, torus.period, torus.rho, -torus.rho / 2)
+            < error / 2
+        )
+
+    def _collapse(self, torus: Torus, previous: Torus) -> Refusal | None:
+        """A curve of no size solves the equations with any rotation, and one turned inside out is an old one."""
+        velocity = self.model.flow.field(torus.curve[0])
+        across = np.eye(len(velocity)) - np.outer(velocity, velocity / (velocity @ velocity))
+        new, old = (t.grid.fundamentals(t.curve) @ across for t in (torus, previous))
+        sizes, old_sizes = np.abs(new).max(axis=1), np.abs(old).max(axis=1)
+        least = 100 * self.accuracy.tolerance
+        flipped = ((new * old.conj()).real.sum(axis=1) < 0) & (old_sizes > least)
+        if flipped.any() or (sizes < min(least, 1e-5 * self.scale)).any():
+            return Refusal("collapse", "the tori shrink onto a periodic orbit or a lower torus")
+        return None
+
+    def adapt(self, member: Torus) -> None:
+        self._refinements, self._since_refined = 0, self._since_refined + 1
+        shape = self.accuracy.shape(member.grid.shape)
+        error = vars(member).get("error", 0.0)
+        if self.accuracy.nodes is None and error > _UNEASY * self.accuracy.tolerance:
+            shape = self.accuracy.more_nodes(member, error)
+        elif self.accuracy.nodes is None and error and self._since_refined % 4 == 3:
+            shape = self.accuracy.fewer_nodes(member)
+        segments = self.accuracy.segments or max(member.segments, self.accuracy.segments_for(self._growth))
+        if (shape, segments) != (self._mesh.shape, self._mesh.segments):
+            self._mesh = replace(self._mesh, shape=shape, segments=segments)
+
+    def ease(self, residual: float) -> bool:
+        """More segments help where Newton's method got as far as the noise that the flow magnifies."""
+        noisy = residual < 20 * self.accuracy.tolerance and self._growth > 100 and not self._refinements
+        if noisy and (mesh := self.accuracy.more_segments(self._mesh)):
+            self._mesh, self._refinements = mesh, 1
+            return True
+        return False
+
+    @property
+    def _order(self) -> int:
+        return max(self._mesh.shape) if len(self._mesh.shape) == 1 else max(self._mesh.shape) // 2
+
+    def nudge(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
+        """The most irrational step (after Lujan 2023, algorithm 5)."""
+        rho, rate = point[self._mesh.times][1:], tangent[self._mesh.times][1:] * room
+        if not self.avoid or np.abs(rate).max() < 1e-10:
+            return 0.0
+        return room * _CANDIDATES[irrationality(rho + _CANDIDATES[:, None] * rate, self._order).argmax()]
+
+    def obstacle(self, member: Torus, previous: Torus) -> Refusal | None:
+        turning = np.abs(member.rho - previous.rho).max() > 1e-10
+        if turning and (name := nearby_resonance(member.rho, min(self._order // 2, 20))):
+            return Refusal("resonance", f"near {name}")
+        return None
+
+
+@lru_cache(maxsize=8)
+def _weights(mesh: Mesh, scale: float, period: float) -> np.ndarray:
+    weights = np.zeros(mesh.length)
+    weights[mesh.first] = 1 / (mesh.grid.size * scale**2)
+    weights[mesh.times] = 1 / (2 * np.pi) ** 2
+    weights[mesh.times.start] = 1 / period**2
+    return weights

@@ -1,0 +1,43 @@
+"""How near a rotation is to a resonance, k·rho = 2πp."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+
+@cache
+def _harmonics(axes: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """One of each pair ±k with |k|₁ ≤ order, lowest first, and the weights |k|₁ to the power of `axes`."""
+    cube = np.indices((2 * order + 1,) * axes).reshape(axes, -1).T - order
+    half = cube[len(cube) // 2 + 1 :]
+    orders = np.abs(half).sum(axis=1)
+    kept = np.argsort(orders, kind="stable")[: (orders <= order).sum()]
+    return half[kept], orders[kept].astype(float) ** axes
+
+
+def _divisors(rho: np.ndarray, order: int) -> np.ndarray:
+    harmonics, weights = _harmonics(rho.shape[-1], order)
+    turns = rho @ harmonics.T / (2 * math.pi)
+    return np.abs(turns - np.rint(turns)) * weights
+
+
+def irrationality(rho: np.ndarray, order: int) -> np.ndarray:
+    """The Diophantine constant of each row of `rho`, over the harmonics up to `order`.
+
+    It is 0 on a resonance, and at most 0.382, for the golden mean. Unlike the size of a best denominator,
+    it is small all round a strong resonance, and it sees those that join three frequencies.
+    """
+    return _divisors(rho, order).min(axis=-1)
+
+
+def nearby_resonance(rho: np.ndarray, order: int) -> str | None:
+    """The name of the resonance that sets the Diophantine constant, if that is small."""
+    divisors = _divisors(rho, order)
+    if divisors.min() > 0.12:
+        return None
+    harmonic = _harmonics(len(rho), order)[0][divisors.argmin()]
+    turns = round(float(harmonic @ rho) / (2 * math.pi))
+    if len(rho) == 1:
+        return f"ω0:ω1 = {harmonic[0]}:{turns}"
+    return " + ".join(f"{k}·ω{axis + 1}" for axis, k in enumerate(harmonic)) + f" = {turns}·ω0"

@@ -1,0 +1,82 @@
+"""Starting a branch, from a periodic orbit's centre mode or from a torus."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+
+import numpy as np
+
+from torusweep.errors import ConvergenceError, InputError
+from torusweep.numerics.continuation import Continuation, Steps
+from torusweep.numerics.fourier import grid_of
+from torusweep.orbits.floquet import CentreMode
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.holds import Hold
+from torusweep.tori.problem import TorusProblem
+from torusweep.tori.symmetry import reversors
+from torusweep.tori.torus import Torus
+
+_FIRST_NODES = 15
+_SAMPLES = 16
+# The point behind the start only gives the tangent.
+_BEHIND = 1e-5
+
+
+def centre_mode(orbit: Orbit, mode: int) -> CentreMode:
+    modes = orbit.centre_modes
+    if not modes:
+        raise InputError(f"{orbit!r} has no centre mode, so no tori surround it")
+    if not isinstance(mode, Integral) or not 0 <= mode < len(modes):
+        raise InputError(
+            f"mode must be {' or '.join(map(str, range(len(modes))))} for this orbit, not {mode!r}"
+        )
+    return modes[mode]
+
+
+def linear_torus(orbit: Orbit, modes: Sequence[CentreMode], sizes: Sequence[float]) -> Torus:
+    """The torus of the linearised flow, with these root-mean-square sizes in each mode."""
+    grid = grid_of((_FIRST_NODES,) * len(modes))
+    vectors = np.array([mode.vector for mode in modes]) * np.sqrt(2)
+    for signs in reversors(orbit.model, orbit.state):
+        if np.allclose(signs * orbit.state, orbit.state, rtol=0, atol=1e-9):
+            # S conj(v) is an eigenvector for the same multiplier: turn v until the two are equal.
+            vectors = vectors * np.exp(-0.5j * np.angle((signs * vectors**2).sum(axis=1)))[:, None]
+            break
+    curve = orbit.state + ((np.exp(1j * grid.angles) * sizes) @ vectors).real
+    return Torus(orbit.model, curve.reshape(1, *grid.shape, -1), orbit.period, [mode.rho for mode in modes])
+
+
+def size_of(loop: np.ndarray) -> float:
+    """The root-mean-square distance of states from their mean."""
+    return float(np.sqrt(loop.var(axis=0).sum()))
+
+
+def leave_orbit(
+    orbit: Orbit, mode: int, holds: Callable[[Torus], Sequence[Hold]], accuracy: Accuracy, steps: Steps
+) -> Continuation[Torus]:
+    """`holds` is given the torus of no size."""
+    modes, scale = [centre_mode(orbit, mode)], size_of(orbit.trajectory(_SAMPLES)[:-1])
+    start, behind = (linear_torus(orbit, modes, [size * scale]) for size in (0.0, -_BEHIND))
+    growth = float(np.abs(orbit.monodromy).max())
+    return Continuation(
+        TorusProblem(behind, holds(start), accuracy, scale, growth, steps.hops), behind, start, steps
+    )
+
+
+def leave_torus(
+    torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, steps: Steps, direction: float | np.ndarray
+) -> Continuation[Torus]:
+    """`direction` is positive to make the curve grow and negative to shrink it, or else a change of frequencies."""
+    scale = size_of(torus.flowed(np.zeros((_SAMPLES, len(torus.rho))), np.arange(_SAMPLES) / _SAMPLES))
+    problem = TorusProblem(torus, holds, accuracy, scale, 1.0, steps.hops)
+    mesh, z = problem.mesh, problem.vector(torus)
+    outwards = np.zeros(mesh.length)
+    mesh.curves(outwards)[0] = mesh.curves(z)[0] - torus.curve.mean(axis=0)
+    tangent = problem.tangent(z, outwards)
+    if not np.isfinite(tangent).all():
+        raise ConvergenceError("the equations are singular at the starting torus, so no branch leaves it")
+    if isinstance(direction, np.ndarray):
+        period, *rho = tangent[mesh.times]
+        direction = float((np.append(0.0, rho) - torus.frequencies * period) @ direction)
+    behind = mesh.torus(torus.model, z - np.copysign(_BEHIND, direction) * tangent)
+    return Continuation(problem, behind, torus, steps)

@@ -1,0 +1,65 @@
+"""Time reversal, which halves the nodes to integrate and the unknowns to solve for.
+
+If S reverses the flow and u(-θ) = S u(θ), invariance at θ implies invariance at -θ - rho. So on a grid
+centred at -rho/2, half of the nodes decide the rest.
+"""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from torusweep.models.model import Model
+from torusweep.numerics.fourier import Grid
+
+Signs = tuple[float, ...]
+
+
+def reversors(model: Model, near: np.ndarray) -> list[Signs]:
+    """The changes of sign that reverse the model's flow, as tested at states scattered round `near`."""
+    size = len(near)
+    states = near + 0.01 * np.abs(near).max() * np.sin(np.arange(1, 4 * size + 1) ** 2).reshape(4, size)
+    halves = np.array(list(product((1.0, -1.0), repeat=size // 2)))
+    candidates = np.hstack([halves, -halves])[:, None]
+    rates = model.flow.field(states)
+    mismatch = np.abs(model.flow.field(candidates * states) + candidates * rates).max(axis=(1, 2))
+    return [tuple(signs) for signs in candidates[mismatch <= 1e-13 * np.abs(rates).max(), 0].tolist()]
+
+
+def reversor_of(model: Model, grid: Grid, curve: np.ndarray) -> Signs | None:
+    """The S with u(-θ) = S u(θ), if there is one."""
+    for signs in reversors(model, curve[0]):
+        if np.abs(curve[grid.opposite] - signs * curve).max() <= 1e-7 * np.ptp(curve, axis=0).max():
+            return signs
+    return None
+
+
+class Half:
+    """The nodes of a grid that decide the others: all of them where there are no `signs`."""
+
+    def __init__(self, grid: Grid, signs: Signs | None) -> None:
+        self.grid, self.symmetric = grid, signs is not None
+        self.signs = np.array(signs or 0.0)
+        everything = np.arange(grid.size)
+        self.nodes = everything[everything <= grid.opposite] if signs else everything
+        self.mirrors = grid.opposite[self.nodes]
+
+    def fold(self, rows: np.ndarray) -> np.ndarray:
+        """Linear forms on whole curves, (..., nodes, states), as forms on the deciding nodes."""
+        if not self.symmetric:
+            return rows
+        return rows[..., self.nodes, :] + self.signs * rows[..., self.mirrors, :]
+
+    def unfold(self, values: np.ndarray) -> np.ndarray:
+        """The transpose of `fold`. Node 0 is its own mirror, so its even part doubles and its odd part goes."""
+        if not self.symmetric:
+            return values
+        whole = np.zeros((self.grid.size, values.shape[-1]))
+        whole[self.nodes] = values
+        whole[self.mirrors] += self.signs * values
+        return whole
+
+
+@cache
+def half_of(grid: Grid, signs: Signs | None) -> Half:
+    return Half(grid, signs)

@@ -1,0 +1,148 @@
+"""A quasi-periodic torus, and what is measured on it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from torusweep.errors import InputError
+from torusweep.models.model import Model
+from torusweep.numerics.fourier import grid_of
+from torusweep.orbits.floquet import stability_index
+from torusweep.tori.extent import Extent, measure_extent
+from torusweep.tori.invariance import invariance_error
+from torusweep.tori.stability import normal_multipliers
+
+
+class Torus:
+    """The torus with flow(u(θ), period) = u(θ + rho). Its properties are computed on first use.
+
+    `curves` has shape (segments, n1, states), or (segments, n1, n2, states) for a 3-D torus. The first is u
+    at θ = 2πj/n, and the others are its images after equal parts of the period.
+    """
+
+    def __init__(
+        self, model: Model, curves: ArrayLike, period: float, rho: ArrayLike, error: float | None = None
+    ) -> None:
+        self.model, self.period, self.rho = model, float(period), np.array(rho, float).ravel()
+        array = np.array(curves, float)
+        if array.ndim != len(self.rho) + 2 or array.shape[-1] != model.flow.size:
+            raise InputError(f"curves of shape {array.shape} are not (segments, nodes..., {model.flow.size})")
+        if not all(n % 2 for n in array.shape[1:-1]):
+            raise InputError(f"a torus needs an odd number of nodes on each angle, not {array.shape[1:-1]}")
+        if not 0 < self.period < math.inf:
+            raise InputError(f"a torus's period must be positive, not {period!r}")
+        self.grid = grid_of(array.shape[1:-1])
+        #: Shape (segments, nodes, states), with the nodes in C order.
+        self.curves = array.reshape(len(array), self.grid.size, -1)
+        if error is not None:
+            self.error = error
+
+    @property
+    def curve(self) -> np.ndarray:
+        """The invariant curve, one row a node."""
+        return self.curves[0]
+
+    @property
+    def segments(self) -> int:
+        return len(self.curves)
+
+    @property
+    def rho1(self) -> float:
+        return float(self.rho[0])
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return np.append(2 * math.pi, self.rho) / self.period
+
+    @property
+    def omega0(self) -> float:
+        return 2 * math.pi / self.period
+
+    @property
+    def omega1(self) -> float:
+        return self.rho1 / self.period
+
+    @cached_property
+    def jacobi(self) -> float:
+        return float(self.model.jacobi(self.curve).mean())
+
+    @cached_property
+    def error(self) -> float:
+        """The largest invariance defect, in the max norm, at points between the nodes."""
+        probes = np.outer([0.25, 0.75, 1.25, 1.75], self.grid.midpoints)
+        return max(
+            invariance_error(self.model.flow, self.grid, self.curves, self.period, self.rho, by)
+            for by in probes
+        )
+
+    @cached_property
+    def multipliers(self) -> np.ndarray:
+        """The multipliers normal to the torus over one period, largest first. All others are one."""
+        return normal_multipliers(self)
+
+    @property
+    def stability(self) -> float:
+        """JPL's stability index: 1 for a stable torus."""
+        return stability_index(self.multipliers)
+
+    @cached_property
+    def extent(self) -> Extent:
+        return measure_extent(self)
+
+    @property
+    def periapsis(self) -> float:
+        return self.extent.periapsis
+
+    @property
+    def apoapsis(self) -> float:
+        return self.extent.apoapsis
+
+    @property
+    def periapsis_km(self) -> float:
+        return self.periapsis * self.model.length_km
+
+    @property
+    def apoapsis_km(self) -> float:
+        return self.apoapsis * self.model.length_km
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """The mean radius, in position, that each angle sweeps out, starting with the angle along the flow."""
+        return self.extent.amplitudes
+
+    @property
+    def box(self) -> np.ndarray:
+        """The extent along each axis."""
+        return self.extent.high - self.extent.low
+
+    def flowed(self, angles: np.ndarray, fractions: ArrayLike) -> np.ndarray:
+        """The images of u at `angles`, of shape (points, axes), after `fractions` of the period, 0 to 1."""
+        parts = np.broadcast_to(np.asarray(fractions) * self.segments, len(angles))
+        segment = np.minimum(parts.astype(int), self.segments - 1)
+        starts = np.empty((len(angles), self.curves.shape[-1]))
+        for index in np.unique(segment):
+            starts[segment == index] = self.grid.evaluate(self.curves[index], angles[segment == index])
+        return self.model.flow.propagate(starts, (parts - segment) * self.period / self.segments).states
+
+    def states(self, *angles: ArrayLike) -> np.ndarray:
+        """The states at angles θ0, θ1, ..., which the flow advances uniformly at the `frequencies`."""
+        if len(angles) != 1 + len(self.rho):
+            raise InputError(f"this torus has {1 + len(self.rho)} angles, not {len(angles)}")
+        table = np.stack(np.broadcast_arrays(*angles), axis=-1)
+        rows = table.reshape(-1, len(angles))
+        fractions = rows[:, 0] / (2 * math.pi) % 1
+        return self.flowed(rows[:, 1:] - np.outer(fractions, self.rho), fractions).reshape(
+            *table.shape[:-1], -1
+        )
+
+    def surface(self, along: int = 64, around: int = 32) -> np.ndarray:
+        """States of shape (along + 1, around, 6), over θ0 from 0 to 2π and θ1, with any further angle zero."""
+        theta0 = np.linspace(0, 2 * math.pi, along + 1)[:, None]
+        return self.states(theta0, 2 * math.pi * np.arange(around) / around, *np.zeros(len(self.rho) - 1))
+
+    def __repr__(self) -> str:
+        frequencies = ", ".join(f"omega{k} {value:.9g}" for k, value in enumerate(self.frequencies))
+        nodes = "×".join(map(str, self.grid.shape))
+        return f"<torus: {frequencies}, jacobi {self.jacobi:.9g}, {nodes} nodes, error {self.error:.1e}>"
