@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from benchmarks.harness import Result, best_times
@@ -21,5 +22,5 @@ def _new_process() -> None:
 
 def run() -> list[Result]:
     _new_process()  # warms the cache
-    (seconds,) = best_times({"new process": _new_process}, repeats=5).values()
+    (seconds,) = best_times({"new process": _new_process}, repeats=5, clock=time.perf_counter).values()
     return [Result("First torus", f"{seconds:.2f} s", f"a limit of {LIMIT_S:g} s", LIMIT_S / seconds, 1.0)]

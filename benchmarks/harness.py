@@ -26,14 +26,21 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def best_times(contenders: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
-    """The least seconds that each takes. They take turns, so that a slow spell hits them all."""
+def best_times(
+    contenders: Mapping[str, Callable[[], object]],
+    repeats: int,
+    clock: Callable[[], float] = time.process_time,
+) -> dict[str, float]:
+    """The least seconds that each takes. They take turns, so that a slow spell hits them all.
+
+    The default clock is processor time: being pre-empted would cost a long contender more than a short one.
+    """
     best = dict.fromkeys(contenders, math.inf)
     for _ in range(repeats):
         for name, work in contenders.items():
-            start = time.perf_counter()
+            start = clock()
             work()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
     note("  " + "; ".join(f"{name}: {seconds:.3g} s" for name, seconds in best.items()))
     return best
 
