@@ -48,7 +48,7 @@ def color_scale(values: np.ndarray) -> Normalize:
     positive = values[values > 0]
     if len(positive) and values.min() >= 0 and values.dtype.kind == "f":
         low, high = positive.min(), positive.max()
-        if high > _LOG_RATIO * low and np.median(positive) < high / 8:
+        if high > _LOG_RATIO * low and np.quantile(positive, 0.25) < high / 16:
             return LogNorm(low, high)
     return Normalize(values.min(), values.max())
 

@@ -14,7 +14,6 @@ from torusweep.errors import InputError, require_choice
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#c9d1d9"
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
-_SYMBOLS = {"omega0": r"$\omega_0$", "omega1": r"$\omega_1$", "rho1": r"$\rho_1$"}
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -34,9 +33,7 @@ def literal(text: str) -> str:
 
 
 def axis_label(column: Column) -> str:
-    label = literal(column.long_name)
-    if column.name in _SYMBOLS and column.name not in label:
-        label += f" {_SYMBOLS[column.name]}"
+    label = re.sub(r"ω(\d)", r"$\\omega_\1$", literal(column.long_name))
     return label if column.units in ("1", "") else f"{label} ({literal(column.units)})"
 
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from torusweep.plots.figures import MUTED
 
 MAX_ORDER = 24
-_MOST_LINES = 14
-_LABEL_GAP = 0.045  # as a fraction of the frame's side
+_MOST_LINES = 16
+_LABEL_GAP = 0.032  # as a fraction of the frame's side
 
 Span = tuple[float, float]
 
@@ -20,11 +20,16 @@ def resonances_in_view(omega0: Span, omega1: Span) -> list[tuple[int, int]]:
     return sorted(crossing, key=lambda pair: (max(pair), min(pair)))
 
 
-def draw_resonances(axes: Axes, swapped: bool = False) -> int:
-    """Draw the lowest orders whose labels fit along the frame, and count them. `swapped`: omega1 is x."""
+def draw_resonances(axes: Axes, steepest: float, swapped: bool = False) -> int:
+    """Draw the lowest orders whose labels fit along the frame, and count them.
+
+    Lines with omega1/omega0 above `steepest` are left out. `swapped` says that omega1 is on the x axis.
+    """
     (left, right), (bottom, top) = spans = axes.get_xlim(), axes.get_ylim()
     labelled: list[float] = []
     for p, q in resonances_in_view(*(spans[::-1] if swapped else spans)):
+        if q / p > steepest:
+            continue
         slope = p / q if swapped else q / p
         at_top = slope * right > top
         end = (top / slope, top) if at_top else (right, slope * right)
@@ -35,7 +40,7 @@ def draw_resonances(axes: Axes, swapped: bool = False) -> int:
         labelled.append(place)
         weight = 1 / math.sqrt(max(p, q))
         axes.plot(
-            [0, end[0]], [0, end[1]], color=MUTED, lw=0.3 + 0.7 * weight, alpha=0.25 + 0.4 * weight, zorder=3
+            [0, end[0]], [0, end[1]], color=MUTED, lw=0.3 + 0.7 * weight, alpha=0.25 + 0.4 * weight, zorder=1
         )
         axes.annotate(
             f"{p}:{q}",

@@ -52,7 +52,9 @@ def plot_surface(
             size = np.clip(1500 / len(parents[x]), 2, 9)
             axes.scatter(parents[x], parents[y], s=size, color=_PARENT_COLOR, linewidths=0, zorder=4)
             entries.append(legend_dot(_PARENT_COLOR, "periodic orbits", size=4))
-        if draw_resonances(axes, swapped=x == "omega1"):
+        omega0, omega1 = (xs, ys) if x == "omega0" else (ys, xs)
+        steepest = max(1, (omega1 / omega0)[placed].max())  # few tori turn more than once a period
+        if draw_resonances(axes, steepest, swapped=x == "omega1"):
             entries.append(Line2D([], [], color=MUTED, lw=0.8, label=r"resonances $\omega_0:\omega_1$"))
     if entries:
         figure.legend(

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
 
 _SAMPLED_TIMES, _DRAWN_TIMES, _AROUND = 1024, 128, 64
-_SURFACE, _CURVE, _BODY = "#3f8fc4", "#e8741e", "#a5a9ae"
+_SURFACE, _CURVE, _BODY = "#3f8fc4", "#e8741e", "#c9cbce"
 _LIGHT = np.array([0.35, -0.55, 0.76])
 
 
@@ -38,6 +40,7 @@ class _Scene:
     high: np.ndarray
 
 
+@rc_context({"grid.color": "#dfe5eb", "grid.linewidth": 0.6})
 def plot_torus(torus: Torus, name: str = "Torus") -> Figure:
     """A view in 3-D and three projections, in the rotating frame, with equal scales on all axes."""
     scene = _scene(torus)
@@ -49,7 +52,9 @@ def plot_torus(torus: Torus, name: str = "Torus") -> Figure:
     numbers = rf"$\omega_0$ = {torus.omega0:.6f},  $\omega_1$ = {torus.omega1:.6f},  "
     numbers += f"Jacobi constant {torus.jacobi:.6f}"
     figure.suptitle(f"{literal(name)}:  {numbers}", x=0.02, ha="left", color=INK, fontsize=12)
-    caption = f"Rotating frame, centred on {scene.body}. The orange line is the invariant curve."
+    caption = (
+        "Rotating frame, origin at the centre of the smaller body. The orange line is the invariant curve."
+    )
     figure.supxlabel(caption, x=0.02, ha="left", color=MUTED, fontsize=9)
     return figure
 
@@ -108,15 +113,18 @@ def _sphere(radius: float) -> np.ndarray:
 def _draw_space(axes: Any, scene: _Scene) -> None:
     quads = _quads(scene.grid)
     colors = _shaded(quads, _SURFACE, 0.55)
-    if math.isfinite(scene.radius):  # in one collection, so that the faces are sorted by depth together
-        sphere = _quads(_sphere(scene.radius))
-        quads, colors = np.concatenate([quads, sphere]), np.concatenate([colors, _shaded(sphere, _BODY, 1)])
     axes.add_collection3d(
         Poly3DCollection(quads, facecolors=colors, linewidths=0, antialiased=False, rasterized=True)
     )
     for curve in scene.grid[:: _DRAWN_TIMES // 32]:
         axes.plot(*curve.T, color="#12395a", lw=0.4, alpha=0.45)
     axes.plot(*scene.grid[0].T, color=_CURVE, lw=1.8)
+    if math.isfinite(scene.radius):  # on top, because a large torus wraps round the body and would hide it
+        sphere = _quads(_sphere(scene.radius))
+        shades = _shaded(sphere, _BODY, 1)
+        axes.add_collection3d(
+            Poly3DCollection(sphere, facecolors=shades, linewidths=0, antialiased=False, zorder=3)
+        )
     _mark(axes, scene, [0, 1, 2])
     axes.set_proj_type("ortho")
     axes.set_box_aspect(scene.high - scene.low, zoom=0.95)
@@ -129,7 +137,9 @@ def _draw_space(axes: Any, scene: _Scene) -> None:
         axis.set_major_locator(MaxNLocator(round(1 + 5 * side)))
         axis.set_pane_color("#f7f9fb")
         axis.line.set_color(FAINT)
-    axes.tick_params(colors=MUTED, labelsize=8, grid_color="#e3e8ed", grid_linewidth=0.6)
+    axes.tick_params(colors=MUTED, labelsize=8)
+    axes.zaxis.set_tick_params(pad=7)
+    axes.zaxis.labelpad = 20
 
 
 def _draw_projection(axes: Axes, scene: _Scene, across: int, up: int) -> None:
@@ -161,8 +171,14 @@ def _mark(axes: Any, scene: _Scene, shown: list[int]) -> None:
         axes.plot(*np.zeros((len(shown), 1)), marker="o", markersize=3, color=MUTED, zorder=4)
     beside = np.zeros(len(shown))
     beside[-1] = np.nan_to_num(scene.radius) + 0.015 * size
-    axes.text(*beside, scene.body, color=INK, fontsize=9, ha="center", va="bottom", zorder=5)
+    style = {
+        "color": INK,
+        "fontsize": 9,
+        "zorder": 5,
+        "path_effects": [withStroke(linewidth=2, foreground="w")],
+    }
+    axes.text(*beside, scene.body, ha="center", va="bottom", **style)
     for name, position in scene.points.items():
         if position[shown].any():
             axes.plot(*position[shown, None], marker="+", markersize=6, color=INK, zorder=4)
-            axes.text(*position[shown], f"  {name}", color=INK, fontsize=9, va="center", zorder=5)
+            axes.text(*position[shown], f"  {name}", va="center", **style)
