@@ -70,7 +70,7 @@ def _across(
 
     `owner` counts nodes, in one whole grid after another for each event and segment.
     """
-    neighbours, interpolation, nearest = _stencil(grid)
+    neighbours, nearest, interpolation, differences = _stencil(grid)
     order = np.lexsort((time, owner))
     keys = (4 * owner + time)[order]
     node = owner % grid.size
@@ -79,26 +79,31 @@ def _across(
     stencils = values[order][match]
     near = stencils[:, nearest]
     turning = (values >= near.max(axis=1)) | (values <= near.min(axis=1))
-    smooth = np.flatnonzero(turning & (np.abs(keys[match] - wanted).max(axis=1) < 0.25))
+    # Where extremes appear or merge, a stencil mixes different ones, and its highest differences are large.
+    rough = np.abs(stencils @ differences).max(axis=1) > 0.5 * np.ptp(near, axis=1)
+    smooth = np.flatnonzero(turning & ~rough & (np.abs(keys[match] - wanted).max(axis=1) < 0.25))
     fine = stencils[smooth] @ interpolation
-    # A parabola overshoots its highest sample by at most an eighth of the drop to a neighbour.
-    limit = np.ptp(near[smooth], axis=1) / 4
     below, above = values.copy(), values.copy()
-    below[smooth] = np.maximum(fine.min(axis=1), values[smooth] - limit)
-    above[smooth] = np.minimum(fine.max(axis=1), values[smooth] + limit)
+    below[smooth], above[smooth] = fine.min(axis=1), fine.max(axis=1)
     return below, above
 
 
 @cache
-def _stencil(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each node's neighbours; the matrix from their values to points round the node; and which are adjacent."""
+def _stencil(grid: Grid) -> tuple[np.ndarray, ...]:
+    """Each node's neighbours and which are adjacent, then two matrices on their values: to the points round
+    the node, and to the highest difference along each axis."""
     axes, knots = len(grid.shape), np.arange(-_REACH, _REACH + 1)
     offsets = np.indices((len(knots),) * axes).reshape(axes, 1, -1) - _REACH
     nodes = np.indices(grid.shape).reshape(axes, -1, 1)
     neighbours = np.ravel_multi_index(tuple(nodes + offsets), grid.shape, mode="wrap")
     points = np.linspace(-0.6, 0.6, 241 if axes == 1 else 41)
     lagrange = np.linalg.solve(np.vander(knots).T, np.vander(points, len(knots)).T)
-    return neighbours, reduce(np.kron, [lagrange] * axes), np.flatnonzero(np.abs(offsets).max(axis=0) <= 1)
+    highest = np.diff(np.eye(len(knots)), 2 * _REACH, axis=0)[0]
+    differences = [
+        reduce(np.kron, [highest if k == axis else knots == 0 for k in range(axes)]) for axis in range(axes)
+    ]
+    nearest = np.flatnonzero(np.abs(offsets).max(axis=0) <= 1)
+    return neighbours, nearest, reduce(np.kron, [lagrange] * axes), np.transpose(differences)
 
 
 def _amplitudes(points: np.ndarray) -> np.ndarray:

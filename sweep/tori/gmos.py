@@ -120,8 +120,7 @@ class Invariance:
                 for k in range(1, mesh.segments):
                     moved = (stms[k - 1] @ moved[..., None] + drifts[k - 1] * period - gaps[k - 1])[..., 0]
                     curves[k, half.nodes] = moved
-                if mesh.signs:
-                    curves[1:, half.mirrors[1:]] = half.signs * curves[:0:-1, half.nodes[1:]]
+                half.mirror_segments(curves)
             return step
 
         return solve

@@ -59,6 +59,7 @@ class Mesh:
             curves[0] = (curves[0] + self.half.signs * curves[0, self.grid.opposite]) / 2
         for index in range(1, self.segments):
             curves[index] = torus.flowed(self.grid.angles - torus.rho / 2, index / self.segments)
+        self.half.mirror_segments(curves)
         z[self.times] = torus.period, *torus.rho
         return z
 

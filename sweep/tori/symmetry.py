@@ -59,6 +59,11 @@ class Half:
         whole[self.mirrors] += self.signs * values
         return whole
 
+    def mirror_segments(self, curves: np.ndarray) -> None:
+        """Complete the curves after the first. Each is the mirror of the one as far from the period's end."""
+        if self.symmetric and len(curves) > 1:
+            curves[1:, self.mirrors[1:]] = self.signs * curves[:0:-1, self.nodes[1:]]
+
 
 @cache
 def half_of(grid: Grid, signs: Signs | None) -> Half:
