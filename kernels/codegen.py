@@ -6,7 +6,7 @@ import sympy
 
 from torusweep.kernels.equations import Equations, Expression
 from torusweep.kernels.expressions import are_equal, assignments, code
-from torusweep.kernels.runge_kutta import NODES, Step, dot
+from torusweep.kernels.runge_kutta import NODES, STAGES, Step, dot
 
 
 def generate(equations: Equations) -> str:
@@ -101,12 +101,15 @@ class _Generator:
         ]
         return _function(f"def {name}(t, y, p, out):", body)
 
-    def _state_step(self) -> list[str]:
+    def _slot(self, stage: int, entry: int) -> str:
+        return f"jacobian[{stage * len(self.entries) + entry}]"
+
+    def _state_step(self, keep_jacobian: bool = False) -> list[str]:
         step = Step("y", self.size, self.velocity_of)
 
         def evaluate(stage: int, values: list[str]) -> list[str]:
             results = [step.increment(stage, i) for i in range(self.size)]
-            results += [f"j{stage}_{k}" for k in range(len(self.entries))]
+            results += [self._slot(stage, k) if keep_jacobian else "_" for k in range(len(self.entries))]
             time = f"t + {float(NODES[stage])!r} * h"
             return [f"{', '.join(results)}, = lanes.scaled(h, rates({time}, {', '.join(values)}, p))"]
 
@@ -126,11 +129,12 @@ class _Generator:
             lines = []
             for i in driven:
                 row = {values[j]: entry for j, entry in enumerate(self.jacobian[i]) if entry != 0}
-                weights = [f"j{stage}_{self.entries.index(entry)}" for entry in row.values()]
+                weights = [self._slot(stage, self.entries.index(entry)) for entry in row.values()]
                 lines.append(f"{step.increment(stage, i)} = {dot(weights, list(row))}")
             return lines
 
         loop = [
+            "lanes.keep_in_memory(jacobian)",
             *(f"d{i} = y[at + {i}]" for i in range(self.size)),
             *step.lines(evaluate, "new[at + {}]", driven),
             "weight = lanes.where_positive(norm, 1.0 / norm, 0.0)",
@@ -160,7 +164,12 @@ class _Generator:
             _function("def step(clock, y, p, width, new, errors):", self._state_step()),
             _function(
                 "def tangent_step(clock, y, p, width, new, errors):",
-                self._state_step() + self._tangent_steps(),
+                # Stored at once, a stage's Jacobian is worked out while the next stage waits for its roots.
+                [
+                    f"jacobian = lanes.on_stack({STAGES * len(self.entries)})",
+                    *self._state_step(keep_jacobian=True),
+                    *self._tangent_steps(),
+                ],
             ),
         ]
         if self.equations.integral is not None:

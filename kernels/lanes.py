@@ -174,6 +174,29 @@ def align_stack(typing: Any) -> Any:
     return types.none(), generate
 
 
+@intrinsic(prefer_literal=True)
+def on_stack(typing: Any, count: Any) -> Any:
+    """Room for a constant number of packs, in the calling function's frame."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        room = cgutils.alloca_once(builder, _VECTOR, size=count.literal_value)
+        room.align = 8 * LANES
+        return room
+
+    return pack_pointer(count), generate
+
+
+@intrinsic
+def keep_in_memory(typing: Any, pointer: Any) -> Any:
+    """Stop the optimiser from moving reads or writes of this memory past this point."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), [values[0].type]), "", "r,~{memory}", values, True)
+        return context.get_dummy_value()
+
+    return types.none(pointer), generate
+
+
 @intrinsic
 def packs(typing: Any, array: Any) -> Any:
     """A float array as aligned packs. The array needs one pack to spare, and must outlive the pointer."""
