@@ -1,13 +1,14 @@
 """A branch of 100 quasi-halo tori of 41 nodes, against plain GMOS on heyoka and on scipy."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import torusweep as ts
 from benchmarks.cases import l2_halo
-from benchmarks.harness import Result, best_times
+from benchmarks.harness import Result, best_times, note
 from benchmarks.peers import gmos
 from benchmarks.peers.flows import ORDERS, StmFlow, batch_sizes, heyoka_flow, scipy_flow
 
@@ -55,6 +56,7 @@ class _Contest:
             for tolerance in (self.goal, self.goal / 3, self.goal / 10):
                 try:
                     if all(e <= _SAME_ERROR * self.goal for e in self.errors(self.peer(flow, tolerance))):
+                        note(f"  setting {setting:g} with Newton to {tolerance:.1e} reaches {self.goal:.1e}")
                         return setting, tolerance
                 except gmos.NotConverged:
                     break
@@ -70,30 +72,27 @@ class _Contest:
         return f"{seconds:.3g} s, error {max(self.errors(tori)):.1e}"
 
 
+def _race(contest: _Contest, flows: dict[str, StmFlow], tolerance: float, repeats: int) -> Result:
+    """Our branch against the fastest of the peer's, one on each of `flows`."""
+    made: dict[str, Tori] = {}
+
+    def work(name: str) -> None:
+        made[name] = list(contest.peer(flows[name], tolerance)) if name in flows else contest.ours()
+
+    times = best_times({name: partial(work, name) for name in ("torusweep", *flows)}, repeats)
+    best = min(flows, key=times.__getitem__)
+    ours, theirs = (contest.summary(made[name], times[name]) for name in ("torusweep", best))
+    return Result(f"Branch of {COUNT} tori", ours, f"{theirs} ({best})", times[best] / times["torusweep"])
+
+
 def run() -> list[Result]:
     contest = _Contest()
     mu, sizes = contest.mu, batch_sizes()
-
-    def whole_branch(flow: StmFlow, tolerance: float) -> Callable[[], Tori]:
-        return lambda: list(contest.peer(flow, tolerance))
-
     order, tolerance = contest.loosest(partial(heyoka_flow, mu, batch=sizes[1], compact=True), ORDERS)
-    heyoka = {
-        f"heyoka, order {order}, batch {size}": whole_branch(heyoka_flow(mu, int(order), size), tolerance)
-        for size in sizes
-    }
+    flows = {f"heyoka, order {order}, batch {size}": heyoka_flow(mu, int(order), size) for size in sizes}
+    on_heyoka = _race(contest, flows, tolerance, repeats=5)
     rtol, tolerance = contest.loosest(partial(scipy_flow, mu), np.logspace(-7, -13.5, 14))
-    scipy = f"solve_ivp, tolerance {rtol:.0e}"
-    work = {"torusweep": contest.ours, **heyoka, scipy: whole_branch(scipy_flow(mu, rtol), tolerance)}
-    times = best_times(work, repeats=5)
-    ours = contest.summary(contest.ours(), times["torusweep"])
-    return [
-        Result(
-            f"Branch of {COUNT} tori",
-            ours,
-            f"{contest.summary(work[name](), times[name])} ({name})",
-            times[name] / times["torusweep"],
-            target,
-        )
-        for name, target in ((min(heyoka, key=times.__getitem__), TARGET), (scipy, None))
-    ]
+    on_scipy = _race(
+        contest, {f"solve_ivp, tolerance {rtol:.0e}": scipy_flow(mu, rtol)}, tolerance, repeats=1
+    )
+    return [replace(on_heyoka, target=TARGET), on_scipy]
