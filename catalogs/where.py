@@ -249,5 +249,6 @@ class _Parser:
         self.columns.pop(column.name, None)
         self.columns[column.name] = None
         kind = _KINDS[column.dtype]
+        key: tuple[slice | int, ...] = (slice(None), *index)
         dtype = float if kind == NUMBER else None  # integers would overflow silently
-        return _Term(kind, token, lambda rows: np.asarray(rows[column.name], dtype)[:, *index])
+        return _Term(kind, token, lambda rows: np.asarray(rows[column.name], dtype)[key])

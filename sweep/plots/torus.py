@@ -17,6 +17,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from torusweep.models.cr3bp import CR3BP
 from torusweep.plots.figures import FAINT, INK, MUTED, literal, new_figure, style_axes
 
 if TYPE_CHECKING:
@@ -70,8 +71,9 @@ def _scene(torus: Torus) -> _Scene:
     low, high = np.minimum(grid.min((0, 1)), -reach), np.maximum(grid.max((0, 1)), reach)
 
     size, points = (high - low).max(), {}
-    for k in range(1, 6):
-        position = (np.asarray(model.libration_point(k)) - centre) * scale
+    equilibria = map(model.libration_point, range(1, 6)) if isinstance(model, CR3BP) else ()
+    for k, equilibrium in enumerate(equilibria, start=1):
+        position = (equilibrium - centre) * scale
         if np.all((position > low - 0.15 * size) & (position < high + 0.15 * size)):
             points[f"L{k}"] = position
     low, high = np.min([low, *points.values()], axis=0), np.max([high, *points.values()], axis=0)

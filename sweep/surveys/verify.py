@@ -22,6 +22,9 @@ from torusweep.errors import InputError, require_choice
 from torusweep.models.registry import build_model
 from torusweep.surveys.reintegration import Arcs, largest_misses
 
+# The defect goes like a sine with one zero in each cell. A solver may put that zero anywhere, even at
+# the midpoint; three even probes see at least cos(π/6), or 87%, of the peak wherever it is.
+_CELL_FRACTIONS = (1 / 6, 1 / 2, 5 / 6)
 _STACK_ARCS = 1024  # more would share steps too widely, and dilute scipy's error norm
 _TASK_ROWS = 32
 _ROWS_PER_WORKER = 64  # fewer do not repay starting a process
@@ -75,8 +78,7 @@ def _torus_arcs(row: Mapping[str, Any]) -> Arcs:
     curves = row["nodes"].reshape(row["segments"], *sizes, -1)
     rotation = np.array([row["rho1"], row["rho2"] if row["n2"] > 1 else 0.0])
     starts, ends = [], []
-    # The highest mode of an even grid vanishes at the midpoints, so look at a quarter too.
-    for fraction in (0.5,) if (sizes % 2).all() else (0.5, 0.25):
+    for fraction in _CELL_FRACTIONS:
         offset = 2 * np.pi * fraction / sizes
         starts.append(_interpolate(curves, offset))
         ends += [starts[-1][1:], _interpolate(curves[:1], offset + rotation)]
