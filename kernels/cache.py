@@ -123,7 +123,9 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def callback(function: Callable[..., Any], signature: Any) -> CFunc:
     """Compile, now and through the cache, a function that kernels call by its address."""
-    compiled = CFunc(function, sigutils.normalize_signature(signature), locals={}, options=dict(_OPTIONS))
+    compiled: Any = CFunc(
+        function, sigutils.normalize_signature(signature), locals={}, options=dict(_OPTIONS)
+    )
     compiled._cache = _Cache(function)
     with locked():
         compiled.compile()

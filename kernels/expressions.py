@@ -10,7 +10,8 @@ import sympy
 from torusweep.kernels.equations import Expression
 
 _FUNCTIONS = {"Abs": "fabs"} | {
-    name: name for name in "sin cos tan asin acos atan atan2 sinh cosh tanh exp log".split()
+    name: name
+    for name in ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log"]
 }
 
 

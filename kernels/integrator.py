@@ -111,7 +111,7 @@ def integrate(
     new = offset(y, width)
     before = offset(new, width)
     after = offset(before, 2 * events)
-    lanes = np.zeros(LANES, _LANE)
+    lanes: Any = np.zeros(LANES, _LANE)
     watches = np.zeros((LANES, events), WATCH)
     for lane in lanes:
         lane.row = _IDLE

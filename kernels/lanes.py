@@ -110,7 +110,8 @@ negative = _unary(lambda builder, a: builder.fneg(a))
 sqrt, fabs = _unary(_llvm("sqrt")), _unary(_llvm("fabs"))
 copysign = _binary(_llvm("copysign"))
 sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, exp, log = (
-    _unary(_libm(name)) for name in "sin cos tan asin acos atan sinh cosh tanh exp log".split()
+    _unary(_libm(name))
+    for name in ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log"]
 )
 atan2, power = _binary(_libm("atan2")), _binary(_libm("pow"))
 

@@ -37,7 +37,7 @@ class Step:
         return f"k{self.name}{stage}_{component}"
 
     def _sum(self, weights: np.ndarray, component: int, *first: tuple[float, str]) -> str:
-        stages = np.flatnonzero(abs(weights) > _ROUNDING)
+        stages = np.flatnonzero(abs(weights) > _ROUNDING).tolist()
         products = [*first, *((weights[s], self.increment(s, component)) for s in stages)]
         return dot([repr(float(weight)) for weight, _ in products], [term for _, term in products])
 

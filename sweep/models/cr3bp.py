@@ -61,14 +61,14 @@ class CR3BP(Model):
             raise InputError("the model needs a mass ratio: give mu, or a system such as 'earth-moon'")
         if not isinstance(mu, Real) or not 0 < mu <= 0.5:
             raise InputError(f"mu must be a number above 0 and at most 0.5, not {mu!r}")
-        self.mu = float(mu)
+        self.mu: float = float(mu)
         if system is None and length_km is None:
             system = next((n for n, s in SYSTEMS.items() if abs(self.mu / s.mu - 1) < _SAME_SYSTEM), None)
-        self.system = system
+        self.system: str | None = system
         self.length_km = self._scale("length_km", length_km)
         self.time_s = self._scale("time_s", time_s)
-        self.primary_radius_km = self._scale("primary_radius_km", primary_radius_km)
-        self.secondary_radius_km = self._scale("secondary_radius_km", secondary_radius_km)
+        self.primary_radius_km: float = self._scale("primary_radius_km", primary_radius_km)
+        self.secondary_radius_km: float = self._scale("secondary_radius_km", secondary_radius_km)
 
     def _scale(self, name: str, given: float | None) -> float:
         if given is None:

@@ -68,7 +68,9 @@ class Family(Sequence[Orbit]):
             before, value, after = values[k - 1 : k + 2] * np.sign(values[k])
             # Two zeros can hide beside a fold, between members that are all on one side.
             if value <= min(before, after) and value < 4 * (max(before, after) - value):
-                samples |= self._fold(function, *self.arclengths[[k - 1, k + 1]], np.sign(values[k]))
+                samples |= self._fold(
+                    function, self.arclengths[k - 1], self.arclengths[k + 1], np.sign(values[k])
+                )
         ordered = sorted(samples.items())
         zeros = [(s, _found(self._continuation.member_at(s))) for s, value in ordered if value == 0]
         for (low, a), (high, b) in pairwise(ordered):
