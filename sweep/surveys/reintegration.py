@@ -13,7 +13,7 @@ from torusweep.models.model import Model
 
 # scipy's error norm is a mean over the stack, in which a hard arc among easy ones counts for little.
 _RTOL, _ATOL = 1e-15, 1e-16
-_MAX_STEPS = 20_000
+_STEPS, _STEPS_PER_ARC = 20_000, 300  # the limit grows, because each arc may have its own close pass
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def integrate(model: Model, starts: np.ndarray, epochs: np.ndarray, spans: np.nd
             return None
         solver = DOP853(rates, 0, stacked, 1, rtol=1e-13, atol=_ATOL)
         solver.rtol = _RTOL  # the constructor would raise it to 100 ulps
-        for _ in range(_MAX_STEPS):
+        for _ in range(_STEPS + _STEPS_PER_ARC * len(starts)):
             solver.step()
             if solver.status != "running":
                 break
