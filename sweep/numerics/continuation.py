@@ -100,6 +100,12 @@ class Continuation(Generic[Member]):
                 known = self.problem.obstacle(self.members[-1], self.members[-2]) if recent else None
                 self.end = Refusal(known.reason, f"{known.detail}; {refusal.detail}") if known else refusal
 
+    def retract(self, end: Refusal) -> None:
+        """End the family before the member just yielded."""
+        self.end = end
+        del self.members[-1], self.arclengths[-1]
+        self.hops = [index for index in self.hops if index < len(self.members)]
+
     def _hop(self, stride: float) -> float | None:
         """Reach past a gap from members far enough back not to be bent by it. The length that worked."""
         for length in (stride * factor for factor in _HOP_LENGTHS):

@@ -59,6 +59,7 @@ def continue_tori(
     max_nodes: int = MAX_NODES,
     tolerance: float = TOLERANCE,
     avoid_resonances: bool = True,
+    min_periapsis_km: float | None = None,
 ) -> Branch:
     """`count` tori, each with an error under `tolerance`, along the branch that leaves `start`.
 
@@ -76,6 +77,8 @@ def continue_tori(
         raise InputError(f"slope goes with hold='slope', not with hold={hold!r}")
     if direction != 1 and (direction != -1 or isinstance(start, Orbit)):
         raise InputError(f"direction must be 1, or -1 from a torus, not {direction!r}")
+    if min_periapsis_km is not None and not (min_periapsis_km > 0 and start.model.length_km > 0):
+        raise InputError("min_periapsis_km must be positive, and needs a model with a length_km")
     accuracy = Accuracy(tolerance, nodes, segments, max_nodes)
     steps = steps_of(STEP if step is None else step, avoid_resonances)
 
@@ -86,7 +89,14 @@ def continue_tori(
         continuation = leave_orbit(start, mode, holds, accuracy, steps)
     else:
         continuation = leave_torus(start, holds(start), accuracy, steps, direction)
-    tori = list(islice(continuation, count))
+    tori = []
+    for torus in islice(continuation, count):
+        if min_periapsis_km and torus.periapsis_km < min_periapsis_km:
+            continuation.retract(
+                Refusal("periapsis", f"the next torus comes within {torus.periapsis_km:.1f} km")
+            )
+            break
+        tori.append(torus)
     if step is None and 0 < len(tori) < count:
         tori = _fill(continuation, count)
     return Branch(tori, continuation.end or Refusal("count", f"{count} tori reached"), len(continuation.hops))

@@ -41,10 +41,13 @@ class Tori(Stage):
     max_nodes: int = Field(161, ge=7)
     tolerance: float = Field(1e-9, ge=1e-13, le=1e-2)
     avoid_resonances: bool = True
+    min_periapsis_km: PositiveFloat | None = None
 
     def check(self, model: Model) -> None:
         if self.hold == "slope" and self.slope is None:
             raise InputError("hold = 'slope' needs a slope")
+        if self.min_periapsis_km and math.isnan(model.length_km):
+            raise InputError("min_periapsis_km needs a model with a length_km")
         if self.nodes is not None and self.nodes % 2 == 0:
             raise InputError(f"nodes must be odd, not {self.nodes}")
 
