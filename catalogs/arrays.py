@@ -41,6 +41,7 @@ class StoredArray:
     length: int = 0
     chunk_rows: int = 1
     checksums: list[str] = field(default_factory=list)
+    separator: str = "."
     _latest: tuple[int, np.ndarray] | None = field(default=None, repr=False, compare=False)
 
     def metadata(self) -> dict[str, Any]:
@@ -57,7 +58,7 @@ class StoredArray:
                 "name": "regular",
                 "configuration": {"chunk_shape": [self.chunk_rows, *column.shape]},
             },
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": self.separator}},
             "fill_value": "NaN" if column.dtype == "float64" else column.fill_value,
             "codecs": [
                 {"name": "vlen-utf8", "configuration": {}} if text else serializer,
@@ -68,7 +69,7 @@ class StoredArray:
         }
 
     def key(self, chunk: int) -> str:
-        return f"{self.path}/c.{chunk}" + ".0" * len(self.column.dims)
+        return self.separator.join([f"{self.path}/c", str(chunk), *"0" * len(self.column.dims)])
 
     def append_chunk(self, values: np.ndarray) -> None:
         """Write the next `chunk_rows` rows."""
@@ -91,6 +92,9 @@ class StoredArray:
         if latest is None or latest[0] != chunk:
             latest = self._latest = chunk, self._decode(chunk)
         return latest[1]
+
+    def drop_cache(self) -> None:
+        self._latest = None
 
     def _decode(self, chunk: int) -> np.ndarray:
         try:

@@ -4,11 +4,14 @@ import ctypes
 import os
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.metadata import read_contents
-from torusweep.catalogs.store import Location, Store, local_path, set_aside
+from torusweep.catalogs.prefix import inspect_prefix
+from torusweep.catalogs.remote import ObjectStore
+from torusweep.catalogs.store import FolderStore, Location, is_url, local_path, set_aside, work_folder
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 _EXPECTED_FILES = {"zarr.json", ".DS_Store"}
@@ -16,6 +19,9 @@ _EXPECTED_FILES = {"zarr.json", ".DS_Store"}
 
 def check_destination(path: Location) -> None:
     """Raise a `CatalogError` unless `path` is free, an empty folder, or a catalog and nothing more."""
+    if is_url(path):
+        inspect_prefix(ObjectStore(os.fspath(path)))
+        return
     target = local_path(path)
     try:
         above = next(parent for parent in target.resolve().parents if parent.exists())
@@ -34,14 +40,43 @@ def check_destination(path: Location) -> None:
 def _require_only_a_catalog(path: Path) -> None:
     advice = "so it is not overwritten; move it, or choose another output"
     try:
-        contents = read_contents(Store(path))
+        contents = read_contents(FolderStore(path))
     except CatalogError as error:
         raise CatalogError(f"{error}, {advice}") from None
-    ours = {*contents.nodes(), *(a.key(i) for a in contents.all_arrays() for i in range(len(a.checksums)))}
+    files = contents.object_keys()
+    ours = files | {folder.as_posix() for key in files for folder in Path(key).parents}
     for entry in path.rglob("*"):
         key = entry.relative_to(path).as_posix()
         if key not in ours and entry.name not in _EXPECTED_FILES:
             raise CatalogError(f"{path} holds {key!r}, which is no part of the catalog, {advice}")
+
+
+class FolderDestination:
+    """A staging folder that a writer fills, and that then takes the catalog's place."""
+
+    def __init__(self, path: Location) -> None:
+        self.root = local_path(path).resolve()
+        self.store = FolderStore(work_folder(self.root) / "staging")
+
+    def open(self) -> str:
+        """Clear the staging folder. Returns the separator for the keys of the new chunks."""
+        try:
+            recover(self.root, self.store.root)
+        except OSError as error:
+            raise CatalogError(f"cannot clear {self.store.root}: {error.strerror}") from error
+        return "."
+
+    def install(self) -> None:
+        check_destination(self.root)
+        try:
+            install(self.store.root, self.root)
+        except OSError as error:
+            raise CatalogError(f"cannot move the new catalog to {self.root}: {error.strerror}") from error
+
+    def close(self) -> None:
+        with suppress(OSError):  # the next writer clears whatever is left
+            recover(self.root, self.store.root)
+            self.store.root.parent.rmdir()
 
 
 def recover(path: Path, staging: Path) -> None:

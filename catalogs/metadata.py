@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.arrays import StoredArray
+from torusweep.catalogs.arrays import Store, why_no_rootdArray
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import FORMAT_VERSION, Table
 from torusweep.catalogs.store import Store
@@ -48,6 +48,11 @@ class Contents:
         groups = {name: {**_GROUP, "attributes": {}} for name in self.tables}
         return groups | {array.path: array.metadata() for array in self.all_arrays()}
 
+    def object_keys(self) -> set[str]:
+        """The key of every file below the root."""
+        chunks = {array.key(i) for array in self.all_arrays() for i in range(len(array.checksums))}
+        return chunks | {f"{path}/zarr.json" for path in self.nodes()}
+
 
 def write_contents(store: Store, contents: Contents) -> None:
     """Write the metadata, the root last."""
@@ -66,8 +71,10 @@ def write_contents(store: Store, contents: Contents) -> None:
 
 
 def read_contents(store: Store) -> Contents:
+    if (document := store.get("zarr.json")) is None:
+        raise CatalogError(why_no_root(store))
     try:
-        root = json.loads(store.get("zarr.json") or "{}", object_hook=_restore_float)
+        root = json.loads(document or "{}", object_hook=_restore_float)
         attributes = root.get("attributes", {})
         version = attributes.get("format_version")
         if _SCHEMA in attributes and isinstance(version, int) and version <= FORMAT_VERSION:
@@ -89,6 +96,9 @@ def _parse(store: Store, attributes: dict[str, Any], nodes: dict[str, Any]) -> C
         array.length = nodes[array.path]["shape"][0]
         array.chunk_rows = nodes[array.path]["chunk_grid"]["configuration"]["chunk_shape"][0]
         array.checksums = checksums[array.path]
+        array.separator = nodes[array.path]["chunk_key_encoding"]["configuration"]["separator"]
+        if array.separator not in (".", "/"):
+            raise ValueError(f"{array.path} has an unknown kind of chunk key")
         if array.chunk_rows < 1 or len(array.checksums) != -(-array.length // array.chunk_rows):
             raise ValueError(f"the shape of {array.path} does not match its checksums")
     return contents

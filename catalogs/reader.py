@@ -10,9 +10,10 @@ import numpy as np
 
 from torusweep.catalogs.errors import CatalogError, QueryError, nearest_spelling
 from torusweep.catalogs.metadata import read_contents
+from torusweep.catalogs.remote import CLAIM_KEY
 from torusweep.catalogs.schema import Column, Ragged, Rows, Table
 from torusweep.catalogs.selection import Names, Selection, select, split_names
-from torusweep.catalogs.store import Location, local_path, open_store
+from torusweep.catalogs.store import Location, catalog_name, open_store, path_or_url
 from torusweep.catalogs.where import CONDITION, NUMBER, TEXT, parse_expression
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ class Catalog:
     """A finished catalog. Opening reads only its metadata, and every chunk is checked as it is read."""
 
     def __init__(self, path: Location) -> None:
-        self.path = local_path(path)
+        self.path = path_or_url(path)
+        self.name = catalog_name(path)
         self._store = open_store(path)
         self._contents = read_contents(self._store)
         self.attributes: dict[str, Any] = self._contents.attributes
@@ -74,7 +76,7 @@ class Catalog:
             return dims, data, {"long_name": column.long_name, "units": column.units}
 
         variables = {
-            r.column.name: variable(r.dimension, r.column, self._parts(table, r, values)) for r in ragged
+            r.column.name: variable(r.dimension, r.column, self.parts(table, r, values)) for r in ragged
         }
         for r in ragged:  # the starts now point into the result
             values[r.start] = np.cumsum(r.lengths(values)) - r.lengths(values)
@@ -123,14 +125,15 @@ class Catalog:
             raise QueryError(f"{table} has no row {index}; {extent}")
         values = self.read(table, np.array([int(index)]), [column.name for column in schema.stored_columns])
         row = {name: value.item() if value.ndim == 1 else value[0] for name, value in values.items()}
-        return row | {ragged.column.name: self._parts(table, ragged, values) for ragged in schema.ragged}
+        return row | {ragged.column.name: self.parts(table, ragged, values) for ragged in schema.ragged}
 
     def damage(self) -> list[str]:
         """One line for each file that is missing or not as it was written. Reads the whole catalog."""
         problems = []
+        claimed = self._store.get(CLAIM_KEY) is not None
         for path, expected in self._contents.nodes().items():
             data = self._store.get(f"{path}/zarr.json")
-            if data is None or not _same_metadata(data, expected):
+            if data is None or not _same_metadata(data, expected, claimed):
                 problems.append(f"{path}/zarr.json {'is missing' if data is None else 'was altered'}")
         for array in self._contents.all_arrays():
             for chunk in range(len(array.checksums)):
@@ -140,7 +143,12 @@ class Catalog:
                     problems.append(str(error))
         return problems
 
-    def _parts(self, table: str, ragged: Ragged, rows: Rows) -> np.ndarray:
+    def drop_caches(self) -> None:
+        """Free the chunk that each column keeps from its latest read."""
+        for array in self._contents.all_arrays():
+            array.drop_cache()
+
+    def parts(self, table: str, ragged: Ragged, rows: Rows) -> np.ndarray:
         """The entries of a ragged array that these rows own, one row after another."""
         lengths = ragged.lengths(rows)
         shifts = rows[ragged.start] - (np.cumsum(lengths) - lengths)
@@ -148,8 +156,10 @@ class Catalog:
         return self._contents.arrays[table][ragged.column.name].take(entries)
 
 
-def _same_metadata(data: bytes, expected: dict[str, Any]) -> bool:
+def _same_metadata(data: bytes, expected: dict[str, Any], claimed: bool) -> bool:
+    """Under a writer's claim, an array's file may already be its successor's, with other chunk keys."""
     try:
-        return bool(json.loads(data) == expected)
-    except ValueError:
+        found, keys = json.loads(data), "chunk_key_encoding"
+        return bool(found == expected or (claimed and found[keys] != expected[keys]))
+    except (LookupError, TypeError, ValueError):
         return False

@@ -1,17 +1,17 @@
 """Writing a catalog as a stream of rows."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
 from torusweep.catalogs.arrays import ArrayWriter
-from torusweep.catalogs.destination import check_destination, install, recover
+from torusweep.catalogs.destination import FolderDestination, check_destination
 from torusweep.catalogs.errors import CatalogError, nearest_spelling
 from torusweep.catalogs.metadata import Contents, write_contents
+from torusweep.catalogs.prefix import PrefixDestination
 from torusweep.catalogs.schema import Column, Rows, Table
-from torusweep.catalogs.store import Location, Store, local_path, work_folder
+from torusweep.catalogs.store import Location, is_url
 
 __all__ = ["CatalogWriter", "check_destination", "complete_rows"]
 
@@ -21,7 +21,7 @@ _ACCEPTED_KINDS = {"float64": "fiu", "int64": "iu", "bool": "b", "str": "UOT"}
 class CatalogWriter:
     """Builds a catalog aside, in bounded memory. Nothing at `path` changes until `commit`.
 
-    The bytes depend only on the rows and their order. The caller keeps other writers away.
+    The bytes depend only on the rows and their order. In a folder, the caller keeps other writers away.
 
         with CatalogWriter(path, tables, attributes) as writer:
             writer.append("tori", rows)
@@ -30,16 +30,15 @@ class CatalogWriter:
 
     def __init__(self, path: Location, tables: Iterable[Table], attributes: Mapping[str, Any]) -> None:
         check_destination(path)
-        self.path = local_path(path).resolve()
-        self._staging = Store(work_folder(self.path) / "staging")
-        self._contents = Contents.empty(self._staging, tables, attributes)
+        self._destination = PrefixDestination(str(path)) if is_url(path) else FolderDestination(path)
+        self.path = self._destination.root
+        self._contents = Contents.empty(self._destination.store, tables, attributes)
         self._writers: dict[str, dict[str, ArrayWriter]] | None = None
 
     def __enter__(self) -> Self:
-        try:
-            recover(self.path, self._staging.root)
-        except OSError as error:
-            raise CatalogError(f"cannot clear {self._staging.root}: {error.strerror}") from error
+        separator = self._destination.open()
+        for array in self._contents.all_arrays():
+            array.separator = separator
         self._writers = {
             table: {name: ArrayWriter(array) for name, array in arrays.items()}
             for table, arrays in self._contents.arrays.items()
@@ -48,9 +47,7 @@ class CatalogWriter:
 
     def __exit__(self, *exception: object) -> None:
         self._writers = None
-        with suppress(OSError):  # the next writer clears whatever is left
-            recover(self.path, self._staging.root)
-            self._staging.root.parent.rmdir()
+        self._destination.close()
 
     def append(self, table_name: str, rows: Rows) -> None:
         """Add a batch of rows. Missing columns are filled, and a refused batch adds nothing."""
@@ -73,12 +70,8 @@ class CatalogWriter:
         for writers in tables.values():
             for writer in writers.values():
                 writer.finish()
-        write_contents(self._staging, self._contents)
-        check_destination(self.path)
-        try:
-            install(self._staging.root, self.path)
-        except OSError as error:
-            raise CatalogError(f"cannot move the new catalog to {self.path}: {error.strerror}") from error
+        write_contents(self._destination.store, self._contents)
+        self._destination.install()
 
     def _open_writers(self) -> dict[str, dict[str, ArrayWriter]]:
         if self._writers is None:

@@ -9,7 +9,7 @@ from torusweep.errors import InputError
 
 
 def plot(
-    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder.")],
+    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="A .png, .pdf or .svg file.")
     ] = None,
@@ -30,7 +30,7 @@ def plot(
     if torus is not None and (where or other_axes or color != "jacobi"):
         raise InputError("--torus draws one torus; it does not go with --color, --x, --y or --where")
     subject = ["torus", str(torus)] if torus is not None else [x, y] * other_axes + [color]
-    output = output or Path(file_stem(opened.path.resolve().name.removesuffix(".zarr"), *subject) + ".png")
+    output = output or Path(file_stem(opened.name.removesuffix(".zarr"), *subject) + ".png")
     figure_format(output)
 
     if torus is None:

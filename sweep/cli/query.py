@@ -26,7 +26,7 @@ class Format(StrEnum):
 
 
 def query(
-    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder.")],
+    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")],
     table: Annotated[str, typer.Argument(metavar="TABLE", help="Such as orbits, tori or branches.")],
     where: Annotated[
         str | None, typer.Option(metavar="EXPR", help='Such as "perilune_km > 3000 and stability < 2".')

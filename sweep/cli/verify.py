@@ -16,7 +16,7 @@ _SAMPLE = 100
 
 
 def verify(
-    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder.")],
+    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")],
     sample: Annotated[
         int | None, typer.Option(metavar="N", help=f"Rows to check in each table; {_SAMPLE} by default.")
     ] = None,

@@ -61,7 +61,7 @@ def plot_surface(
             handles=entries, loc="outside lower center", ncols=min(len(entries), 6), frameon=False, fontsize=9
         )
     count = int(placed.sum())
-    title = f"{count:,} {'torus' if count == 1 else 'tori'} in {opened.path.resolve().name}"
+    title = f"{count:,} {'torus' if count == 1 else 'tori'} in {opened.name}"
     title += f" with {where}" if where else ""
     title = title if len(title) <= 90 else title[:89] + "…"
     axes.set_title(literal(title), loc="left", pad=20, color=INK, fontsize=12)
