@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.arrays import Store, why_no_rootdArray
+from torusweep.catalogs.arrays import StoredArray
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import FORMAT_VERSION, Table
-from torusweep.catalogs.store import Store
+from torusweep.catalogs.store import Store, why_no_root
 
 _SCHEMA, _CHECKSUMS = "torusweep_schema", "torusweep_checksums"
 _GROUP = {"zarr_format": 3, "node_type": "group"}
