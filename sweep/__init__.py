@@ -19,6 +19,7 @@ _HOMES = {
     "Torus": "tori.torus",
     "continue_tori": "tori.branch",
     "family": "orbits.named",
+    "merge": "surveys.merge",
     "open_catalog": "surveys.atlas",
     "run": "surveys.engine",
     "torus_at": "tori.targeting",

@@ -9,7 +9,7 @@ import typer
 
 from torusweep import __version__
 from torusweep.catalogs.errors import CatalogError
-from torusweep.cli import plan, plot, query, run, status, surveys, verify
+from torusweep.cli import merge, plan, plot, query, run, status, surveys, verify
 from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.surveys.wording import printable
@@ -28,6 +28,7 @@ app.command()(status.status)
 app.command()(query.query)
 app.command()(verify.verify)
 app.command()(plot.plot)
+app.command()(merge.merge)
 
 
 def _print_version(wanted: bool) -> None:
