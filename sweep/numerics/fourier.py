@@ -6,6 +6,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+# Up to this length, a product with a matrix is quicker than an FFT, above all for a prime.
+_MOST_BY_MATRIX = 170
+
 
 class Grid:
     """The angles 2πj/n along each axis, every n odd so that a shift of real values is exact and real.
@@ -18,7 +21,7 @@ class Grid:
         #: For each node, the one at minus its angles.
         self.opposite = np.ravel_multi_index(tuple(-np.indices(shape)), shape, mode="wrap").ravel()
         self._fundamental = np.exp(-1j * self.angles.T) * (2 / self.size)
-        self._ik = [1j * np.arange(n // 2 + 1)[:, None] for n in shape]
+        self._ik = [1j * np.arange(n // 2 + 1) for n in shape]
 
     @property
     def angles(self) -> np.ndarray:
@@ -31,22 +34,21 @@ class Grid:
         return np.pi / np.array(self.shape)
 
     def _transform(self, values: np.ndarray, axis: int) -> np.ndarray:
-        return np.fft.rfft(values.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1), axis=1)
+        """Harmonics of one angle, of shape (nodes before the axis, all that follows it, harmonics)."""
+        return _forward(values.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1).swapaxes(1, 2))
 
     def _filter(self, values: np.ndarray, axis: int, gain: np.ndarray) -> np.ndarray:
-        return np.fft.irfft(self._transform(values, axis) * gain, self.shape[axis], axis=1).reshape(
-            values.shape
+        return (
+            _inverse(self._transform(values, axis) * gain, self.shape[axis])
+            .swapaxes(1, 2)
+            .reshape(values.shape)
         )
 
     def shift(self, values: np.ndarray, by: ArrayLike) -> np.ndarray:
         """u(θ + by) at the nodes."""
-        for axis, angle in enumerate(np.ravel(by)):
+        for axis, angle in enumerate(np.ravel(by).tolist()):
             values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
         return values
-
-    def shift_both_ways(self, values: np.ndarray, by: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """u(θ + by) and u(θ - by) at the nodes."""
-        return self.shift(values, by), self.shift(values, np.negative(by))
 
     def fundamentals(self, values: np.ndarray) -> np.ndarray:
         """The complex amplitude of the first harmonic of each angle."""
@@ -56,7 +58,7 @@ class Grid:
         """The matrix that `shift` applies."""
         matrix = None
         for n, ik, angle in zip(self.shape, self._ik, np.ravel(by), strict=True):
-            circulant = np.fft.irfft(np.exp(ik[:, 0] * angle), n)[_lags(n)]
+            circulant = _inverse(np.exp(ik * angle), n)[_lags(n)]
             matrix = circulant if matrix is None else np.kron(matrix, circulant)
         assert matrix is not None
         return matrix
@@ -67,23 +69,43 @@ class Grid:
 
     def resample(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """The same function at the nodes of another grid, less any harmonics that do not fit."""
+        if shape == self.shape:
+            return values
         cube = values.reshape(*self.shape, -1)
         for axis, (old, new) in enumerate(zip(self.shape, shape, strict=True)):
             if old != new:
-                cube = np.fft.irfft(np.fft.rfft(cube, axis=axis), new, axis=axis) * (new / old)
+                cube = _inverse(_forward(cube.swapaxes(axis, -1)) * (new / old), new).swapaxes(axis, -1)
         return cube.reshape(-1, *values.shape[1:])
 
     def evaluate(self, values: np.ndarray, angles: np.ndarray) -> np.ndarray:
         """u at any `angles`, of shape (points, axes)."""
         weights = np.ones((len(angles), 1))
         for n, ik, angle in zip(self.shape, self._ik, angles.T, strict=True):
-            cardinal = np.fft.irfft(np.exp(-ik.T * angle[:, None]), n)
+            cardinal = _inverse(np.exp(-ik * angle[:, None]), n)
             weights = (weights[:, :, None] * cardinal[:, None, :]).reshape(len(angles), -1)
         return weights @ values
 
     def spectrum(self, values: np.ndarray, axis: int) -> np.ndarray:
         """The largest amplitude of each harmonic 0, 1, ... of one angle."""
-        return np.abs(self._transform(values, axis)).max(axis=(0, 2)) * (2 / self.shape[axis])
+        return np.abs(self._transform(values, axis)).max(axis=(0, 1)) * (2 / self.shape[axis])
+
+
+def _forward(values: np.ndarray) -> np.ndarray:
+    n = values.shape[-1]
+    return (values @ _matrices(n)[0]).view(complex) if n <= _MOST_BY_MATRIX else np.fft.rfft(values)
+
+
+def _inverse(harmonics: np.ndarray, n: int) -> np.ndarray:
+    if n > _MOST_BY_MATRIX:
+        return np.fft.irfft(harmonics, n)
+    parts = np.ascontiguousarray(harmonics[..., : n // 2 + 1]).view(float)
+    return parts @ _matrices(n)[1][: parts.shape[-1]]
+
+
+@cache
+def _matrices(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """The real transform and its inverse, on real and imaginary parts in turn."""
+    return np.fft.rfft(np.eye(n)).view(float), np.fft.irfft(np.eye(2 * (n // 2 + 1)).view(complex), n)
 
 
 @cache

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
+from torusweep.kernels.tori.collocation import fill_blocks
 from torusweep.numerics.dense import lu_solver
 from torusweep.tori.symmetry import Half
 
@@ -30,20 +32,14 @@ class Condensed:
 def dense_solver(system: Condensed) -> CondensedSolve:
     half, (count, size, _) = system.half, system.stms.shape
     body = count * size
-    ahead = half.grid.shift_matrix(system.rho / 2)
-    # Indexed by end (start, finish), equation's node, component, and unknown's node.
-    shifts = np.array([ahead.T[half.nodes], ahead[half.nodes]])[:, :, None, :]
-    if half.symmetric:
-        shifts = shifts[..., half.nodes] + half.signs[:, None] * shifts[..., half.mirrors]
     matrix = np.empty((body + len(system.corner),) * 2)
-    blocks = matrix[:body, :body].reshape(count, size, size, count)
-    np.multiply(system.stms[..., None], shifts[0][:, None], out=blocks)
-    np.einsum("jaak->jak", blocks)[...] -= shifts[1]
+    ahead, signs = half.grid.shift_matrix(system.rho / 2), half.signs * np.ones(size)
+    fill_blocks(np.ascontiguousarray(system.stms), ahead, half.nodes, half.mirrors, signs, matrix)
     if half.symmetric:
         # Node 0 is its own mirror: half of its equations repeat the others, and its odd components are no
         # unknowns. Their empty columns take the directions in which its gap cannot point.
-        involution = np.nan_to_num(system.stms[0]) * half.signs
-        blocks[0, :, half.signs < 0, 0] = np.linalg.svd(np.eye(size) - involution)[0].T[size // 2 :]
+        left = lapack.dgesvd(np.eye(size) - system.stms[0] * signs)[0]
+        matrix[:size, count * np.flatnonzero(signs < 0)] = left[:, size // 2 :]
     matrix[:body, body:] = system.columns.reshape(body, -1)
     matrix[body:, :body] = half.fold(system.rows).swapaxes(1, 2).reshape(-1, body)
     matrix[body:, body:] = system.corner

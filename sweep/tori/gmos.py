@@ -59,7 +59,8 @@ class Invariance:
         mesh = self.mesh
         curves = mesh.curves(z)
         points = np.empty((mesh.segments + 1, *curves.shape[1:]))
-        points[-1], points[0] = mesh.grid.shift_both_ways(curves[0], z[mesh.times][1:] / 2)
+        half_turn = z[mesh.times][1:] / 2
+        points[0], points[-1] = mesh.grid.shift(curves[0], -half_turn), mesh.grid.shift(curves[0], half_turn)
         points[1:-1] = curves[1:]
         return points
 
@@ -90,6 +91,8 @@ class Invariance:
             max_steps=MOST_STEPS,
         )
         self._steering = max(self._steering / 100, 1e-14)
+        if not arcs.finished:
+            return lambda residual: np.full(mesh.length, np.nan)
         stms, drifts = arcs.stms, self.flow.field(arcs.states)[..., None] / mesh.segments
         whole, by_period = stms[0], drifts[0]
         for stm, drift in zip(stms[1:], drifts[1:], strict=True):

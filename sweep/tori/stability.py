@@ -12,9 +12,10 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import lapack
 
 from torusweep.errors import InputError
-from torusweep.kernels import cocycle
+from torusweep.kernels.tori import cocycle
 
 if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
@@ -28,7 +29,9 @@ _STARTS = np.arange(5) * (math.sqrt(5) - 1) / 2
 def node_stms(torus: Torus) -> np.ndarray:
     """The transition matrix over the whole period, at each node."""
     span = torus.period / torus.segments
-    whole, *later = torus.model.flow.propagate(torus.curves, span, stm=True, tolerance=1e-12).stms
+    whole, *later = torus.model.flow.propagate(
+        torus.curves, span, stm=True, tolerance=1e-11, stm_tolerance=1e-9
+    ).stms
     for stm in later:
         whole = stm @ whole
     return whole
@@ -61,31 +64,15 @@ def normal_multipliers(torus: Torus) -> np.ndarray:
 
 def _normal_cocycle(torus: Torus) -> np.ndarray:
     """The table for `iterate_plane`, in an orthonormal frame that winds as little as it can."""
-    grid, size = torus.grid, torus.curve.shape[1]
-    count = 1 << max(8, (4 * grid.size).bit_length())
-    coarse = [torus.model.flow.field(torus.curve), *grid.derivatives(torus.curve), node_stms(torus)]
-    fine = grid.resample(np.hstack([values.reshape(grid.size, -1) for values in coarse]), (count,))
-    tangents, stms = (
-        fine[:, : 2 * size].reshape(count, 2, size),
-        fine[:, 2 * size :].reshape(count, size, size),
-    )
-    conjugates = (tangents.reshape(-1, size) @ torus.model.symplectic_form).reshape(tangents.shape)
-    excluded = np.concatenate([tangents, conjugates], axis=1)
-    carried = np.empty((count + 1, 2, size))
-    carried[0] = np.linalg.svd(excluded[0])[2][-2:]
-    cocycle.transport(excluded, carried)
-    turns = np.arange(count) / count
-    complex_frames = carried[:, 0] + 1j * carried[:, 1]
-    holonomy = np.angle(complex_frames[-1] @ complex_frames[0].conj())
-    windings = np.exp(-1j * np.outer(holonomy + 2 * np.pi * np.arange(-2, 3), turns))
-    steadiest = (np.abs(windings @ complex_frames[:-1]) ** 2).sum(axis=1).argmax()
-    closed = complex_frames[:-1] * windings[steadiest, :, None]
-    frames = np.hstack([closed.real, closed.imag])
-    ahead = np.empty_like(frames)
-    cocycle.resample(frames, turns + torus.rho1 / (2 * np.pi), ahead)
-    matrices = ahead.reshape(count, 2, size) @ stms @ frames.reshape(count, 2, size).swapaxes(1, 2)
-    a, b, c, d = matrices.reshape(count, 4).T
-    return np.column_stack([a, b, c, d, np.unwrap(np.arctan2(c - b, a + d))])
+    grid, size, form = torus.grid, torus.curve.shape[1], torus.model.symplectic_form
+    count = 1 << max(8, (3 * grid.size).bit_length())
+    coarse = np.stack([torus.model.flow.field(torus.curve), *grid.derivatives(torus.curve)], axis=1)
+    tangents, stms = (np.ascontiguousarray(grid.resample(v, (count,))) for v in (coarse, node_stms(torus)))
+    frames, table = np.empty((count, 2, size)), np.empty((count, 5))
+    frames[0] = lapack.dgesvd(np.nan_to_num(np.vstack([tangents[0], tangents[0] @ form])))[2][-2:]
+    cocycle.normal_frames(tangents, form, frames)
+    cocycle.reduce_to_plane(stms, frames.reshape(count, -1), torus.rho1 / (2 * np.pi), table)
+    return table
 
 
 def _iterate(table: np.ndarray, turn: float, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -45,23 +45,64 @@ def _orthonormalise(vectors: np.ndarray) -> None:
 
 
 @kernel
-def transport(excluded: np.ndarray, frames: np.ndarray) -> None:
-    """Carry `frames[0]` once round the grid, orthonormal and at right angles to the `excluded` vectors.
+def normal_frames(tangents: np.ndarray, form: np.ndarray, frames: np.ndarray) -> None:
+    """Two orthonormal vectors at each node, at right angles to the `tangents` and to their conjugates.
 
-    `frames` has one more entry than the grid, for the frame that comes back to the start.
+    `frames[0]` holds a guess. It is carried round the curve without turning, and then turned steadily so as
+    to close, by the number of whole turns that keeps it nearest to constant.
     """
-    count, fixed, size = excluded.shape
-    vectors = np.empty((fixed + frames.shape[1], size))
+    count, angles, size = tangents.shape
+    vectors = np.zeros((2 * angles + 2, size))
     for node in range(count + 1):
         for k in range(size):
-            for i in range(fixed):
-                vectors[i, k] = excluded[node % count, i, k]
-            for i in range(frames.shape[1]):
-                vectors[fixed + i, k] = frames[max(node - 1, 0), i, k]
+            for i in range(angles):
+                vectors[i, k], vectors[angles + i, k] = tangents[node % count, i, k], 0.0
+                for j in range(size):
+                    vectors[angles + i, k] += tangents[node % count, i, j] * form[j, k]
+            for i in range(2):
+                vectors[2 * angles + i, k] = frames[max(node - 1, 0), i, k]
         _orthonormalise(vectors)
+        for k in range(size * (node < count)):
+            frames[node, 0, k], frames[node, 1, k] = vectors[-2, k], vectors[-1, k]
+    overlap = 0j
+    for k in range(size):
+        overlap += complex(vectors[-2, k], vectors[-1, k]) * complex(frames[0, 0, k], -frames[0, 1, k])
+    steadiest, most = 1 + 0j, -1.0
+    for turns in range(-2, 3):
+        angle = (math.atan2(overlap.imag, overlap.real) + 2 * math.pi * turns) / count
+        twist, steadiness = complex(math.cos(angle), -math.sin(angle)), 0.0
         for k in range(size):
-            for i in range(frames.shape[1]):
-                frames[node, i, k] = vectors[fixed + i, k]
+            mean = 0j
+            for node in range(count - 1, -1, -1):
+                mean = mean * twist + complex(frames[node, 0, k], frames[node, 1, k])
+            steadiness += mean.real**2 + mean.imag**2
+        if steadiness > most:
+            steadiest, most = twist, steadiness
+    twist = 1 + 0j
+    for node in range(count):
+        for k in range(size):
+            turned = twist * complex(frames[node, 0, k], frames[node, 1, k])
+            frames[node, 0, k], frames[node, 1, k] = turned.real, turned.imag
+        twist *= steadiest
+
+
+@kernel
+def reduce_to_plane(stms: np.ndarray, frames: np.ndarray, turn: float, table: np.ndarray) -> None:
+    """The table for `iterate_plane`: each of the `stms`, from its frame to the frame a `turn` further on."""
+    count, size, _ = stms.shape
+    ahead, angle = np.empty(2 * size), 0.0
+    for node in range(count):
+        _interpolate(frames, node / count + turn, ahead)
+        for entry in range(4):
+            total = 0.0
+            for a in range(size):
+                for b in range(size):
+                    total += (
+                        ahead[entry // 2 * size + a] * stms[node, a, b] * frames[node, entry % 2 * size + b]
+                    )
+            table[node, entry] = total
+        change = math.atan2(table[node, 2] - table[node, 1], table[node, 0] + table[node, 3]) - angle
+        angle = table[node, 4] = angle + change - 2 * math.pi * np.rint(change / (2 * math.pi))
 
 
 @kernel
