@@ -8,16 +8,17 @@ from importlib import import_module
 from pathlib import Path
 
 
-def _use_one_core() -> None:
+_CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+
+
+def _use_one_thread() -> None:
     """Must come before numpy is imported. Child processes inherit it."""
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 def main() -> int:
-    _use_one_core()
+    _use_one_thread()
     from benchmarks.harness import note, table
 
     found = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
@@ -31,6 +32,8 @@ def main() -> int:
     results = []
     for name in names:
         note(f"{name}:")
+        if _CORES:
+            os.sched_setaffinity(0, _CORES if getattr(modules[name], "PARALLEL", False) else {max(_CORES)})
         results += modules[name].run()
     print(table(results))
     return int(any(result.missed for result in results))

@@ -1,10 +1,12 @@
 """Timing and reporting, shared by the benchmarks."""
 
 import math
+import resource
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class Result:
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held. On Linux, `ru_maxrss` starts from the peak of its parent."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def best_times(

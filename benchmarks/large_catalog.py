@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Result, note
+from benchmarks.harness import Result, note, peak_bytes
 
 ROWS = 10_000_000
 LIMIT_BYTES, LIMIT_GROWTH = 1e9, 12
@@ -62,8 +62,6 @@ class _Graph:
 
 def _work(job: str, path: str, rows: int) -> dict[str, float]:
     """Imports are left out of the time, where they would flatter the growth."""
-    import resource
-
     import xarray  # noqa: F401
 
     from torusweep.catalogs.reader import Catalog
@@ -80,14 +78,7 @@ def _work(job: str, path: str, rows: int) -> dict[str, float]:
             if abs(found / rows - 0.05) > 0.005:  # a half, times a tenth
                 raise RuntimeError(f"the query found {found:,} of {rows:,} rows, not a twentieth")
         best = min(best, time.process_time() - start)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return {"seconds": best, "bytes": _peak_kib(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * unit}
-
-
-def _peak_kib(fallback: int) -> int:
-    """On Linux, `ru_maxrss` starts from the peak of the parent process."""
-    status = Path("/proc/self/status")
-    return int(status.read_text().partition("VmHWM:")[2].split()[0]) if status.exists() else fallback
+    return {"seconds": best, "bytes": peak_bytes()}
 
 
 def _in_new_process(job: str, path: str, rows: int) -> dict[str, float]:

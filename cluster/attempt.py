@@ -4,7 +4,7 @@ import faulthandler
 import os
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -18,6 +18,10 @@ Work = Callable[[bytes], bytes]
 
 #: Set in the environment of a worker that is started again when it dies.
 SUPERVISED = "TORUSWEEP_SUPERVISED_WORKER"
+#: What the marker of a task holds when its worker was ended from outside.
+EXCUSED = "excused"
+
+_markers: set[Path] = set()
 
 
 class Attempt(NamedTuple):
@@ -56,6 +60,7 @@ def _watched(marker: Path, timeout: float | None) -> Iterator[None]:
     needs no GIL, so it also stops compiled code.
     """
     with marker.open("w") as file:
+        _markers.add(marker)
         timed = timeout and _is_expendable()
         if timeout and timed:
             faulthandler.dump_traceback_later(timeout, file=file, exit=True)
@@ -64,7 +69,15 @@ def _watched(marker: Path, timeout: float | None) -> Iterator[None]:
         finally:
             if timed:
                 faulthandler.cancel_dump_traceback_later()
+            _markers.discard(marker)
             marker.unlink(missing_ok=True)
+
+
+def excuse_running_tasks() -> None:
+    """Say that this process is about to end through no fault of its tasks, as it does at its walltime."""
+    for marker in list(_markers):
+        with suppress(OSError):
+            marker.write_text(EXCUSED)
 
 
 def _is_expendable() -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from torusweep.cluster.errors import ClusterError
@@ -12,11 +14,46 @@ if TYPE_CHECKING:
 CONNECT_SECONDS = 10
 
 
-def remote_client(address: str) -> Client:
-    """A client of the scheduler at `address`. Closing it leaves the cluster running."""
+@contextmanager
+def joined_client(cluster: Client | str) -> Iterator[Client]:
+    """The caller's client, or a new one for an address. The cluster is left running."""
     from distributed import Client
 
+    with ExitStack() as stack:
+        if not isinstance(cluster, str):
+            client = cluster
+        else:
+            try:
+                client = stack.enter_context(Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError, TypeError) as error:
+                raise ClusterError(f"no Dask scheduler answers at {cluster!r}: {error}") from None
+        _require_the_same_code(client)
+        yield client
+
+
+def _require_the_same_code(client: Client) -> None:
+    # Nested, so that it is sent whole, even to a worker that has no torusweep.
+    def installed() -> str:
+        import hashlib
+        from importlib import import_module
+        from pathlib import Path
+
+        try:
+            package = import_module("torusweep")
+            parts = ("kernels", "models", "numerics", "orbits", "tori", "surveys", "cluster")
+            folders = [Path(import_module(f"torusweep.{part}").__path__[0]) for part in parts]
+        except ImportError:
+            return "no torusweep"
+        code = b"".join(path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
+        return f"torusweep {package.__version__} (code {hashlib.sha256(code).hexdigest()[:8]})"
+
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise ClusterError(f"no Dask scheduler answers at {address!r}: {error}") from None
+        found = client.run(installed)
+    except Exception as error:
+        raise ClusterError(f"the cluster cannot run code from this Python: {error}") from None
+    ours = installed()
+    for address, theirs in found.items():
+        if theirs != ours:
+            raise ClusterError(
+                f"the worker {address} has {theirs}, and this is {ours}; install the same on both"
+            )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import hashlib
+import math
 import queue
 import tempfile
 import uuid
@@ -14,7 +15,7 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from torusweep.cluster.attempt import Attempt, Work, attempt
+from torusweep.cluster.attempt import EXCUSED, Attempt, Work, attempt
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
 from torusweep.cluster.store import KEY_BYTES, ResultStore
@@ -26,8 +27,12 @@ if TYPE_CHECKING:
 Connect = Callable[[], AbstractContextManager["Client"]]
 
 TICK_SECONDS = 0.25
+#: How long a worker is given to act on a timeout by itself.
+GRACE_SECONDS = 5.0
 #: How often a task may be lost with a worker that had not begun it.
-MAX_LOSSES = 50
+MAX_LOSSES = 200
+#: A task that is cut short this often is longer than any worker lives.
+MAX_EXCUSES = 20
 
 
 def task_key(payload: bytes) -> bytes:
@@ -44,6 +49,15 @@ class Outcome(NamedTuple):
     failure: str | None
 
 
+@dataclass
+class Demand:
+    """What a runner and a cluster that sizes itself tell each other, across threads."""
+
+    tasks: int = 0  # that wait or run
+    note: str = ""
+    trouble: Exception | None = None
+
+
 @dataclass(slots=True)
 class _Job:
     work: Work
@@ -53,6 +67,9 @@ class _Job:
     length: int
     strikes: int = 0
     losses: int = 0
+    excuses: int = 0
+    future: Future | None = None
+    due: float = math.inf  # when to give up on a task that its worker has not ended
 
 
 class Runner:
@@ -62,7 +79,15 @@ class Runner:
     threads, and results never pass through here.
     """
 
-    def __init__(self, workspace: Workspace, store: ResultStore, connect: Connect, limits: Limits) -> None:
+    def __init__(
+        self,
+        workspace: Workspace,
+        store: ResultStore,
+        connect: Connect,
+        limits: Limits,
+        demand: Demand | None = None,
+    ) -> None:
+        self.demand = demand or Demand()
         self.threads: int | None = None  # that the cluster has, once it is needed
         self._workspace = workspace
         self._store = store
@@ -72,11 +97,14 @@ class Runner:
         self._waiting: deque[_Job] = deque()
         self._ended: deque[_Job] = deque()
         self._twins: dict[bytes, list[_Job]] = {}  # by key in flight: the other jobs with that key
-        self._flying: dict[bytes, Future] = {}
+        self._flying: dict[bytes, _Job] = {}
+        self._suspects: deque[_Job] = deque()
         self._failures: dict[bytes, str] = {}
-        self._landed: queue.SimpleQueue[tuple[_Job, Attempt | BaseException]] = queue.SimpleQueue()
-        self._typical_seconds = 1.0
-        self._counted_threads_at = -float("inf")
+        self._landed: queue.SimpleQueue[tuple[_Job, Future | None, Attempt | BaseException]] = (
+            queue.SimpleQueue()
+        )
+        self._typical_seconds, self._threaded = 1.0, False
+        self._counted_threads_at = self._next_look = -math.inf
         self._stack = ExitStack()
 
     def __enter__(self) -> Runner:
@@ -85,8 +113,9 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         with self._stack:
-            for future in self._flying.values():
-                future.release()
+            for job in self._flying.values():
+                if job.future:
+                    job.future.release()
 
     def add(self, work: Work, key: bytes, payload: bytes, tag: Any) -> None:
         """Queue `work(payload)`. Its `Outcome` carries `tag`."""
@@ -95,7 +124,7 @@ class Runner:
 
     def outcomes(self) -> Iterator[Outcome | None]:
         """The outcome of every task, and None a few times a second while there is none."""
-        while self._waiting or self._ended or self._flying:
+        while self._waiting or self._ended or self._flying or self._suspects:
             if self._ended:
                 yield self._outcome(self._ended.popleft(), reused=True)
                 continue
@@ -103,16 +132,41 @@ class Runner:
             if not self._flying:
                 continue
             try:
-                job, result = self._landed.get(timeout=TICK_SECONDS)
+                job, future, result = self._landed.get(timeout=TICK_SECONDS)
             except queue.Empty:
+                self._abandon_overdue()
                 yield None
                 continue
+            if future is not job.future:
+                continue
+            job.future, job.due = None, math.inf
             del self._flying[job.key]
             self._waiting.extendleft(self._twins.pop(job.key, ()))
             if self._settle(job, result):
                 yield self._outcome(job, reused=False)
             else:
-                self._waiting.appendleft(job)
+                (
+                    self._suspects
+                    if job.strikes and self._threaded and isinstance(result, BaseException)
+                    else self._waiting
+                ).appendleft(job)
+
+    def _abandon_overdue(self) -> None:
+        """A worker with several threads cannot end itself for one task. That thread is lost, but the run goes on."""
+        if not (timeout := self._limits.timeout) or monotonic() < self._next_look:
+            return
+        self._next_look = monotonic() + min(timeout / 4, 60)
+        for job in self._flying.values():
+            marker = self._workspace.running / job.key.hex()
+            if not marker.exists():
+                job.due = math.inf
+            elif job.future and monotonic() > job.due:
+                marker.unlink(missing_ok=True)
+                job.strikes = self._limits.retries  # another try would only cost another thread
+                self._landed.put((job, job.future, Attempt(None, 0, f"still running after {timeout:g} s")))
+                job.future.release()
+            else:
+                job.due = min(job.due, monotonic() + timeout + GRACE_SECONDS)
 
     def _outcome(self, job: _Job, reused: bool) -> Outcome:
         return Outcome(job.tag, self._payload(job), reused, self._failures.get(job.key))
@@ -122,10 +176,17 @@ class Runner:
         return self._spool.read(job.length)
 
     def _launch(self) -> None:
+        self.demand.tasks = len(self._waiting) + len(self._flying) + len(self._suspects)
+        if self.demand.trouble:
+            raise self.demand.trouble
         if self._client is None:
             self._client = self._stack.enter_context(self._connect())
         client = self._client
         window = self._window(client)
+        # One at a time, so that a task that kills its worker takes no other suspect down with it.
+        if self._suspects and not any(job.strikes for job in self._flying.values()):
+            self._waiting.appendleft(self._suspects.pop())
+            window = max(window, len(self._flying) + 1)
         while self._waiting and len(self._flying) < window:
             job = self._waiting.popleft()
             if job.key in self._store or job.key in self._failures:
@@ -135,7 +196,7 @@ class Runner:
             else:
                 arguments = (job.work, job.key, self._payload(job), self._workspace, self._limits.timeout)
                 future = client.submit(attempt, *arguments, key=f"torusweep-{uuid.uuid4().hex}")
-                self._flying[job.key] = future
+                self._flying[job.key], job.future = job, future
                 assert client.loop
                 client.loop.add_callback(self._collect, client, job, future)
 
@@ -143,7 +204,8 @@ class Runner:
         """How many tasks Dask may hold: two a thread, and more if they are short."""
         if monotonic() - self._counted_threads_at > 1:
             try:
-                self.threads = sum(client.nthreads().values())
+                threads = client.nthreads().values()
+                self.threads, self._threaded = sum(threads), max(threads, default=1) > 1
             except Exception as error:
                 raise ClusterError(f"lost the Dask scheduler: {error}") from None
             self._counted_threads_at = monotonic()
@@ -151,9 +213,9 @@ class Runner:
 
     async def _collect(self, client: Client, job: _Job, future: Future) -> None:
         try:
-            self._landed.put((job, await client.gather(future, asynchronous=True)))
+            self._landed.put((job, future, await client.gather(future, asynchronous=True)))
         except (Exception, asyncio.CancelledError) as error:
-            self._landed.put((job, error))
+            self._landed.put((job, future, error))
 
     def _settle(self, job: _Job, result: Attempt | BaseException) -> bool:
         """Book an attempt. False if the task is to be tried again."""
@@ -189,6 +251,14 @@ class Runner:
             return None
         stack = marker.read_text(errors="replace")
         marker.unlink()
+        if stack == EXCUSED:
+            job.excuses += 1
+            if job.excuses < MAX_EXCUSES:
+                return None
+            job.strikes = self._limits.retries
+            return Attempt(
+                None, 0, f"its worker was ended {MAX_EXCUSES} times; it may need a longer walltime"
+            )
         if stack:
             return Attempt(None, 0, f"still running after {self._limits.timeout:g} s", stack)
         return Attempt(None, 0, "its worker died: a crash, too little memory, or a signal")

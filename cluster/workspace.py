@@ -41,11 +41,29 @@ class Workspace:
         """The tracebacks of failed tasks, and what local workers print."""
         return self.path / "errors.log"
 
+    @property
+    def job_logs(self) -> Path:
+        return self.path / "jobs"
+
+    @property
+    def stop_file(self) -> Path:
+        """A run stops when this appears."""
+        return self.path / "stop"
+
+    @property
+    def batch_file(self) -> Path:
+        return self.path / "batch-system"
+
+    @property
+    def batch_kind(self) -> str:
+        """The batch system that was last used, if any."""
+        return self.batch_file.read_text() if self.batch_file.exists() else ""
+
     def check(self) -> None:
         """Refuse a path that holds something else."""
         if not self.path.exists() or (self.path / _NOTICE_FILE).exists():
             return
-        if not self.path.is_dir() or any(self.path.iterdir()):
+        if not self.path.is_dir() or any(entry.name != "lock" for entry in self.path.iterdir()):
             raise WorkspaceError(f"{self.path} holds something else; move it, or choose another output")
 
     @contextmanager
@@ -57,6 +75,10 @@ class Workspace:
             (self.path / _NOTICE_FILE).write_text(_NOTICE)
         try:
             held = self._lock().acquire(timeout=0.5)  # outlasts a glance by `is_locked`
+        except NotImplementedError:
+            raise WorkspaceError(
+                f"the file system of {self.path} has no file locks; choose another"
+            ) from None
         except Timeout:
             status = self.read_status() or {}
             owner = f" (process {status['pid']} on {status['host']})" if "pid" in status else ""
@@ -65,6 +87,7 @@ class Workspace:
             shutil.rmtree(self.running, ignore_errors=True)
             self.running.mkdir(exist_ok=True)
             self.log.unlink(missing_ok=True)
+            self.stop_file.unlink(missing_ok=True)
             try:
                 yield
             finally:
@@ -72,6 +95,8 @@ class Workspace:
 
     def is_locked(self) -> bool:
         """Whether a run is alive here."""
+        if not (self.path / _NOTICE_FILE).exists():
+            return False
         try:
             with self._lock().acquire(timeout=0.1):
                 return False

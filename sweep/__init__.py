@@ -17,11 +17,13 @@ _HOMES = {
     "InputError": "errors",
     "Orbit": "orbits.orbit",
     "Torus": "tori.torus",
+    "cancel": "surveys.submission",
     "continue_tori": "tori.branch",
     "family": "orbits.named",
     "merge": "surveys.merge",
     "open_catalog": "surveys.atlas",
     "run": "surveys.engine",
+    "submit": "surveys.submission",
     "torus_at": "tori.targeting",
 }
 __all__ = sorted(_HOMES)

@@ -9,7 +9,7 @@ import typer
 
 from torusweep import __version__
 from torusweep.catalogs.errors import CatalogError
-from torusweep.cli import merge, plan, plot, query, run, status, surveys, verify
+from torusweep.cli import merge, plan, plot, query, run, status, submit, surveys, verify
 from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.surveys.wording import printable
@@ -22,6 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run.run)
+app.command()(submit.submit)
+app.command()(submit.cancel)
 app.command()(plan.plan)
 app.command("list")(surveys.list_surveys)
 app.command()(status.status)

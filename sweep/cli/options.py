@@ -11,3 +11,9 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as tori.count=5. May repeat."),
 ]
+OutputOption = Annotated[
+    str, typer.Option("--output", "-o", metavar="CATALOG", help="The folder or URL to write.")
+]
+RetriesOption = Annotated[int, typer.Option(metavar="N", help="Further tries of a task that fails.")]
+TimeoutOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="End a try that takes longer.")]
+PROFILE_HELP = "A batch system: a TOML file, or a profile from `torusweep list`."

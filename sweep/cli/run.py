@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 import signal
 import sys
@@ -11,7 +12,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from torusweep.cli.options import SetOption, SurveyArgument
+from torusweep.cli.options import (
+    PROFILE_HELP,
+    OutputOption,
+    RetriesOption,
+    SetOption,
+    SurveyArgument,
+    TimeoutOption,
+)
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
 from torusweep.surveys.wording import counted, duration, printable
@@ -24,20 +32,17 @@ _REASONS_SHOWN = 5
 
 def run(
     survey: SurveyArgument,
-    output: Annotated[str, typer.Option("--output", "-o", metavar="CATALOG", help="The folder to write.")],
+    output: OutputOption,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local worker processes; by default one a core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask cluster instead.")
     ] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="PROFILE", help=PROFILE_HELP)] = None,
     overrides: SetOption = None,
-    retries: Annotated[
-        int, typer.Option(metavar="N", help="Further tries of a task that fails.")
-    ] = Limits.retries,
-    task_timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="End a try that takes longer.")
-    ] = Limits.timeout,
+    retries: RetriesOption = Limits.retries,
+    task_timeout: TimeoutOption = Limits.timeout,
 ) -> None:
     """Compute a survey and write its catalog. Running again resumes."""
     from torusweep.surveys import engine
@@ -52,6 +57,7 @@ def run(
             output,
             scheduler,
             workers=workers,
+            cluster=cluster,
             overrides=overrides,
             retries=retries,
             task_timeout=task_timeout,
@@ -69,8 +75,8 @@ def run(
 def _results(report: Report) -> Iterator[str]:
     from torusweep.catalogs.reader import Catalog
 
-    rows = ", ".join(f"{count:,} {table}" for table, count in report.rows.items())
-    yield f"Wrote {report.path} in {duration(report.seconds)}: {rows}."
+    rows = ", ".join(f"{table} {count:,}" for table, count in report.rows.items())
+    yield f"Wrote {report.path} in {duration(report.seconds)}. Rows: {rows}."
     computed = counted(report.computed, "task")
     yield f"{computed} computed, {report.reused:,} reused, {len(report.failures):,} failed."
     catalog = Catalog(report.path)
@@ -96,7 +102,7 @@ def _failures(report: Report) -> Iterator[str]:
 
 
 def _next_steps(report: Report) -> Iterator[str]:
-    path = f"./{report.path}" if str(report.path).startswith("-") else str(report.path.expanduser())
+    path = f"./{report.path}" if str(report.path).startswith("-") else os.path.expanduser(report.path)  # noqa: PTH111
     commands = [] if report.ok else [["query", path, "failures"]]
     if filled := [table for table, count in report.rows.items() if count]:
         commands.append(["query", path, max(filled, key=report.rows.__getitem__), "--limit", "10"])

@@ -1,5 +1,6 @@
 """`torusweep status`: how far a run has come, and what its catalog holds."""
 
+from collections import Counter
 from typing import Annotated
 
 import typer
@@ -16,7 +17,9 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
     from torusweep.surveys.display import describe
     from torusweep.surveys.status import status as read_status
 
-    progress = read_status(catalog)
+    progress, jobs = read_status(catalog), _jobs(catalog)
+    for line in jobs:
+        print(printable(line))
     if progress:
         verb = "running for" if progress.running else f"{progress.state} after"
         print(printable(f"{progress.survey}: {verb} {duration(progress.seconds)}; {describe(progress)}"))
@@ -25,11 +28,11 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
         if progress.state == "stopped":
             print(printable(f"Cause: {progress.message}"))
         if progress.state in ("stopped", "interrupted"):
-            print("Run the same command again to resume.")
+            print("Its next job resumes it." if jobs else "Run the same command again to resume.")
     try:
         opened = Catalog(catalog)
     except CatalogError:
-        if progress is None or progress.state == "finished":
+        if not jobs and (progress is None or progress.state == "finished"):
             raise
         print("There is no catalog yet.")
         return
@@ -38,3 +41,27 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
     print(f"The catalog{earlier} holds {holds}.")
     if "failures" in opened.tables and (failed := opened.count("failures")):
         print(f"It is incomplete: {counted(failed, 'task')} failed; query its table `failures`.")
+
+
+def _jobs(catalog: str) -> list[str]:
+    """A line for the driver's job and one for the workers', where there are any."""
+    from torusweep.cluster.errors import ClusterError
+    from torusweep.cluster.queues import queues_of
+    from torusweep.surveys.status import workspace_of
+
+    workspace, lines = workspace_of(catalog), []
+    for queue in queues_of(workspace):
+        try:
+            jobs = queue.jobs()
+        except ClusterError as error:
+            return [f"The state of its jobs is not known: {error}"]
+        states = Counter(
+            "running" if j.running else "queued" + f" ({j.reason})" * bool(j.reason) for j in jobs
+        )
+        if jobs and queue.role == "driver":
+            lines.append(f"Driver: job {jobs[0].id}, {next(iter(states))}")
+        elif jobs:
+            lines.append("Worker jobs: " + ", ".join(f"{count} {state}" for state, count in states.items()))
+    if not lines and workspace.batch_kind and workspace.read_status() is None:
+        lines.append(f"The driver's job ended before it began the survey; see {workspace.job_logs}")
+    return lines

@@ -1,14 +1,20 @@
-"""`torusweep list`: the bundled surveys."""
+"""`torusweep list`: the bundled surveys and cluster profiles."""
 
 from torusweep.surveys.wording import aligned
 
 
 def list_surveys() -> None:
-    """List the bundled surveys."""
+    """List the bundled surveys and cluster profiles."""
     import tomllib
 
     from torusweep.catalogs.bundled import survey_names, survey_path
     from torusweep.catalogs.text import read_text
+    from torusweep.surveys.profiles import bundled_profiles
 
-    surveys = {name: tomllib.loads(read_text(survey_path(name))) for name in survey_names()}
-    print(aligned([[name, survey.get("description", "")] for name, survey in surveys.items()]))
+    files = {name: survey_path(name) for name in survey_names()}
+    files |= {f"--cluster {name}": path for name, path in bundled_profiles().items()}
+    print(
+        aligned(
+            [[name, tomllib.loads(read_text(path)).get("description", "")] for name, path in files.items()]
+        )
+    )

@@ -32,7 +32,9 @@ FAILURES = Table(
 Starts = dict[str, dict[Node, int]]
 
 
-def assemble(graph: Graph, path: Path, tick: Callable[[], None]) -> tuple[dict[str, int], list[Failure]]:
+def assemble(
+    graph: Graph, path: Path | str, tick: Callable[[], None]
+) -> tuple[dict[str, int], list[Failure]]:
     """Write the catalog, calling `tick` often. Returns the rows in each table, and the failures."""
     survey, tables = graph.plan.survey, graph.plan.labels.tables
     attributes = {

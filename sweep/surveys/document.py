@@ -108,23 +108,30 @@ def _nearest_table(keys: Keys, tables: Iterable[str]) -> str:
 
 
 def _read(survey: str) -> Document:
-    path = Path(survey).expanduser()
-    if not path.is_file() and survey in survey_names():
-        path = survey_path(survey)
+    document = read_toml(survey, "survey", {name: survey_path(name) for name in survey_names()})
+    if not document.data:
+        raise InputError(f"{survey} is empty; a survey needs a [model] and a table such as [stages.halos]")
+    document.data = {"name": Path(survey).stem, **document.data}
+    return document
+
+
+def read_toml(name: str, what: str, bundled: Mapping[str, Path]) -> Document:
+    """A file, or else the bundled one of that name."""
+    path = Path(name).expanduser()
+    if not path.is_file() and name in bundled:
+        path = bundled[name]
     elif path.is_dir():
-        raise InputError(f"{survey!r} is a folder, not a survey file")
+        raise InputError(f"{name!r} is a folder, not a {what} file")
     elif not path.exists():
         nearby = [str(file) for file in sorted(path.parent.glob("*.toml"))]
-        choices = [*survey_names(), *nearby]
-        raise InputError(f"no survey file or bundled survey {survey!r}; {suggestion(survey, choices)}")
+        raise InputError(
+            f"no {what} file or bundled {what} {name!r}; {suggestion(name, [*bundled, *nearby])}"
+        )
     text = read_text(path)
     try:
-        data = tomllib.loads(text)
+        return Document(tomllib.loads(text), name, _key_lines(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_syntax_message(survey, text, str(error))) from None
-    if not data:
-        raise InputError(f"{survey} is empty; a survey needs a [model] and a table such as [stages.halos]")
-    return Document({"name": path.stem, **data}, survey, _key_lines(text))
+        raise InputError(_syntax_message(name, text, str(error))) from None
 
 
 def _syntax_message(origin: str, text: str, error: str) -> str:

@@ -12,13 +12,14 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.store import local_path
+from torusweep.catalogs.store import is_url, local_path
 from torusweep.catalogs.writer import check_destination
+from torusweep.cluster.batch import batch_client
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
 from torusweep.cluster.local import local_client
-from torusweep.cluster.remote import remote_client
-from torusweep.cluster.runner import Connect, Runner
+from torusweep.cluster.remote import joined_client
+from torusweep.cluster.runner import Connect, Demand, Runner
 from torusweep.cluster.store import ResultStore
 from torusweep.cluster.workspace import Workspace
 from torusweep.errors import InputError
@@ -27,6 +28,7 @@ from torusweep.surveys.display import Listener, progress_display
 from torusweep.surveys.document import Overrides, SurveyLike
 from torusweep.surveys.graph import Graph
 from torusweep.surveys.plan import plan
+from torusweep.surveys.profiles import ProfileLike, load_profile
 from torusweep.surveys.progress import Meter
 from torusweep.surveys.report import Report
 from torusweep.surveys.status import workspace_of
@@ -43,6 +45,7 @@ def run(
     client: Client | str | None = None,
     *,
     workers: int | None = None,
+    cluster: ProfileLike | None = None,
     overrides: Overrides | None = None,
     progress: bool | Listener = True,
     retries: int = Limits.retries,
@@ -51,41 +54,47 @@ def run(
     """Compute a survey and write its catalog. Running again computes only what is missing.
 
     `survey` is a TOML file, a bundled name or a dict, and `overrides` such as `{"tori.count": 5}`
-    change it. `client` is a `distributed.Client` or a scheduler's address; without one, `workers`
-    local processes are started, by default one a core. `progress` may be a function of `Progress`.
+    change it. `client` is a `distributed.Client` or a scheduler's address, and `cluster` is a batch
+    profile; without either, `workers` local processes are started, by default one a core.
+    `progress` may be a function of `Progress`.
 
     A task that raises, kills its worker or outlasts `task_timeout` seconds is tried `retries` more
     times. It is then recorded, in the report and in the table `failures`, and the rest go on.
     """
-    _check_options(client, workers, retries, task_timeout)
+    check_limits(retries, task_timeout)
+    _check_cluster(client, workers, cluster)
+    profile = None if cluster is None else load_profile(cluster)
     planned = plan(survey, overrides)
     check_destination(catalog)
-    path = local_path(catalog).resolve()
-    workspace = workspace_of(path)
+    path = os.fspath(catalog) if is_url(catalog) else local_path(catalog).resolve()
+    workspace, demand = workspace_of(path), Demand()
     connect: Connect
-    if client is None:
+    if profile:
+        connect = partial(batch_client, profile, workspace, demand)
+    elif client is None:
         connect = partial(local_client, workers, workspace.log)
-    elif isinstance(client, str):
-        connect = partial(remote_client, client)
     else:
-        connect = partial(_borrowed, client)
+        connect = partial(joined_client, client)
     meter = Meter(planned)
     with _explaining_disk_errors(path), workspace.locked(), ExitStack() as stack:
         listener = stack.enter_context(progress_display()) if progress is True else progress or None
         reporter = _Reporter(meter, workspace, listener)
         stack.enter_context(reporter.recording_the_end())
         store = ResultStore(workspace.results)
-        with Runner(workspace, store, connect, Limits(retries, task_timeout)) as runner:
+        with Runner(workspace, store, connect, Limits(retries, task_timeout), demand) as runner:
             graph = Graph(planned, store, runner, meter.tallies)
             for outcome in runner.outcomes():
                 if outcome:
                     graph.finish(outcome)
-                reporter.report("computing", "" if runner.threads != 0 else "waiting for workers")
+                reporter.report(
+                    "computing",
+                    "" if runner.threads != 0 else f"waiting for workers; {demand.note}".strip("; "),
+                )
         reporter.report("assembling")
         store.compact()
         rows, failures = assemble(graph, path, partial(reporter.report, "assembling"))
     return Report(
-        path=Path(catalog),
+        path=path if is_url(catalog) else Path(catalog),
         survey=planned.survey,
         rows=rows,
         computed=sum(tally.computed for tally in meter.tallies.values()),
@@ -102,7 +111,11 @@ def _borrowed(client: Client) -> Iterator[Client]:
     yield client
 
 
-def _check_options(client: object, workers: int | None, retries: int, task_timeout: float | None) -> None:
+def _check_cluster(client: object, workers: int | None, cluster: object) -> None:
+    if cluster is not None and (client is not None or workers is not None):
+        raise InputError(
+            "a cluster profile says how many workers there are; it cannot go with workers or a scheduler"
+        )
     if not (client is None or isinstance(client, str) or hasattr(client, "submit")):
         raise InputError(f"client must be a distributed.Client or an address, not {type(client).__name__}")
     if getattr(client, "status", None) in ("closing", "closed"):
@@ -111,6 +124,9 @@ def _check_options(client: object, workers: int | None, retries: int, task_timeo
         raise InputError("workers sizes a local cluster, so it cannot go with a client or a scheduler")
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers must be a whole number from 1, not {workers!r}")
+
+
+def check_limits(retries: int, task_timeout: float | None) -> None:
     if retries < 0:
         raise InputError(f"retries must be 0 or more, not {retries!r}")
     if task_timeout is not None and not 0 < task_timeout < 1e9:
@@ -118,7 +134,7 @@ def _check_options(client: object, workers: int | None, retries: int, task_timeo
 
 
 @contextmanager
-def _explaining_disk_errors(path: Path) -> Iterator[None]:
+def _explaining_disk_errors(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -140,6 +156,8 @@ class _Reporter:
     def report(self, state: str, message: str = "") -> None:
         if state == self._state and monotonic() < self._due:
             return
+        if state == self._state and self._workspace.stop_file.exists():
+            raise KeyboardInterrupt
         self._state, self._due = state, monotonic() + REPORT_EVERY_SECONDS
         now = self._meter.read(state, message)
         with suppress(OSError):  # a full disk is reported by the write that matters

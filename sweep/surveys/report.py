@@ -19,7 +19,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Report:
-    path: Path
+    path: Path | str  # a URL stays text
     survey: Survey = field(repr=False)
     rows: dict[str, int]  # by table
     computed: int  # tasks

@@ -8,34 +8,20 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
+from support.commands import COMMAND, start, torusweep
 from support.toy_cluster import threaded_client
-from support.toy_stages import files, garden
+from support.toy_stages import files
 
 from torusweep import __version__
 from torusweep.catalogs.bundled import survey_names
 from torusweep.surveys.status import status
 
-COMMAND = [sys.executable, "-c", "import support.toy_stages; from torusweep.cli import main; main()"]
 RUN = ["run", "garden.toml", "-o", "out.zarr"]
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
-    monkeypatch.chdir(tmp_path)
-    garden(tmp_path)
-
-
-def torusweep(*arguments):
-    return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=120)
-
-
-def start(*arguments):
-    return subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True)
+pytestmark = pytest.mark.usefixtures("toy_folder")
 
 
 def wait_for_tasks(count):
@@ -56,7 +42,8 @@ def test_help_imports_nothing_heavy():
 
 def test_version_and_list():
     assert torusweep("--version").stdout == f"torusweep {__version__}\n"
-    assert [line.split()[0] for line in torusweep("list").stdout.splitlines() if line] == survey_names()
+    listed = [line.split()[0] for line in torusweep("list").stdout.splitlines()]
+    assert listed == [*survey_names(), *["--cluster"] * 4]
 
 
 def test_plan_counts_and_writes_nothing(tmp_path):

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 import psutil
 import pytest
 from support.toy_cluster import threaded_client
-from support.toy_work import work
+from support.toy_work import sleep_for, work
 from threadpoolctl import threadpool_info
 
 from torusweep.cluster.errors import ClusterError
@@ -89,3 +89,12 @@ def test_local_workers_stay_on_loopback_outlive_bad_tasks_and_leave_no_process(w
     ]
     assert hosts == {"127.0.0.1"}
     assert set(this.children()) <= before
+
+
+def test_a_hang_on_a_worker_that_cannot_be_ended_is_given_up_on(workspace, threads, monkeypatch):
+    monkeypatch.setattr("torusweep.cluster.runner.GRACE_SECONDS", 0)
+    with Runner(workspace, ResultStore(workspace.results), threads, Limits(timeout=0.5)) as runner:
+        for payload in (b"3", b"0"):
+            runner.add(sleep_for, task_key(payload), payload, payload)
+        failures = {outcome.tag: outcome.failure for outcome in filter(None, runner.outcomes())}
+    assert failures == {b"3": "still running after 0.5 s", b"0": None}

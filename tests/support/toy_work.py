@@ -24,3 +24,8 @@ def work(payload):
 
         return str(max(library["num_threads"] for library in threadpool_info())).encode()
     return payload.upper()
+
+
+def sleep_for(payload):
+    time.sleep(float(payload))
+    return payload
