@@ -7,7 +7,6 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-
 _CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
 
 

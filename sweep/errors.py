@@ -1,7 +1,10 @@
 """The errors that torusweep raises on purpose, and the wording that they share."""
 
 import difflib
+import math
 from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -24,3 +27,23 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     options = list(choices)
     if value not in options:
         raise InputError(f"unknown {name} {value!r}; {suggestion(value, options)}")
+
+
+def _plain(value: Any) -> Any:
+    """A query's values are arrays of one element."""
+    return value.item() if hasattr(value, "item") and getattr(value, "size", 0) == 1 else value
+
+
+def number(name: str, value: Any, positive: bool = False) -> float:
+    """A finite number as a float, or else an `InputError`."""
+    value = _plain(value)
+    if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
+        raise InputError(f"{name} must be a {'positive' if positive else 'finite'} number, not {value!r}")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    value = _plain(value)
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
+    return int(value)

@@ -1,14 +1,12 @@
 """A family of periodic orbits: its computed members, and any orbit between them."""
 
-import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from numbers import Real
 from typing import overload
 
 import numpy as np
 
-from torusweep.errors import ConvergenceError, InputError
+from torusweep.errors import ConvergenceError, InputError, number, whole_number
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
@@ -53,8 +51,7 @@ class Family(Sequence[Orbit]):
         if len(given) != 1:
             raise InputError("give exactly one of period, jacobi and omega0")
         ((name, value),) = given.items()
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"{name} must be a finite number, not {value!r}")
+        value = number(name, value)
         return self.where(lambda orbit: getattr(orbit, name) - value)
 
     def where(self, function: Measure) -> list[Orbit]:
@@ -94,8 +91,7 @@ class Family(Sequence[Orbit]):
 
         They sit at the centres of equal shares, so none is the degenerate orbit at an end of the family.
         """
-        if count < 1:
-            raise InputError(f"count must be at least 1, not {count}")
+        count = whole_number("count", count)
         cuts = [s for function in within for s, _ in self._zeros(function)]
         edges = np.unique([self.arclengths[0], *cuts, self.arclengths[-1]])
         middles = (_found(self._continuation.member_at(s)) for s in (edges[1:] + edges[:-1]) / 2)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
+from torusweep.errors import InputError, whole_number
 from torusweep.surveys.records import orbit_from, torus_from
 
 if TYPE_CHECKING:
@@ -25,22 +26,20 @@ class Atlas(Catalog):
         """The model of the rows with this `model_id`."""
         from torusweep.models.registry import build_model
 
+        model_id, known = whole_number("model_id", model_id, 0), len(self.attributes["models"])
+        if model_id >= known:
+            raise InputError(f"there is no model {model_id}; the catalog's are 0 to {known - 1}")
         if model_id not in self._models:
             self._models[model_id] = build_model(self.attributes["models"][model_id])
         return self._models[model_id]
 
     def orbit(self, row: int) -> Orbit:
-        values = self.row("orbits", _row_number(row))
+        values = self.row("orbits", whole_number("row", row, 0))
         return orbit_from(self.model(values["model_id"]), values)
 
     def torus(self, row: int) -> Torus:
-        values = self.row("tori", _row_number(row))
+        values = self.row("tori", whole_number("row", row, 0))
         return torus_from(self.model(values["model_id"]), values)
-
-
-def _row_number(row: int) -> int:
-    """A query's row numbers are arrays of one element."""
-    return row.item() if hasattr(row, "item") and getattr(row, "size", 0) == 1 else row
 
 
 def open_catalog(path: Location) -> Atlas:

@@ -4,10 +4,9 @@ import heapq
 import math
 from collections.abc import Sequence
 from itertools import islice, pairwise
-from numbers import Integral, Real
 from typing import overload
 
-from torusweep.errors import InputError
+from torusweep.errors import InputError, number, whole_number
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
@@ -40,8 +39,7 @@ class Branch(Sequence[Torus]):
 
 
 def steps_of(step: float, avoid: bool = True) -> Steps:
-    if not isinstance(step, Real) or not 0 < step < math.inf:
-        raise InputError(f"step must be a positive number, not {step!r}")
+    step = number("step", step, positive=True)
     return Steps(first=step / 4, largest=step, smallest=step / 40, hops=avoid)
 
 
@@ -71,14 +69,15 @@ def continue_tori(
     """
     if not isinstance(start, Orbit | Torus):
         raise InputError(f"a branch starts from an orbit or a torus, not from {type(start).__name__}")
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"count must be a whole number from 1, not {count!r}")
+    count = whole_number("count", count)
     if slope is not None and hold != "slope":
         raise InputError(f"slope goes with hold='slope', not with hold={hold!r}")
     if direction != 1 and (direction != -1 or isinstance(start, Orbit)):
         raise InputError(f"direction must be 1, or -1 from a torus, not {direction!r}")
-    if min_periapsis_km is not None and not (min_periapsis_km > 0 and start.model.length_km > 0):
-        raise InputError("min_periapsis_km must be positive, and needs a model with a length_km")
+    if min_periapsis_km is not None:
+        min_periapsis_km = number("min_periapsis_km", min_periapsis_km, positive=True)
+        if math.isnan(start.model.length_km):
+            raise InputError("min_periapsis_km needs a model with a length_km")
     accuracy = Accuracy(tolerance, nodes, segments, max_nodes)
     steps = steps_of(STEP if step is None else step, avoid_resonances)
 

@@ -95,7 +95,9 @@ class TorusProblem(Problem[Torus]):
             return Again(torus)
         self.adapt(previous)
         nodes = "×".join(map(str, torus.grid.shape))
-        return Refusal("tolerance", f"the error between {nodes} nodes is {error:.1e}")
+        limit = "max_nodes" if self.accuracy.nodes is None else "nodes"
+        detail = f"the error between {nodes} nodes is {error:.1e}, over {_ACCEPTED} of the tolerance; raise {limit}"
+        return Refusal("tolerance", detail)
 
     def _finer(self, torus: Torus, error: float) -> Mesh | None:
         if self._refinements >= _MOST_REFINEMENTS:
@@ -124,7 +126,7 @@ class TorusProblem(Problem[Torus]):
         least = 100 * self.accuracy.tolerance
         flipped = ((new * old.conj()).real.sum(axis=1) < 0) & (old_sizes > least)
         if flipped.any() or (sizes < min(least, 1e-5 * self.scale)).any():
-            return Refusal("collapse", "the tori shrink onto a periodic orbit or a lower torus")
+            return Refusal("collapse", "the tori shrink onto an orbit, or the step is too small to leave it")
         return None
 
     def adapt(self, member: Torus) -> None:

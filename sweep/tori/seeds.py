@@ -8,10 +8,12 @@ import numpy as np
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.fourier import grid_of
+from torusweep.numerics.newton import newton
+from torusweep.numerics.problem import Again, Plane, Refusal
 from torusweep.orbits.floquet import CentreMode
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import Accuracy
-from torusweep.tori.holds import Hold
+from torusweep.tori.holds import FrequencyPlane, Hold
 from torusweep.tori.problem import TorusProblem
 from torusweep.tori.symmetry import reversors
 from torusweep.tori.torus import Torus
@@ -24,6 +26,8 @@ _BEHIND = 1e-5
 
 def centre_mode(orbit: Orbit, mode: int) -> CentreMode:
     modes = orbit.centre_modes
+    if not modes and orbit.closure > 1e-7:
+        raise InputError(f"{orbit!r} is not periodic enough to have tori: it closes to {orbit.closure:.0e}")
     if not modes:
         raise InputError(f"{orbit!r} has no centre mode, so no tori surround it")
     if not isinstance(mode, Integral) or not 0 <= mode < len(modes):
@@ -63,12 +67,33 @@ def leave_orbit(
     )
 
 
+def _problem_at(torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, avoid: bool) -> TorusProblem:
+    scale = size_of(torus.flowed(np.zeros((_SAMPLES, len(torus.rho))), np.arange(_SAMPLES) / _SAMPLES))
+    return TorusProblem(torus, holds, accuracy, scale, 1.0, avoid)
+
+
+def refine(torus: Torus, accuracy: Accuracy) -> Torus | Refusal:
+    """The torus with the same frequencies, corrected to this accuracy."""
+    times = np.append(torus.period, torus.rho)
+    rows = np.eye(len(times))
+    problem = _problem_at(torus, list(map(FrequencyPlane, rows[1:], times[1:])), accuracy, False)
+    verdict: Torus | Again[Torus] | Refusal = Again(torus)
+    while isinstance(verdict, Again):
+        z = problem.vector(verdict.draft)
+        result = newton(problem.system(Plane(z, problem.times_row(rows[0])), z), z)
+        if not result.converged:
+            return Refusal(
+                "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
+            )
+        verdict = problem.review(result.z, torus)
+    return verdict
+
+
 def leave_torus(
     torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, steps: Steps, direction: float | np.ndarray
 ) -> Continuation[Torus]:
     """`direction` is positive to make the curve grow and negative to shrink it, or else a change of frequencies."""
-    scale = size_of(torus.flowed(np.zeros((_SAMPLES, len(torus.rho))), np.arange(_SAMPLES) / _SAMPLES))
-    problem = TorusProblem(torus, holds, accuracy, scale, 1.0, steps.hops)
+    problem = _problem_at(torus, holds, accuracy, steps.hops)
     mesh, z = problem.mesh, problem.vector(torus)
     outwards = np.zeros(mesh.length)
     mesh.curves(outwards)[0] = mesh.curves(z)[0] - torus.curve.mean(axis=0)

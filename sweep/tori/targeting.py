@@ -3,11 +3,10 @@
 import math
 from functools import partial
 from itertools import islice
-from numbers import Real
 
 import numpy as np
 
-from torusweep.errors import ConvergenceError, InputError
+from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
@@ -15,7 +14,7 @@ from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
 from torusweep.tori.branch import steps_of
 from torusweep.tori.holds import FrequencyPlane
 from torusweep.tori.problem import TorusProblem
-from torusweep.tori.seeds import centre_mode, leave_orbit, leave_torus
+from torusweep.tori.seeds import centre_mode, leave_orbit, leave_torus, refine
 from torusweep.tori.torus import Torus
 
 _STEP = 0.02
@@ -31,10 +30,11 @@ def torus_at(
     max_nodes: int = 2 * MAX_NODES,
     tolerance: float = TOLERANCE,
 ) -> Torus:
-    """The torus with these frequencies in the family of `start`. `omega1` may also be given as ω0 - ω1."""
-    for name, value in (("omega0", omega0), ("omega1", omega1)):
-        if not isinstance(value, Real) or not 0 < value < math.inf:
-            raise InputError(f"{name} must be a positive number, not {value!r}")
+    """A torus with these frequencies in the family of `start`. `omega1` may also be given as ω0 - ω1.
+
+    Where the family folds, several tori share their frequencies, and this is the first on the way from `start`.
+    """
+    omega0, omega1 = number("omega0", omega0, positive=True), number("omega1", omega1, positive=True)
     if isinstance(start, Orbit):
         centre_mode(start, 0)
         origins = [np.array([2 * math.pi, mode.rho]) / start.period for mode in start.centre_modes]
@@ -62,7 +62,7 @@ def _travel(
     chord = goal - origin
     if np.abs(chord).max() < 1e-13:
         if isinstance(start, Torus):
-            return start
+            return refine(start, accuracy)
         return Refusal("collapse", "these are the frequencies of the periodic orbit itself")
     holds = [FrequencyPlane.through(goal, (-chord[1], chord[0]))]
     step = _STEP
@@ -77,7 +77,7 @@ def _travel(
             if not -1 < progress < 1:
                 break
         if progress < 0:
-            return Refusal("wrong_side", "the tori lie on the other side of the periodic orbits")
+            return Refusal("wrong_side", "the tori nearby lie on the other side; start from a nearer torus")
         if progress < 1:
             return path.end or Refusal("count", f"{_MOST_MEMBERS} tori did not reach it")
         if isinstance(start, Torus) or len(path.members) > 4:

@@ -58,7 +58,7 @@ def test_cancel_stops_a_local_run():
 
 
 def test_workers_with_other_code_are_refused_before_any_task(tmp_path):
-    worker_code = "import sys, torusweep; torusweep.__version__ = '0.0.1'; from distributed.cli.dask_worker import main; main()"
+    worker_code = "import torusweep as t, distributed.cli.dask_worker as w; t.__version__ = '0.0.1'; w.main()"
     with threaded_client() as client:
         local = ["--no-nanny", "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
         with subprocess.Popen(

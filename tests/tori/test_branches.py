@@ -143,3 +143,10 @@ def test_an_orbit_with_no_centre_mode():
 def test_frequencies_with_no_torus():
     with pytest.raises(ts.ConvergenceError, match="other side"):
         ts.torus_at(lujan_halo(1.95), 1.96, 0.40)
+
+
+def test_a_torus_is_refined_at_its_own_frequencies():
+    rough = ts.continue_tori(lujan_halo(1.95), count=10, tolerance=1e-3, step=0.02)[-1]
+    fine = ts.torus_at(rough, np.array(rough.omega0), np.array(rough.omega1), tolerance=1e-10)
+    assert scipy_error(fine) < 1e-10 < 1e-6 < scipy_error(rough)
+    assert fine.frequencies == pytest.approx(rough.frequencies, abs=1e-13)
