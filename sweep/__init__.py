@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Atlas": "surveys.atlas",
+    "Bifurcation": "orbits.bifurcations",
     "Branch": "tori.branch",
     "CR3BP": "models.cr3bp",
     "ConvergenceError": "errors",
@@ -19,7 +20,9 @@ _HOMES = {
     "Torus": "tori.torus",
     "cancel": "surveys.submission",
     "continue_tori": "tori.branch",
+    "correct": "orbits.correction",
     "family": "orbits.named",
+    "family_through": "orbits.following",
     "merge": "surveys.merge",
     "open_catalog": "surveys.atlas",
     "run": "surveys.engine",

@@ -1,21 +1,16 @@
 """Pseudo-arclength continuation (Keller 1977): the one engine behind every family."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Generic
 
 import numpy as np
 
-from torusweep.numerics.newton import newton
-from torusweep.numerics.predictor import Predictor
-from torusweep.numerics.problem import Again, Member, Plane, Problem, Refusal
-from torusweep.numerics.roots import bracketed_root
+from torusweep.numerics.path import DRIFT_LIMIT, Path, Trial
+from torusweep.numerics.problem import Member, Problem, Refusal
 
 _PREDICTOR_POINTS = 6
-# Drift is the length of the correction over that of the step. Past the limit, Newton's method may have
-# found another family; the step size is steered to the aim.
-_DRIFT_LIMIT, _DRIFT_AIM = 0.25, 0.03
-_CONTRACTION_AIM = 0.15
+# The step size is steered to these.
+_DRIFT_AIM, _CONTRACTION_AIM = 0.03, 0.15
 # A family has stalled when its step is this fraction of the longest among its last few.
 _STALL, _RECENT = 0.2, 10
 _MOST_FAILED_HOPS = 2
@@ -36,41 +31,40 @@ class Steps:
     hops: bool = False
 
 
-@dataclass(frozen=True)
-class _Trial(Generic[Member]):
-    member: Member
-    chord: float
-    drift: float
-    contraction: float
-
-
-class Continuation(Generic[Member]):
+class Continuation(Path[Member]):
     """Follows a family from `start`, away from `behind`, a point on the tangent just before it.
 
     Iterating yields new members until the family ends; `end` then says why. `members` and `arclengths`
-    begin with `behind` and `start`, neither of which need be a true member.
+    begin with `behind` and `start`, neither of which need be a true member. Without an `exact_tangent`, as at
+    a bifurcation, the first member may lie in quite another direction.
     """
 
-    def __init__(self, problem: Problem[Member], behind: Member, start: Member, steps: Steps) -> None:
-        self.problem, self.steps = problem, steps
-        self.members = [behind, start]
+    def __init__(
+        self,
+        problem: Problem[Member],
+        behind: Member,
+        start: Member,
+        steps: Steps,
+        exact_tangent: bool = True,
+    ) -> None:
+        super().__init__(problem, [behind, start], [], seeds=2)
+        self.steps, self._exact_tangent = steps, exact_tangent
         self.end: Refusal | None = None
         #: Indices of the members that were reached by hopping over a gap.
         self.hops: list[int] = []
-        self._mesh: Hashable = None
-        self._vectors: dict[int, np.ndarray] = {}
         self._basis = [1, 0]
-        self._tangent: tuple[int, Hashable, np.ndarray] | None = None
         problem.adapt(start)
-        self.arclengths = [-self._length(self._vector(1) - self._vector(0)), 0.0]
+        self.arclengths += [-self._length(self._vector(1) - self._vector(0)), 0.0]
 
     def __iter__(self) -> Iterator[Member]:
         step = self.steps.first
         recent: list[float] = []
         failed_hops, hopped_from, refusal = 0, None, _STALLED
         while self.end is None:
-            trial = self._attempt(self._basis, self.arclengths[-1] + step, room=0.1 * step)
-            if isinstance(trial, _Trial):
+            self.problem.adapt(self.members[-1])
+            limit = DRIFT_LIMIT if self._exact_tangent or recent else 100.0
+            trial = self._attempt(self._basis, self.arclengths[-1] + step, 0.1 * step, drift_limit=limit)
+            if isinstance(trial, Trial):
                 self._accept(trial, self._basis)
                 if not recent and step == self.steps.first:
                     step = max(step, self.steps.largest / 4)
@@ -104,7 +98,17 @@ class Continuation(Generic[Member]):
         """End the family before the member just yielded."""
         self.end = end
         del self.members[-1], self.arclengths[-1]
+        self._vectors = {}
         self.hops = [index for index in self.hops if index < len(self.members)]
+
+    def cut(self, arclength: float) -> None:
+        """Drop what lies beyond an arclength, and put a last member there."""
+        last, kept = self.member_at(arclength), max(int(np.searchsorted(self.arclengths, arclength)), 3)
+        del self.members[kept:], self.arclengths[kept:]
+        self._vectors = {}
+        if not isinstance(last, Refusal) and arclength > self.arclengths[-1]:
+            self.members.append(last)
+            self.arclengths.append(arclength)
 
     def _hop(self, stride: float) -> float | None:
         """Reach past a gap from members far enough back not to be bent by it. The length that worked."""
@@ -119,127 +123,21 @@ class Continuation(Generic[Member]):
                 break
             self.problem.adapt(self.members[basis[0]])
             trial = self._attempt(basis, self.arclengths[-1] + length, room=0.2 * length)
-            if isinstance(trial, _Trial):
+            if isinstance(trial, Trial):
                 self.hops.append(len(self.members))
                 self._accept(trial, basis)
                 return length
-        self.problem.adapt(self.members[-1])
         return None
 
-    def _accept(self, trial: _Trial[Member], basis: list[int]) -> None:
+    def _accept(self, trial: Trial[Member], basis: list[int]) -> None:
         self.arclengths.append(self.arclengths[basis[0]] + trial.chord)
         self.members.append(trial.member)
         self._basis = [len(self.members) - 1, *basis][:_PREDICTOR_POINTS]
-        if len(self._basis) > 3 and 0 in self._basis:
+        if 0 in self._basis and (len(self._basis) > 3 or trial.drift > _DRIFT_AIM):
             self._basis.remove(0)
         self._vectors = {index: self._vectors[index] for index in basis if index in self._vectors}
-        self.problem.adapt(trial.member)
-
-    def _vector(self, index: int) -> np.ndarray:
-        if self._mesh != self.problem.mesh:
-            self._mesh, self._vectors = self.problem.mesh, {}
-        if index not in self._vectors:
-            self._vectors[index] = self.problem.vector(self.members[index])
-        return self._vectors[index]
-
-    def _length(self, change: np.ndarray) -> float:
-        return float(np.sqrt(change**2 @ self.problem.weights))
-
-    def _predictor(self, basis: Sequence[int], near: float) -> Predictor:
-        if len(basis) == 1:
-            z, arclength = self._vector(basis[0]), self.arclengths[basis[0]]
-            if self._tangent is None or self._tangent[:2] != (basis[0], self._mesh):
-                self._tangent = basis[0], self._mesh, self.problem.tangent(z, z - self._vector(basis[0] - 1))
-            line = np.array([z, z - self._tangent[2]])
-            return Predictor(np.array([arclength, arclength - 1]), line, self.problem.weights, near)
-        points = np.array([self._vector(index) for index in basis])
-        return Predictor(np.array([self.arclengths[i] for i in basis]), points, self.problem.weights, near)
-
-    def _attempt(
-        self,
-        basis: Sequence[int],
-        arclength: float,
-        room: float = 0.0,
-        pin: Callable[[np.ndarray], Plane] | None = None,
-    ) -> _Trial[Member] | Refusal:
-        """Predict from the members in `basis`, correct, and have the problem review the result."""
-        problem, draft, drift, contraction = self.problem, None, None, 0.0
-        while True:
-            predictor = self._predictor(basis, arclength)
-            if room:
-                point, tangent = predictor(arclength)
-                arclength, room = arclength + problem.nudge(point, tangent, room), 0.0
-            guess, tangent = predictor(arclength)
-            plane = pin(guess) if pin else Plane(guess, problem.weights * tangent / self._length(tangent))
-            previous = self._vector(basis[0])
-            result = newton(
-                problem.system(plane, previous), guess if draft is None else problem.vector(draft)
-            )
-            if not result.converged:
-                if problem.ease(result.residual):
-                    continue
-                return Refusal(
-                    "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
-                )
-            # Between two members, the step is taken to be the distance to the farther.
-            origin = basis[0] if arclength > self.arclengths[max(basis)] else basis[1]
-            reach = abs(arclength - self.arclengths[origin])
-            if drift is None:
-                contraction = result.contraction
-            drift = self._length(result.z - guess) / reach
-            if drift > _DRIFT_LIMIT:
-                return Refusal("jump", "the correction strayed far enough to reach another family")
-            chord = self._length(result.z - previous)
-            verdict = problem.review(result.z, self.members[basis[0]])
-            if not isinstance(verdict, Again):
-                return verdict if isinstance(verdict, Refusal) else _Trial(verdict, chord, drift, contraction)
-            draft = verdict.draft
-
-    def _around(self, arclength: float) -> list[int]:
-        """The two members on either side of an arclength, the nearer first, then their neighbours."""
-        after = min(max(int(np.searchsorted(self.arclengths, arclength)), 2), len(self.members) - 1)
-        pair = sorted((after - 1, after), key=lambda index: abs(self.arclengths[index] - arclength))
-        self.problem.adapt(self.members[after])
-        return pair + [i for i in (after - 2, after + 1, after - 3, after + 2) if 0 < i < len(self.members)]
-
-    def member_at(self, arclength: float) -> Member | Refusal:
-        """The corrected member at any arclength within the stretch followed so far."""
-        if arclength in self.arclengths[2:]:
-            return self.members[self.arclengths.index(arclength)]
-        trial = self._attempt(self._around(arclength), arclength)
-        return trial if isinstance(trial, Refusal) else trial.member
-
-    def locate(
-        self, function: Callable[[Member], float], low: float, high: float
-    ) -> tuple[float, Member | Refusal]:
-        """Where `function` is zero, and the member there, between two arclengths at which its signs differ."""
-        found: dict[float, Member | Refusal] = {}
-
-        def value(arclength: float) -> float:
-            member = found[arclength] = self.member_at(arclength)
-            # A zero ends the search, which then returns the refusal.
-            return 0.0 if isinstance(member, Refusal) else function(member)
-
-        root = bracketed_root(value, low, high, 1e-13 * max(1.0, abs(high)))
-        return root, found[root]
-
-    def land(self, normal: Callable[[], np.ndarray], value: float, index: int) -> Member | Refusal:
-        """The member with normal()·z = `value` exactly, between members `index - 1` and `index`."""
-        low, high = self.arclengths[index - 1 : index + 1]
-        middle = (low + high) / 2
-        predictor = self._predictor(self._around(middle), middle)
-        arclength = bracketed_root(
-            lambda s: predictor(s)[0] @ normal() - value, low, high, 1e-9 * (high - low)
-        )
-
-        def pin(guess: np.ndarray) -> Plane:
-            row = normal()
-            return Plane(guess + row * (value - row @ guess) / (row @ row), row)
-
-        trial = self._attempt(self._around(arclength), arclength, pin=pin)
-        return trial if isinstance(trial, Refusal) else trial.member
 
 
-def _growth(trial: _Trial[Member]) -> float:
+def _growth(trial: Trial[Member]) -> float:
     strain = max(trial.drift / _DRIFT_AIM, trial.contraction / _CONTRACTION_AIM, 1e-3)
     return min(2.0, max(0.5, strain**-0.33))

@@ -45,6 +45,9 @@ class Plane:
 class Problem(ABC, Generic[Member]):
     """A family whose members, whatever they are, can be written as vectors on a mesh that may change."""
 
+    #: Whether the `weights` follow the members, so that arclength is relative.
+    rescales = False
+
     @property
     @abstractmethod
     def mesh(self) -> Hashable:

@@ -1,17 +1,26 @@
 """A family of periodic orbits: its computed members, and any orbit between them."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import overload
 
 import numpy as np
 
-from torusweep.errors import ConvergenceError, InputError, number, whole_number
-from torusweep.numerics.continuation import Continuation
+from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
+from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Refusal
+from torusweep.orbits.bifurcations import Bifurcation, find_bifurcations
+from torusweep.orbits.floquet import tracked
 from torusweep.orbits.orbit import Orbit
 
 Measure = Callable[[Orbit], float]
+SPACINGS = ("arclength", "period", "jacobi")
+
+
+def _offset(name: str, value: float, orbit: Orbit) -> float:
+    return getattr(orbit, name) - value
 
 
 def _found(orbit: Orbit | Refusal) -> Orbit:
@@ -21,12 +30,14 @@ def _found(orbit: Orbit | Refusal) -> Orbit:
 
 
 class Family(Sequence[Orbit]):
-    """Members in order along the family. `end` says why it goes no further."""
+    """Members in order along the family. `end` says why it goes no further.
 
-    def __init__(self, name: str, continuation: Continuation[Orbit], end: Refusal) -> None:
-        self.name, self.end, self._continuation = name, end, continuation
-        self._members = continuation.members[2:]
-        self.arclengths = np.array(continuation.arclengths[2:])
+    For a family followed both ways from one orbit, `beginning` says the same of its other end.
+    """
+
+    def __init__(self, name: str, path: Path[Orbit], end: Refusal, beginning: Refusal | None = None) -> None:
+        self.name, self.path, self.end, self.beginning = name, path, end, beginning
+        self._members, self.arclengths = path.members, np.array(path.arclengths)
 
     def __len__(self) -> int:
         return len(self._members)
@@ -52,27 +63,26 @@ class Family(Sequence[Orbit]):
             raise InputError("give exactly one of period, jacobi and omega0")
         ((name, value),) = given.items()
         value = number(name, value)
-        return self.where(lambda orbit: getattr(orbit, name) - value)
+        return self.where(partial(_offset, name, value))
 
     def where(self, function: Measure) -> list[Orbit]:
         """Every orbit at which a continuous function of the orbit is zero."""
-        return [orbit for _, orbit in self._zeros(function)]
+        return [orbit for _, orbit in self.zeros(function)]
 
-    def _zeros(self, function: Measure) -> list[tuple[float, Orbit]]:
+    def zeros(self, function: Measure, noise: float = 0.0) -> list[tuple[float, Orbit]]:
+        """The same with their arclengths. Values within `noise` of zero have no sign."""
         values = np.array([function(orbit) for orbit in self])
         samples = dict(zip(self.arclengths.tolist(), values, strict=True))
         for k in range(1, len(self) - 1):
             before, value, after = values[k - 1 : k + 2] * np.sign(values[k])
             # Two zeros can hide beside a fold, between members that are all on one side.
-            if value <= min(before, after) and value < 4 * (max(before, after) - value):
-                samples |= self._fold(
-                    function, self.arclengths[k - 1], self.arclengths[k + 1], np.sign(values[k])
-                )
-        ordered = sorted(samples.items())
-        zeros = [(s, _found(self._continuation.member_at(s))) for s, value in ordered if value == 0]
+            if noise < value <= min(before, after) and value < 4 * (max(before, after) - value):
+                samples |= self._fold(function, *self.arclengths[[k - 1, k + 1]], np.sign(values[k]))
+        ordered = sorted(sample for sample in samples.items() if abs(sample[1]) >= noise)
+        zeros = [(s, _found(self.path.member_at(s))) for s, value in ordered if value == 0]
         for (low, a), (high, b) in pairwise(ordered):
             if a * b < 0:
-                arclength, orbit = self._continuation.locate(function, low, high)
+                arclength, orbit = self.path.locate(function, low, high, max(1e-4 * noise, 1e-13))
                 zeros.append((arclength, _found(orbit)))
         return sorted(zeros, key=lambda zero: zero[0])
 
@@ -80,28 +90,53 @@ class Family(Sequence[Orbit]):
         from scipy.optimize import minimize_scalar
 
         result = minimize_scalar(
-            lambda s: side * function(_found(self._continuation.member_at(s))),
+            lambda s: side * function(_found(self.path.member_at(s))),
             bounds=(low, high),
             options={"xatol": 1e-6 * (high - low)},
         )
         return {float(result.x): side * result.fun}
 
-    def spaced(self, count: int, within: Sequence[Measure] = ()) -> list[Orbit]:
-        """`count` orbits at equal arclengths, over the stretches where no function in `within` is negative.
+    def spaced(self, count: int, within: Sequence[Measure] = (), by: str = "arclength") -> list[Orbit]:
+        """`count` orbits evenly spaced `by` arclength, period or jacobi, where no function in `within` is negative.
 
-        They sit at the centres of equal shares, so none is the degenerate orbit at an end of the family.
+        They sit at the centres of equal shares, so none is the degenerate orbit at an end of the family. Where
+        the family folds, the shares are of the whole distance that the period or the Jacobi constant travels.
         """
         count = whole_number("count", count)
-        cuts = [s for function in within for s, _ in self._zeros(function)]
+        require_choice("spacing", by, SPACINGS)
+        cuts = [s for function in within for s, _ in self.zeros(function)]
         edges = np.unique([self.arclengths[0], *cuts, self.arclengths[-1]])
-        middles = (_found(self._continuation.member_at(s)) for s in (edges[1:] + edges[:-1]) / 2)
+        middles = (_found(self.path.member_at(s)) for s in (edges[1:] + edges[:-1]) / 2)
         kept = np.array([all(function(orbit) >= 0 for function in within) for orbit in middles])
         if not kept.any():
             return []
-        covered = np.append(0, np.cumsum(np.diff(edges) * kept))
-        shares = (np.arange(count) + 0.5) * covered[-1] / count
-        stretch = np.searchsorted(covered, shares) - 1
-        return [_found(self._continuation.member_at(s)) for s in edges[stretch] + shares - covered[stretch]]
+        knots = np.union1d(edges, self.arclengths)
+        marks = (
+            knots
+            if by == "arclength"
+            else np.array([getattr(_found(self.path.member_at(s)), by) for s in knots])
+        )
+        covered = np.append(
+            0, np.cumsum(np.abs(np.diff(marks)) * kept[np.searchsorted(edges, knots[1:]) - 1])
+        )
+        orbits = []
+        for share in (np.arange(count) + 0.5) * covered[-1] / count:
+            k = int(np.searchsorted(covered, share)) - 1
+            mark = marks[k] + math.copysign(share - covered[k], marks[k + 1] - marks[k])
+            if by == "arclength":
+                orbits.append(self.path.member_at(mark))
+            else:
+                orbits.append(self.path.locate(partial(_offset, by, mark), knots[k], knots[k + 1])[1])
+        return [_found(orbit) for orbit in orbits]
+
+    def bifurcations(self, max_multiple: int = 4) -> list[Bifurcation]:
+        """Folds, tangent and secondary Hopf points, and those to periods up to `max_multiple` times as long."""
+        return find_bifurcations(self, whole_number("max_multiple", max_multiple))
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        """A row for each member. Each column follows one multiplier along the family."""
+        return tracked([orbit.multipliers for orbit in self])
 
     def __repr__(self) -> str:
         return f"<{self.name} family: {len(self)} orbits, ended by {self.end}>"

@@ -1,5 +1,6 @@
 """Multipliers and centre modes of a periodic orbit of an autonomous Hamiltonian system."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,16 +23,24 @@ def stability_index(multipliers: np.ndarray) -> float:
     return float(largest + 1 / largest) / 2
 
 
+def normal_block(
+    monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The monodromy matrix on a section within the energy level, and the section's basis.
+
+    Rounding splits the double multiplier at one by its square root, which can pass for a centre pair. This
+    removes that pair.
+    """
+    section = np.linalg.qr(np.column_stack([velocity, form @ velocity]), mode="complete")[0][:, 2:]
+    return section.T @ monodromy @ section, section
+
+
 def normal_modes(
     monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The multipliers other than the two at one, largest first, and their eigenvectors on the section.
-
-    Rounding splits the double multiplier at one by its square root, which can pass for a centre pair. So
-    the pair is removed first, by restricting to a section within the energy level.
-    """
-    section = np.linalg.qr(np.column_stack([velocity, form @ velocity]), mode="complete")[0][:, 2:]
-    values, vectors = np.linalg.eig(section.T @ monodromy @ section)
+    """The multipliers other than the two at one, largest first, and their eigenvectors on the section."""
+    block, section = normal_block(monodromy, velocity, form)
+    values, vectors = np.linalg.eig(block)
     order = np.lexsort((-values.imag, -values.real.round(12), -np.log(np.abs(values) + 1e-300).round(6)))
     return values[order].astype(complex), section @ vectors[:, order]
 
@@ -54,3 +63,15 @@ def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) 
             vector = vector * (abs(phase) / phase / np.linalg.norm(vector))
             modes.append(CentreMode(float(np.angle(value) % (2 * np.pi)), vector))
     return sorted(modes, key=lambda mode: mode.rho)
+
+
+def tracked(multipliers: Sequence[np.ndarray]) -> np.ndarray:
+    """The multipliers of consecutive orbits, each row ordered to lie nearest to where the rows before point."""
+    from scipy.optimize import linear_sum_assignment
+
+    rows = np.array(multipliers, complex)
+    for k in range(1, len(rows)):
+        # Half of the last change is enough to carry two through each other, and cannot overshoot much.
+        expected = rows[k - 1] * np.sqrt(rows[k - 1] / rows[max(k - 2, 0)])
+        rows[k] = rows[k, linear_sum_assignment(np.abs(np.log(rows[k] / expected[:, None])) ** 2)[1]]
+    return rows

@@ -1,138 +1,93 @@
-"""Families by name, each grown from a libration point with no stored guess."""
+"""Families by name, each grown from first principles with no stored guess."""
 
-from collections.abc import Sequence
-from itertools import islice
+from fractions import Fraction
 
 import numpy as np
 
-from torusweep.errors import ConvergenceError, InputError, require_choice
+from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
-from torusweep.numerics.continuation import Continuation, Steps
-from torusweep.numerics.problem import Refusal
+from torusweep.numerics.continuation import Continuation
+from torusweep.orbits import origins
 from torusweep.orbits.family import Family
+from torusweep.orbits.following import MOST_MEMBERS, family_through, one_way
+from torusweep.orbits.names import family_name
 from torusweep.orbits.orbit import Orbit
-from torusweep.orbits.shooting import MIRROR, SEGMENTS, Limit, OrbitProblem
+from torusweep.orbits.switching import departures
 
-_STEPS = Steps(first=1e-4, largest=0.25, smallest=1e-5)
-_MOST_MEMBERS = 2000
-# In units of a body's Hill radius, the pass that counts as a collision with its centre.
-_COLLISION = 4e-4
-# Near a collision, families turn sharply and run close to others. A step may change the periapsis this much.
-_PERIAPSIS_FACTOR = 2.0
-# No orbit closes worse than the first. Closure is noisy, so a family ends at the second, which leaves
-# room for the orbits between its last members.
-_WORST_CLOSURE, _LAST_CLOSURE = 1e-8, 1e-9
-_TOO_SENSITIVE = Refusal(
-    "closure", f"further orbits magnify rounding too much to be sure of closing to {_WORST_CLOSURE:g}"
-)
+ECCENTRICITY = 0.65
+# The resonances for which JPL's name means the family whose periapsis points away from the smaller body.
+_AWAY = ("1:4", "4:3")
 
 
-def family(model: Model, name: str, *, point: int | None = None, branch: str | None = None) -> Family:
-    """The "lyapunov" or "halo" family at libration point 1 or 2, from its start to its end.
+def family(
+    model: Model,
+    name: str,
+    *,
+    point: int | None = None,
+    branch: str | None = None,
+    eccentricity: float | None = None,
+    periapsis: str | None = None,
+    max_members: int = MOST_MEMBERS,
+) -> Family:
+    """A family of the CR3BP, from its start to its natural end. Every orbit closes to 1e-8 or better.
 
-    A halo `branch` is "north" (the default) or "south": the side of the plane on which its orbits reach
-    furthest. Each orbit's state is its crossing of y = 0 away from the smaller body, and one
-    period's integration from it closes to 1e-8 or better.
+    The names are "lyapunov", "halo", "vertical", "axial", "short" and "longp", each with a libration `point`,
+    and "butterfly", "dragonfly", "dro", "dpo", "lpo" and "resonant". A `branch` is "north" or "south", "east" or
+    "west", or a resonance such as "3:4". A resonant family is the one through the Kepler orbit of this
+    `eccentricity` whose `periapsis` points "towards" or "away" from the smaller body.
     """
-    require_choice("family", name, ("lyapunov", "halo"))
+    wanted, most = family_name(name, point, branch), whole_number("max_members", max_members, 2)
+    name, point = wanted.name, wanted.point or 0
     if not isinstance(model, CR3BP):
         raise InputError(f"families by name belong to the CR3BP, not to {model!r}")
-    if point not in (1, 2):
-        raise InputError(f"the {name} family needs point=1 or point=2, not {point!r}")
-    if name == "lyapunov":
-        if branch is not None:
-            raise InputError(f"the lyapunov family is planar and has no {branch!r} branch")
-        continuation = _lyapunov(model, point)
-    else:
-        branch = branch or "north"
-        require_choice("branch", branch, ("north", "south"))
-        continuation = _halo(model, point, 1.0 if branch == "north" else -1.0)
-    end = _follow(continuation)
-    if not continuation.members[2:]:
-        raise ConvergenceError(f"the L{point} {name} family would not start ({end})")
-    return Family(name, continuation, end)
+    if name == "resonant":
+        e = ECCENTRICITY if eccentricity is None else number("eccentricity", eccentricity, positive=True)
+        periapsis = periapsis or ("away" if wanted.branch in _AWAY else "towards")
+        require_choice("periapsis", periapsis, ("towards", "away"))
+        if e >= 1:
+            raise InputError(f"eccentricity must be under 1, not {e}")
+        return family_through(origins.resonant(model, wanted.ratio, e, periapsis == "towards"), name, most)
+    if eccentricity is not None or periapsis is not None:
+        raise InputError(f"eccentricity and periapsis choose a resonant family, not a {name} one")
+    if name == "dpo" or wanted.branch == "east":
+        return _prograde(model, name, most)
+    return one_way(name, _start(model, name, point, -1.0 if wanted.branch == "south" else 1.0), most)
 
 
-def _follow(continuation: Continuation[Orbit]) -> Refusal:
-    """Run to the end of the family, and say why it is the end."""
-    for orbit in islice(continuation, _MOST_MEMBERS):
-        if orbit.closure > _LAST_CLOSURE:
-            return _TOO_SENSITIVE
-    return continuation.end or Refusal("count", f"{_MOST_MEMBERS} members reached")
-
-
-def _closes(orbit: Orbit, previous: Orbit) -> Refusal | None:
-    return None if orbit.closure <= _WORST_CLOSURE else _TOO_SENSITIVE
-
-
-def _approaches_gradually(orbit: Orbit, previous: Orbit) -> Refusal | None:
-    if 1 / _PERIAPSIS_FACTOR < orbit.periapsis / previous.periapsis < _PERIAPSIS_FACTOR:
-        return None
-    return Refusal("jump", "the periapsis changed abruptly")
-
-
-def _problem(model: CR3BP, point: int, name: str, limits: Sequence[Limit] = ()) -> OrbitProblem:
-    def collision(orbit: Orbit, previous: Orbit) -> Refusal | None:
-        for body, mass, distance in (
-            (model.secondary, model.mu, orbit.periapsis),
-            (model.primary, 1 - model.mu, orbit.distance_range(model.primary)[0]),
-        ):
-            if distance < _COLLISION * (mass / 3) ** (1 / 3):
-                return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
-        return None
-
-    scale = float(np.linalg.norm(model.libration_point(point) - model.secondary.position))
-    limits = [collision, _approaches_gradually, _closes, *limits]
-    return OrbitProblem(model, scale, name, MIRROR, planar=name == "lyapunov", limits=limits)
-
-
-def _lyapunov(model: CR3BP, point: int) -> Continuation[Orbit]:
-    """From the planar oscillation about the point (Szebehely 1967, chapter 5)."""
-    problem = _problem(model, point, "lyapunov")
-    x = model.libration_point(point)[0]
-    pull = (1 - model.mu) / abs(x + model.mu) ** 3 + model.mu / problem.scale**3
-    frequency = np.sqrt((2 - pull + np.sqrt(9 * pull**2 - 8 * pull)) / 2)
-    aspect = (frequency**2 + 1 + 2 * pull) / (2 * frequency)
-    phase = 2 * np.pi * np.arange(SEGMENTS) / SEGMENTS
-    cos, sin, zero = np.cos(phase), np.sin(phase), np.zeros(SEGMENTS)
-    mode = np.column_stack([cos, -aspect * sin, zero, -frequency * sin, -aspect * frequency * cos, zero])
-    centre = np.append(np.tile([x, 0, 0, 0, 0, 0], SEGMENTS), 2 * np.pi / frequency)
-    return _leave(problem, centre, mode * np.sign(x - model.secondary.position[0]))
-
-
-def _halo(model: CR3BP, point: int, side: float) -> Continuation[Orbit]:
-    """From the first Lyapunov orbit on which a displacement in z has no vz half a period later."""
-
-    def vertical_response(orbit: Orbit) -> float:
-        return float(model.flow.propagate(orbit.state, orbit.period / 2, stm=True).stms[5, 2])
-
-    def back_in_the_plane(orbit: Orbit, previous: Orbit) -> Refusal | None:
-        if orbit.nodes[:, 2] @ previous.nodes[:, 2] < 0:
-            return Refusal("planar", "the family returns to the plane, where it meets its mirror image")
-        return None
-
-    planar = _lyapunov(model, point)
-    before = 0.0
-    for orbit in islice(planar, _MOST_MEMBERS):
-        if (response := vertical_response(orbit)) * before < 0:
-            break
-        before = response
-    else:
-        raise ConvergenceError(
-            f"no halo family leaves the L{point} Lyapunov family, which ends by {planar.end}"
+def _start(model: CR3BP, name: str, point: int, side: float) -> Continuation[Orbit]:
+    if name in ("dro", "lpo"):
+        return origins.small_circle(model, name, -1.0 if name == "dro" else 1.0)
+    if name in ("butterfly", "dragonfly"):
+        halos = one_way("halo", origins.out_of_plane(model, 2, "halo", side))
+        doublings = [b.orbit for b in halos.bifurcations(2) if b.kind == "period-doubling"]
+        if len(doublings) < (3 if name == "butterfly" else 1):
+            raise ConvergenceError(
+                f"the L2 halos have no period doubling to a {name} family at this mass ratio"
+            )
+        return departures(doublings[-1 if name == "butterfly" else 0], Fraction(1, 2), name)[0]
+    if name == "axial" and point > 3:
+        verticals = one_way("vertical", origins.linear_mode(model, point, "vertical"))
+        forks = [b.orbit for b in verticals.bifurcations(1) if b.kind == "tangent"]
+        if not forks:
+            raise ConvergenceError(f"no axial family leaves the L{point} vertical family at this mass ratio")
+        # The two branches are mirror images in z, and differ in the sign of its mean.
+        starts = departures(forks[0], Fraction(0), name)
+        return max(
+            starts,
+            key=lambda s: (
+                side
+                * np.average(
+                    s.members[1].loop.nodes[:, 2] - s.members[0].loop.nodes[:, 2],
+                    weights=s.members[1].loop.spans,
+                )
+            ),
         )
-    fork = planar.locate(vertical_response, *planar.arclengths[-2:])[1]
-    if isinstance(fork, Refusal):
-        raise ConvergenceError(f"could not locate where the L{point} halo family starts ({fork})")
-    fractions = np.linspace(0, 1, SEGMENTS + 1)
-    mode = model.flow.propagate(fork.state, fork.period, stm=True, fractions=fractions).sampled_stms[
-        :-1, :, 2
-    ]
-    problem = _problem(model, point, "halo", [back_in_the_plane])
-    return _leave(problem, problem.vector(fork), side * mode)
+    if name in ("halo", "axial"):
+        return origins.out_of_plane(model, point, name, side)
+    return origins.linear_mode(model, point, name)
 
 
-def _leave(problem: OrbitProblem, start: np.ndarray, mode: np.ndarray) -> Continuation[Orbit]:
-    behind = start - _STEPS.first * problem.scale * np.append(mode, 0.0)
-    return Continuation(problem, problem.orbit(behind), problem.orbit(start), _STEPS)
+def _prograde(model: CR3BP, name: str, most: int) -> Family:
+    """The distant prograde orbits and the eastern low prograde ones are one curve, which folds in energy."""
+    return family_through(origins.distant_prograde(model), name, most)

@@ -2,36 +2,72 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from torusweep.errors import InputError
+from torusweep.errors import InputError, number
 from torusweep.kernels import events
 from torusweep.models.model import Body, Model
-from torusweep.orbits.floquet import CentreMode, centre_modes, normal_modes, stability_index
+from torusweep.orbits.floquet import CentreMode, centre_modes, normal_block, normal_modes, stability_index
+from torusweep.orbits.loop import Loop, bodies_of
+
+# A state on a mirror is preferred while it closes this well, and any state on a mirror while it closes nearly so.
+_CLOSES_WELL, _CLOSES = 2e-10, 1e-9
 
 
 class Orbit:
-    """The orbit that returns to `state` after `period`. Its properties are computed on first use.
+    """The orbit that returns to `state` after `period`. Its properties are computed on first use."""
 
-    `nodes`, where the corrector supplies them, are states at equal times round the orbit.
-    """
-
-    def __init__(
-        self, model: Model, state: ArrayLike, period: float, family: str = "", nodes: np.ndarray | None = None
-    ) -> None:
-        self.model, self.state, self.period, self.family = (
-            model,
-            np.array(state, float),
-            float(period),
-            family,
-        )
-        if self.state.shape != (model.flow.size,) or not np.isfinite(self.state).all():
+    def __init__(self, model: Model, state: ArrayLike, period: float, family: str = "") -> None:
+        start = np.array(state, float)
+        if start.shape != (model.flow.size,) or not np.isfinite(start).all():
             raise InputError(f"an orbit's state is {model.flow.size} finite numbers, not {state!r}")
-        if not 0 < self.period < math.inf:
-            raise InputError(f"an orbit's period must be positive, not {period!r}")
-        self.nodes = self.state[None] if nodes is None else nodes
+        self._hold(Loop(model, number("period", period, positive=True), start[None]), family)
+
+    @classmethod
+    def of_loop(cls, loop: Loop, family: str = "") -> Self:
+        orbit = cls.__new__(cls)
+        orbit._hold(loop, family)
+        return orbit
+
+    def _hold(self, loop: Loop, family: str) -> None:
+        self.loop, self.model, self.period, self.family = loop, loop.model, loop.period, family
+        self._distances: dict[str, tuple[float, float]] = {}
+
+    @cached_property
+    def _start(self) -> tuple[float, np.ndarray, float]:
+        """The fraction of the loop at which `state` lies, the state, and its closure."""
+        crossings, best = self.loop.crossings(), None
+        rounds = (
+            ([0.0], _CLOSES_WELL),
+            ([f for f in crossings if f], _CLOSES),
+            (self.loop.fractions.tolist(), 0.0),
+        )
+        for fractions, enough in rounds if self.loop.quarter else rounds[:1]:
+            if fractions:
+                states = self.loop.at(fractions)
+                for state, fraction in zip(states, fractions, strict=True):
+                    state[~crossings.get(fraction, np.ones(len(state), bool))] = 0.0
+                ends = self.model.flow.propagate(states, self.period).states
+                closures = np.nan_to_num(np.abs(ends - states).max(axis=1), nan=np.inf)
+                if best is None or closures.min() < best[2] / 2:
+                    best = fractions[closures.argmin()], states[closures.argmin()], float(closures.min())
+            if best and best[2] <= enough:
+                break
+        assert best
+        return best
+
+    @property
+    def state(self) -> np.ndarray:
+        """Where the family's orbits start, unless that is a pass so close that another point closes better."""
+        return self._start[1] if self.loop.quarter else self.loop.nodes[0]
+
+    @property
+    def closure(self) -> float:
+        """How far from `state`, in the max norm, one period's integration ends."""
+        return self._start[2]
 
     @property
     def omega0(self) -> float:
@@ -39,52 +75,76 @@ class Orbit:
 
     @cached_property
     def jacobi(self) -> float:
-        return float(self.model.jacobi(self.state))
+        return float(np.median(self.model.jacobi(self.loop.nodes)))
 
     @cached_property
     def monodromy(self) -> np.ndarray:
-        """The state transition matrix over one period."""
-        stms = self.model.flow.propagate(self.nodes, self.period / len(self.nodes), stm=True).stms
-        return np.linalg.multi_dot([*stms[::-1], np.eye(len(self.state))])
+        """The state transition matrix over one period from `state`."""
+        return self.model.flow.propagate(self.state, self.period, stm=True).stms
+
+    @cached_property
+    def _at_a_node(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Multipliers are best taken far from any close pass."""
+        matrix = np.linalg.multi_dot([*self.loop.segments.stms[::-1], np.eye(self.model.flow.size)])
+        return matrix, self.model.flow.field(self.loop.nodes[0]), self.model.symplectic_form
 
     @cached_property
     def multipliers(self) -> np.ndarray:
         """The eigenvalues of the monodromy matrix, largest first, without the two that are always one."""
-        return normal_modes(self.monodromy, self.model.flow.field(self.state), self.model.symplectic_form)[0]
+        return normal_modes(*self._at_a_node)[0]
+
+    @cached_property
+    def broucke(self) -> tuple[float, float]:
+        """α and β of the multipliers' polynomial, λ⁴ + αλ³ + βλ² + αλ + 1 (Broucke 1969)."""
+        block = normal_block(*self._at_a_node)[0]
+        alpha = -float(np.trace(block))
+        return alpha, (alpha**2 - float(np.trace(block @ block))) / 2
 
     @property
     def stability(self) -> float:
         """JPL's stability index: 1 for a stable orbit."""
         return stability_index(self.multipliers)
 
+    @property
+    def time_constant(self) -> float:
+        """The time in which the unstable mode grows by a factor e; infinite for a stable orbit."""
+        growth = math.acosh(self.stability)
+        return self.period / growth if growth > 1e-6 else math.inf
+
     @cached_property
     def centre_modes(self) -> list[CentreMode]:
         """The modes from which families of tori start, by rising rotation angle `rho`."""
         return centre_modes(self.monodromy, self.model.flow.field(self.state), self.model.symplectic_form)
 
-    @cached_property
-    def closure(self) -> float:
-        """How far from `state`, in the max norm, one period's integration ends."""
-        return float(np.abs(self.model.flow.propagate(self.state, self.period).states - self.state).max())
-
     def distance_range(self, body: Body) -> tuple[float, float]:
-        """The least and the greatest distance from a body's centre."""
-        span = self.period / len(self.nodes)
-        hits = self.model.flow.propagate(self.nodes, span, events=[events.apsis(body.position)]).hits
-        distances = np.linalg.norm(np.vstack([self.nodes, hits.states])[:, :3] - body.position, axis=1)
-        return float(distances.min()), float(distances.max())
+        """The least and the greatest distance from the centre of one of the model's bodies."""
+        if not self._distances:
+            bodies, loop = bodies_of(self.model), self.loop
+            for each in bodies:
+                apsis = [events.apsis(each.position)]
+                hits = self.model.flow.propagate(
+                    loop.nodes, loop.spans * self.period, events=apsis, tolerance=1e-13
+                ).hits
+                distances = np.linalg.norm(
+                    np.vstack([loop.nodes, hits.states])[:, :3] - each.position, axis=1
+                )
+                self._distances[each.name] = float(distances.min()), float(distances.max())
+        return self._distances[body.name]
 
-    @cached_property
-    def _apsides(self) -> tuple[float, float]:
-        return self.distance_range(self.model.secondary)
+    @property
+    def impacts(self) -> bool:
+        """Whether it passes under the surface of a body whose size is known."""
+        return any(
+            self.distance_range(b)[0] * self.model.length_km < b.radius_km for b in bodies_of(self.model)
+        )
 
     @property
     def periapsis(self) -> float:
-        return self._apsides[0]
+        return self.distance_range(self.model.secondary)[0]
 
     @property
     def apoapsis(self) -> float:
-        return self._apsides[1]
+        return self.distance_range(self.model.secondary)[1]
 
     @property
     def periapsis_km(self) -> float:
@@ -94,10 +154,13 @@ class Orbit:
     def apoapsis_km(self) -> float:
         return self.apoapsis * self.model.length_km
 
+    def states(self, fractions: ArrayLike) -> np.ndarray:
+        """The states at these fractions of the period after `state`."""
+        return self.loop.at(np.add(fractions, self._start[0] if self.loop.quarter else 0.0))
+
     def trajectory(self, samples: int = 200) -> np.ndarray:
         """States at `samples + 1` equal times, from 0 to the period."""
-        fractions = np.linspace(0, 1, samples + 1)
-        return self.model.flow.propagate(self.state, self.period, fractions=fractions).sampled_states
+        return self.states(np.linspace(0, 1, samples + 1))
 
     def __repr__(self) -> str:
         return f"<{self.family or 'periodic'} orbit: period {self.period:.9g}, jacobi {self.jacobi:.9g}>"

@@ -1,122 +1,138 @@
 """Periodic orbits by multiple shooting.
 
-The orbit is always shot for its whole period. A symmetric one could be shot for half, but its far crossing
-is often a close pass, where the equations are most nonlinear; here the pass lies inside a segment. The
-equations then outnumber the unknowns but are consistent, and are solved by least squares.
+The orbit is always shot for its whole period, between nodes that keep away from close passes. Its symmetries
+are imposed on the nodes, so that a bifurcation that breaks one is no singularity. The equations then
+outnumber the unknowns but are consistent, and are solved by least squares.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from torusweep.models.model import Model
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.problem import Plane, Problem, Refusal
+from torusweep.orbits.loop import Loop, Quarter, bodies_of, clearance, fractions_of
 from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.symmetry import symmetric_basis
 
-#: Components that are zero where an orbit crosses the x-z plane at right angles: y, vx and vz.
-MIRROR = (1, 3, 5)
-#: Components that are zero all along a planar orbit: z and vz.
-OUT_OF_PLANE = (2, 5)
-
-# Odd, so that no node sits at the far crossing; and no more than fill the integrator's lanes once.
-SEGMENTS = 7
-
-Limit = Callable[[Orbit, Orbit], Refusal | None]
+# Near a collision, families turn sharply and run close to others. A step may change a periapsis this much.
+_PERIAPSIS_FACTOR = 2.0
+_MOST_STEPS = 20_000
 
 
 class OrbitProblem(Problem[Orbit]):
-    """The unknowns are the state at the start of each segment, then the period.
+    """Orbits with the symmetries of `sample`. The unknowns are the nodes, then the period.
 
-    `pinned` components of the first state stay zero, which fixes the phase and keeps the symmetry; with
-    none, Poincaré's phase condition is used. Arclength measures states in units of `scale`. Each of the
-    `limits` sees a new orbit and the one before it, and may refuse it.
+    Arclength is relative: a node's position to its distance from the nearest body, its velocity to its speed.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        scale: float,
-        family: str = "",
-        pinned: Sequence[int] = (),
-        planar: bool = False,
-        limits: Sequence[Limit] = (),
-    ) -> None:
-        self.model, self.scale, self.family, self.limits = model, scale, family, limits
-        self.needs_phase = not pinned
-        size = model.flow.size
-        free = np.ones((SEGMENTS, size), bool)
-        if planar:
-            free[:, OUT_OF_PLANE] = False
-        free[0, list(pinned)] = False
-        self.free = np.append(free, True)
-        self._weights = np.append(np.full(free.size, 1 / (SEGMENTS * scale**2)), 1.0)
+    rescales = True
+
+    def __init__(self, sample: Loop, family: str = "") -> None:
+        self.model, self.symmetries, self.family = sample.model, sample.symmetries, family
+        self._fit(sample)
+
+    def _fit(self, loop: Loop) -> None:
+        self._quarter, self._sample = loop.calm_quarter(), loop
+        self.basis = symmetric_basis(self.symmetries, 4 * len(self._quarter), loop.nodes.shape[1])
+        nodes = self._nodes(loop)
+        half, lengths = nodes.shape[1] // 2, clearance(self.model, nodes)
+        speeds = np.maximum(np.linalg.norm(nodes[:, half:], axis=1), lengths * 2 * np.pi / loop.period)
+        scales = np.repeat(np.column_stack([lengths, speeds]), half, axis=1)
+        self._weights = np.append(1 / (len(nodes) * scales**2), 1 / loop.period**2)
+
+    def adapt(self, member: Orbit) -> None:
+        if member.loop is not self._sample:
+            self._fit(member.loop)
 
     @property
-    def mesh(self) -> Hashable:
-        return SEGMENTS
+    def mesh(self) -> Quarter:
+        return self._quarter
 
     @property
     def weights(self) -> np.ndarray:
         return self._weights
 
-    def period_row(self) -> np.ndarray:
-        return np.append(np.zeros(len(self.free) - 1), 1.0)
+    def _nodes(self, loop: Loop) -> np.ndarray:
+        return loop.nodes if loop.quarter == self._quarter else loop.at(fractions_of(self._quarter))
 
     def vector(self, member: Orbit) -> np.ndarray:
-        nodes = member.nodes if len(member.nodes) == SEGMENTS else member.trajectory(SEGMENTS)[:-1]
-        return np.append(nodes, member.period) * self.free
+        z = np.append(self._nodes(member.loop), member.period)
+        return self.basis @ (z @ self.basis / np.abs(self.basis).sum(axis=0))
+
+    def loop(self, z: np.ndarray) -> Loop:
+        return Loop(
+            self.model,
+            float(z[-1]),
+            z[:-1].reshape(4 * len(self._quarter), -1),
+            self._quarter,
+            self.symmetries,
+        )
 
     def orbit(self, z: np.ndarray) -> Orbit:
-        nodes = z[:-1].reshape(SEGMENTS, -1)
-        return Orbit(self.model, nodes[0], z[-1], self.family, nodes)
+        return Orbit.of_loop(self.loop(z), self.family)
 
-    def system(self, plane: Plane, previous: np.ndarray) -> "_Closure":
-        planes = [plane]
-        if self.needs_phase:
-            size = self.model.flow.size
-            normal = np.zeros(len(previous))
-            normal[:size] = self.model.flow.field(plane.point[:size])
-            planes.append(Plane(previous, normal / np.linalg.norm(normal)))
-        return _Closure(self, planes)
+    def _phase(self, z: np.ndarray, previous: np.ndarray) -> list[Plane]:
+        """A mirror fixes the phase. Without one, the nodes move at right angles to the flow (Poincaré)."""
+        if any(symmetry.time < 0 for symmetry in self.symmetries):
+            return []
+        velocities = self.model.flow.field(self.loop((z + previous) / 2).nodes)
+        return [Plane(previous, self._weights * np.append(velocities, 0.0))]
+
+    def system(self, plane: Plane, previous: np.ndarray) -> "Closure":
+        return Closure(self, [plane, *self._phase(plane.point, previous)])
+
+    def null_direction(self, z: np.ndarray) -> np.ndarray:
+        """The unit tangent to the family, of either sign, with no neighbour to go by."""
+        scaled = self.basis / np.sqrt(self._weights @ self.basis**2)
+        matrix = Closure(self, self._phase(z, z)).jacobian(z) @ scaled
+        return scaled @ np.linalg.svd(np.nan_to_num(matrix))[2][-1]
 
     def review(self, z: np.ndarray, previous: Orbit) -> Orbit | Refusal:
         if not z[-1] > previous.period / 2:
             return Refusal("jump", "the period collapsed")
         orbit = self.orbit(z)
-        return next(filter(None, (limit(orbit, previous) for limit in self.limits)), orbit)
+        for body in bodies_of(self.model):
+            ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
+            if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:
+                return Refusal("jump", "a periapsis changed abruptly")
+        return orbit
 
 
-class _Closure:
-    target, acceptable = 2e-14, 2e-11
+def cyclic_matrix(stms: np.ndarray, multiplier: complex = 1.0) -> np.ndarray:
+    """Each node's change carried to the next node, less that node's own, which at the end is `multiplier` times the first."""
+    count, size, _ = stms.shape
+    blocks, node = np.zeros((count, size, count, size), type(multiplier)), np.arange(count)
+    blocks[node, :, node] = stms
+    blocks[node[:-1], :, node[1:]] -= np.eye(size)
+    blocks[-1, :, 0] -= multiplier * np.eye(size)
+    return blocks.reshape(count * size, -1)
+
+
+class Closure:
+    target, acceptable = 2e-14, 5e-11
 
     def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
-        self._flow, self._free = problem.model.flow, problem.free
-        self._points = np.array([plane.point for plane in planes])
-        self._normals = np.array([plane.normal / np.linalg.norm(plane.normal) for plane in planes])
+        self._problem, self._flow, self._basis = problem, problem.model.flow, problem.basis
+        self._points = np.reshape([plane.point for plane in planes], (-1, len(self._basis)))
+        self._normals = np.reshape([p.normal / np.linalg.norm(p.normal) for p in planes], self._points.shape)
 
     def residual(self, z: np.ndarray) -> np.ndarray:
-        nodes = z[:-1].reshape(SEGMENTS, -1)
-        arcs = self._flow.propagate(nodes, z[-1] / SEGMENTS, max_steps=5000)
-        gaps = arcs.states - np.roll(nodes, -1, axis=0)
+        loop = self._problem.loop(z)
+        arcs = self._flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MOST_STEPS)
+        gaps = arcs.states - np.roll(loop.nodes, -1, axis=0)
         residual = np.append(gaps, (self._normals * (z - self._points)).sum(axis=1))
         return residual if arcs.finished else residual * np.nan
 
+    def jacobian(self, z: np.ndarray) -> np.ndarray:
+        loop = self._problem.loop(z)
+        arcs = self._flow.propagate(
+            loop.nodes, loop.spans * loop.period, stm=True, tolerance=1e-13, max_steps=_MOST_STEPS
+        )
+        by_period = (self._flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
+        return np.vstack([np.hstack([cyclic_matrix(arcs.stms), by_period]), self._normals])
+
     def factorise(self, z: np.ndarray) -> Solve:
-        nodes = z[:-1].reshape(SEGMENTS, -1)
-        arcs = self._flow.propagate(nodes, z[-1] / SEGMENTS, stm=True, tolerance=1e-12, max_steps=5000)
-        blocks = np.zeros((*nodes.shape, *nodes.shape))
-        segment = np.arange(SEGMENTS)
-        blocks[segment, :, segment] = arcs.stms
-        blocks[segment, :, (segment + 1) % SEGMENTS] -= np.eye(nodes.shape[1])
-        by_period = self._flow.field(arcs.states).reshape(-1, 1) / SEGMENTS
-        matrix = np.vstack([np.hstack([blocks.reshape(nodes.size, -1), by_period]), self._normals])
-        solve_free = least_squares_solver(matrix[:, self._free])
-
-        def solve(residual: np.ndarray) -> np.ndarray:
-            step = np.zeros(len(z))
-            step[self._free] = solve_free(residual)
-            return step
-
-        return solve
+        solve = least_squares_solver(self.jacobian(z) @ self._basis)
+        return lambda residual: self._basis @ solve(residual)

@@ -7,7 +7,8 @@ import numpy as np
 
 from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid, grid_of
-from torusweep.tori.symmetry import Half, Signs, half_of
+from torusweep.orbits.symmetry import Signs
+from torusweep.tori.symmetry import Half, half_of
 from torusweep.tori.torus import Torus
 
 

@@ -93,7 +93,6 @@ class TorusProblem(Problem[Torus]):
         if finer := self._finer(torus, error):
             self._mesh, self._refinements, self._since_refined = finer, self._refinements + 1, 0
             return Again(torus)
-        self.adapt(previous)
         nodes = "×".join(map(str, torus.grid.shape))
         limit = "max_nodes" if self.accuracy.nodes is None else "nodes"
         detail = f"the error between {nodes} nodes is {error:.1e}, over {_ACCEPTED} of the tolerance; raise {limit}"

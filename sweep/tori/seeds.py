@@ -12,10 +12,10 @@ from torusweep.numerics.newton import newton
 from torusweep.numerics.problem import Again, Plane, Refusal
 from torusweep.orbits.floquet import CentreMode
 from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.symmetry import sign_changes
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.holds import FrequencyPlane, Hold
 from torusweep.tori.problem import TorusProblem
-from torusweep.tori.symmetry import reversors
 from torusweep.tori.torus import Torus
 
 _FIRST_NODES = 15
@@ -27,7 +27,9 @@ _BEHIND = 1e-5
 def centre_mode(orbit: Orbit, mode: int) -> CentreMode:
     modes = orbit.centre_modes
     if not modes and orbit.closure > 1e-7:
-        raise InputError(f"{orbit!r} is not periodic enough to have tori: it closes to {orbit.closure:.0e}")
+        raise InputError(
+            f"{orbit!r} is not periodic enough to have tori: it closes to {orbit.closure:.0e}; use correct"
+        )
     if not modes:
         raise InputError(f"{orbit!r} has no centre mode, so no tori surround it")
     if not isinstance(mode, Integral) or not 0 <= mode < len(modes):
@@ -41,7 +43,7 @@ def linear_torus(orbit: Orbit, modes: Sequence[CentreMode], sizes: Sequence[floa
     """The torus of the linearised flow, with these root-mean-square sizes in each mode."""
     grid = grid_of((_FIRST_NODES,) * len(modes))
     vectors = np.array([mode.vector for mode in modes]) * np.sqrt(2)
-    for signs in reversors(orbit.model, orbit.state):
+    for signs in sign_changes(orbit.model, orbit.state, -1):
         if np.allclose(signs * orbit.state, orbit.state, rtol=0, atol=1e-9):
             # S conj(v) is an eigenvector for the same multiplier: turn v until the two are equal.
             vectors = vectors * np.exp(-0.5j * np.angle((signs * vectors**2).sum(axis=1)))[:, None]

@@ -5,30 +5,17 @@ centred at -rho/2, half of the nodes decide the rest.
 """
 
 from functools import cache
-from itertools import product
 
 import numpy as np
 
 from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid
-
-Signs = tuple[float, ...]
-
-
-def reversors(model: Model, near: np.ndarray) -> list[Signs]:
-    """The changes of sign that reverse the model's flow, as tested at states scattered round `near`."""
-    size = len(near)
-    states = near + 0.01 * np.abs(near).max() * np.sin(np.arange(1, 4 * size + 1) ** 2).reshape(4, size)
-    halves = np.array(list(product((1.0, -1.0), repeat=size // 2)))
-    candidates = np.hstack([halves, -halves])[:, None]
-    rates = model.flow.field(states)
-    mismatch = np.abs(model.flow.field(candidates * states) + candidates * rates).max(axis=(1, 2))
-    return [tuple(signs) for signs in candidates[mismatch <= 1e-13 * np.abs(rates).max(), 0].tolist()]
+from torusweep.orbits.symmetry import Signs, sign_changes
 
 
 def reversor_of(model: Model, grid: Grid, curve: np.ndarray) -> Signs | None:
     """The S with u(-θ) = S u(θ), if there is one."""
-    for signs in reversors(model, curve[0]):
+    for signs in sign_changes(model, curve[0], -1):
         if np.abs(curve[grid.opposite] - signs * curve).max() <= 1e-7 * np.ptp(curve, axis=0).max():
             return signs
     return None

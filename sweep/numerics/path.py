@@ -1,0 +1,164 @@
+"""Members of a one-parameter family, and the corrected member anywhere between them."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Generic
+
+import numpy as np
+
+from torusweep.numerics.newton import newton
+from torusweep.numerics.predictor import Predictor
+from torusweep.numerics.problem import Again, Member, Plane, Problem, Refusal
+from torusweep.numerics.roots import bracketed_root
+
+#: Drift is the length of the correction over that of the step. Past this, it may have found another family.
+DRIFT_LIMIT = 0.25
+
+
+@dataclass(frozen=True)
+class Trial(Generic[Member]):
+    member: Member
+    chord: float
+    drift: float
+    contraction: float
+
+
+class Path(Generic[Member]):
+    """The first `seeds` members only guide the predictor, and need not solve the equations."""
+
+    def __init__(
+        self, problem: Problem[Member], members: list[Member], arclengths: list[float], seeds: int = 0
+    ) -> None:
+        self.problem, self.members, self.arclengths, self.seeds = problem, members, arclengths, seeds
+        self._mesh: Hashable = None
+        self._vectors: dict[int, np.ndarray] = {}
+        self._tangent: tuple[int, Hashable, np.ndarray] | None = None
+
+    def _vector(self, index: int) -> np.ndarray:
+        if self._mesh != self.problem.mesh:
+            self._mesh, self._vectors = self.problem.mesh, {}
+        if index not in self._vectors:
+            self._vectors[index] = self.problem.vector(self.members[index])
+        return self._vectors[index]
+
+    def _length(self, change: np.ndarray) -> float:
+        return float(np.sqrt(change**2 @ self.problem.weights))
+
+    def _predictor(self, basis: Sequence[int], near: float) -> Predictor:
+        weights = self.problem.weights
+        if len(basis) == 1:
+            z, arclength = self._vector(basis[0]), self.arclengths[basis[0]]
+            if self._tangent is None or self._tangent[:2] != (basis[0], self._mesh):
+                self._tangent = basis[0], self._mesh, self.problem.tangent(z, z - self._vector(basis[0] - 1))
+            return Predictor(
+                np.array([arclength, arclength - 1]), np.array([z, z - self._tangent[2]]), weights, near
+            )
+        points, knots = (
+            np.array([self._vector(i) for i in basis]),
+            np.array([self.arclengths[i] for i in basis]),
+        )
+        if self.problem.rescales:
+            # Arclengths were added up in other metrics, and are smooth only when measured again in this one.
+            order, along = np.argsort(basis), np.zeros(len(basis))
+            along[order[1:]] = np.cumsum(np.sqrt(np.diff(points[order], axis=0) ** 2 @ weights))
+            knots = knots[0] + (along - along[0]) * (knots[1] - knots[0]) / (along[1] - along[0])
+        return Predictor(knots, points, weights, near)
+
+    def _attempt(
+        self,
+        basis: Sequence[int],
+        arclength: float,
+        room: float = 0.0,
+        pin: Callable[[np.ndarray], Plane] | None = None,
+        drift_limit: float = DRIFT_LIMIT,
+    ) -> Trial[Member] | Refusal:
+        """Predict from the members in `basis`, correct, and have the problem review the result."""
+        problem, draft, drift, contraction = self.problem, None, None, 0.0
+        while True:
+            predictor = self._predictor(basis, arclength)
+            guess, tangent = predictor(arclength)
+            if room and (nudge := problem.nudge(guess, tangent, room)):
+                arclength += nudge
+                guess, tangent = predictor(arclength)
+            room = 0.0
+            if not np.isfinite(guess).all():
+                return Refusal("no_convergence", "the equations are singular at the last member")
+            plane = pin(guess) if pin else Plane(guess, problem.weights * tangent)
+            previous = self._vector(basis[0])
+            result = newton(
+                problem.system(plane, previous), guess if draft is None else problem.vector(draft)
+            )
+            if not result.converged:
+                if problem.ease(result.residual):
+                    continue
+                return Refusal(
+                    "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
+                )
+            # Between two members, the step is taken to be the distance to the farther.
+            reach = abs(arclength - self.arclengths[basis[1 if pin else 0]])
+            if drift is None:
+                contraction = result.contraction
+            drift = self._length(result.z - guess) / reach
+            if drift > drift_limit:
+                return Refusal("jump", "the correction strayed far enough to reach another family")
+            chord = self._length(result.z - previous)
+            verdict = problem.review(result.z, self.members[basis[0]])
+            if not isinstance(verdict, Again):
+                return verdict if isinstance(verdict, Refusal) else Trial(verdict, chord, drift, contraction)
+            draft = verdict.draft
+
+    def _around(self, arclength: float) -> list[int]:
+        """The two members on either side of an arclength, the nearer first, then their neighbours."""
+        first = max(self.seeds - 1, 0)
+        after = min(max(int(np.searchsorted(self.arclengths, arclength)), first + 1), len(self.members) - 1)
+        pair = sorted((after - 1, after), key=lambda index: abs(self.arclengths[index] - arclength))
+        self.problem.adapt(self.members[after])
+        return pair + [
+            i for i in (after - 2, after + 1, after - 3, after + 2) if first <= i < len(self.members)
+        ]
+
+    def member_at(self, arclength: float) -> Member | Refusal:
+        """The corrected member at any arclength within the stretch followed so far."""
+        if arclength in self.arclengths[self.seeds :]:
+            return self.members[self.arclengths.index(arclength)]
+        basis = self._around(arclength)
+        low, high = (self.arclengths[index] for index in basis[:2])
+
+        # Across the chord, not the predicted tangent, so that the member is continuous in the arclength.
+        def pin(guess: np.ndarray) -> Plane:
+            start, chord = self._vector(basis[0]), self._vector(basis[1]) - self._vector(basis[0])
+            normal, wanted = self.problem.weights * chord, start + chord * (arclength - low) / (high - low)
+            return Plane(guess + chord * (normal @ (wanted - guess)) / (normal @ chord), normal)
+
+        trial = self._attempt(basis, arclength, pin=pin)
+        return trial if isinstance(trial, Refusal) else trial.member
+
+    def locate(
+        self, function: Callable[[Member], float], low: float, high: float, tolerance: float = 1e-13
+    ) -> tuple[float, Member | Refusal]:
+        """Where `function` is zero, and the member there, between two arclengths at which its signs differ."""
+        found: dict[float, Member | Refusal] = {}
+
+        def value(arclength: float) -> float:
+            member = found[arclength] = self.member_at(arclength)
+            # A zero ends the search, which then returns the refusal.
+            return 0.0 if isinstance(member, Refusal) else function(member)
+
+        root = bracketed_root(value, low, high, tolerance * max(1.0, abs(high)))
+        return root, found[root]
+
+    def land(self, normal: Callable[[], np.ndarray], value: float, index: int) -> Member | Refusal:
+        """The member with normal()·z = `value` exactly, between members `index - 1` and `index`."""
+        low, high = self.arclengths[index - 1 : index + 1]
+        middle = (low + high) / 2
+        predictor = self._predictor(self._around(middle), middle)
+        arclength = bracketed_root(
+            lambda s: predictor(s)[0] @ normal() - value, low, high, 1e-9 * (high - low)
+        )
+
+        def pin(guess: np.ndarray) -> Plane:
+            row = normal()
+            return Plane(guess + row * (value - row @ guess) / (row @ row), row)
+
+        trial = self._attempt(self._around(arclength), arclength, pin=pin)
+        return trial if isinstance(trial, Refusal) else trial.member

@@ -1,0 +1,92 @@
+"""Where the multipliers of a family reach a root of unity, or leave the unit circle."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import TYPE_CHECKING
+
+from torusweep.numerics.problem import Refusal
+from torusweep.orbits.orbit import Orbit
+
+if TYPE_CHECKING:
+    from torusweep.orbits.family import Family
+
+KINDS = ("fold", "tangent", "period-doubling", "period-m", "hopf")
+
+# Nearer than this to a critical value, a stability parameter cannot be said to be on either side of it.
+_NOISE = 1e-7
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """At `orbit`, a pair of multipliers is exp(±2πi·turn). At a secondary Hopf point, `turn` is None."""
+
+    kind: str
+    orbit: Orbit
+    turn: Fraction | None
+    arclength: float = math.nan
+
+    @property
+    def multiple(self) -> int:
+        """The period of the families that start here, over that of the orbit; 0 if none does."""
+        return 0 if self.turn is None or self.kind == "fold" else self.turn.denominator
+
+    def families(self) -> list[Family]:
+        """The families that start here, each followed to its end."""
+        from torusweep.orbits.following import one_way
+        from torusweep.orbits.switching import departures
+
+        name = f"{self.orbit.family} {self.kind}".strip()
+        return (
+            [one_way(name, start) for start in departures(self.orbit, self.turn, name)]
+            if self.multiple and self.turn is not None
+            else []
+        )
+
+
+def _discriminant(orbit: Orbit) -> float:
+    alpha, beta = orbit.broucke
+    return (alpha**2 - 4 * (beta - 2)) / (1 + alpha**2)
+
+
+def stability_parameters(orbit: Orbit) -> tuple[complex, complex]:
+    """λ + 1/λ for each pair of multipliers, by rising real part."""
+    alpha, beta = orbit.broucke
+    root = cmath.sqrt(alpha**2 - 4 * (beta - 2))
+    return (-alpha - root) / 2, (-alpha + root) / 2
+
+
+def _excess(pair: int, critical: float, orbit: Orbit) -> float:
+    return math.asinh(stability_parameters(orbit)[pair].real - critical)
+
+
+def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
+    turns = {Fraction(k, m) for m in range(1, max_multiple + 1) for k in range(m // 2 + 1)}
+    found = []
+    for turn in sorted(turns):
+        for pair in range(2):
+            for arclength, orbit in family.zeros(
+                partial(_excess, pair, 2 * math.cos(2 * math.pi * turn)), _NOISE
+            ):
+                if abs(stability_parameters(orbit)[pair].imag) < 1e-3:
+                    found.append(Bifurcation(_kind(family, arclength, orbit, turn), orbit, turn, arclength))
+    # The two pairs of a planar orbit pass through each other.
+    if not any(symmetry.time > 0 and not symmetry.halfway for symmetry in family[0].loop.symmetries):
+        for arclength, orbit in family.zeros(_discriminant, _NOISE):
+            if abs(orbit.broucke[0]) < 4:
+                found.append(Bifurcation("hopf", orbit, None, arclength))
+    return sorted(found, key=lambda bifurcation: bifurcation.arclength)
+
+
+def _kind(family: Family, arclength: float, orbit: Orbit, turn: Fraction) -> str:
+    if turn:
+        return "period-doubling" if turn.denominator == 2 else "period-m"
+    reach = min(1e-4, arclength - family.arclengths[0], family.arclengths[-1] - arclength)
+    before, after = (family.path.member_at(arclength + side * reach) for side in (-1, 1))
+    if isinstance(before, Refusal) or isinstance(after, Refusal):
+        return "tangent"
+    return "fold" if (before.jacobi - orbit.jacobi) * (after.jacobi - orbit.jacobi) > 0 else "tangent"

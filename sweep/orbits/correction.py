@@ -1,0 +1,81 @@
+"""From a guess to the nearest periodic orbit."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from torusweep.errors import ConvergenceError
+from torusweep.kernels import events
+from torusweep.models.model import Model
+from torusweep.numerics.newton import newton
+from torusweep.numerics.problem import Plane
+from torusweep.orbits.loop import Loop, fractions_of
+from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.shooting import OrbitProblem
+from torusweep.orbits.symmetry import sign_changes, symmetries_of
+
+_LONGEST_SEARCH = 40.0
+# In the relative units of arclength.
+_FURTHEST = 0.3
+
+
+def correct(model: Model, state: ArrayLike, period: float | None = None, family: str = "") -> Orbit:
+    """The periodic orbit nearest to a guess. Without a `period`, the guess's first close return gives one."""
+    guess = Orbit(model, state, 1.0 if period is None else period).loop
+    if period is None:
+        guess = replace(guess, period=_return_time(model, guess.nodes[0]))
+    return correct_loop(meshed(guess), family)
+
+
+def meshed(loop: Loop, start: float = 0.0) -> Loop:
+    """The same loop from the fraction `start` on, with calm nodes and the symmetries that they show."""
+    quarter = loop.calm_quarter(start)
+    nodes = loop.at(start + fractions_of(quarter))
+    if not np.isfinite(nodes).all():
+        raise ConvergenceError("the guess cannot be integrated for a period")
+    return Loop(loop.model, loop.period, nodes, quarter, symmetries_of(loop.model, nodes))
+
+
+def correct_loop(guess: Loop, family: str = "", furthest: float = _FURTHEST) -> Orbit:
+    problem = OrbitProblem(guess, family)
+    z = problem.vector(Orbit.of_loop(guess))
+    if np.ptp(guess.nodes, axis=0).max() < 1e-12:
+        raise ConvergenceError("the guess is an equilibrium, not an orbit")
+    result = newton(problem.system(Plane(z, problem.weights * problem.null_direction(z)), z), z)
+    if not result.converged:
+        raise ConvergenceError(f"no periodic orbit is near the guess: the gaps stay at {result.residual:.1e}")
+    orbit = problem.orbit(result.z)
+    shrunk = np.ptp(orbit.loop.nodes, axis=0).max() < 0.1 * np.ptp(guess.nodes, axis=0).max()
+    if shrunk or (result.z - z) ** 2 @ problem.weights > furthest**2:
+        raise ConvergenceError("no periodic orbit is near the guess: the correction led far away from it")
+    return orbit
+
+
+def on_its_mirror(orbit: Orbit) -> Orbit:
+    """The corrected orbit, starting on a mirror if it has one, so that its family keeps the symmetry."""
+    loop = orbit.loop if orbit.loop.quarter else correct_loop(meshed(orbit.loop)).loop
+    flow, found = loop.model.flow, []
+    for signs in () if loop.crossings() else sign_changes(loop.model, loop.nodes[0], -1):
+        odd = np.array(signs) < 0
+        hits = flow.propagate(
+            loop.nodes, loop.spans * loop.period, events=[events.plane(np.eye(len(odd))[odd][0])]
+        ).hits
+        square = np.abs(hits.states[:, odd]).max(axis=1) < 1e-7 * np.ptp(loop.nodes, axis=0).max()
+        times = loop.fractions[hits.trajectory] + hits.time / loop.period
+        found += zip(np.abs(flow.field(hits.states[square])).max(axis=1), times[square], strict=True)
+    return (
+        correct_loop(meshed(loop, min(found)[1]), orbit.family)
+        if found
+        else Orbit.of_loop(loop, orbit.family)
+    )
+
+
+def _return_time(model: Model, state: np.ndarray) -> float:
+    velocity = model.flow.field(state)
+    section = events.plane(velocity, velocity @ state, direction=1, stop_after=200)
+    hits = model.flow.propagate(state, _LONGEST_SEARCH, events=[section]).hits
+    if not len(hits.time):
+        raise ConvergenceError(f"the guess does not come back within {_LONGEST_SEARCH:g}; give a period")
+    misses = np.linalg.norm(hits.states - state, axis=1)
+    return float(hits.time[np.argmax(misses <= 20 * misses.min() + 1e-6)])

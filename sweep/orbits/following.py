@@ -1,0 +1,134 @@
+"""Following a family of orbits to its natural end."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from torusweep.errors import ConvergenceError
+from torusweep.numerics.continuation import Continuation, Steps
+from torusweep.numerics.path import Path
+from torusweep.numerics.problem import Refusal
+from torusweep.orbits.correction import on_its_mirror
+from torusweep.orbits.family import Family
+from torusweep.orbits.loop import Loop, bodies_of
+from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.shooting import OrbitProblem
+from torusweep.orbits.symmetry import symmetries_of
+
+MOST_MEMBERS = 1500
+STEPS = Steps(first=5e-5, largest=0.06, smallest=2e-6)
+# In units of a body's Hill radius, the pass that counts as a collision with its centre.
+_COLLISION = 1e-4
+_FAR_AWAY = 100.0
+# Closure is noisy, so a family ends well before 1e-8, to leave room for the orbits between its last members.
+_LAST_CLOSURE = 3e-9
+_BEFORE_THE_JUNCTION = 3e-5
+
+
+def leave(parent: Loop, direction: np.ndarray, name: str) -> Continuation[Orbit]:
+    """Away from an equilibrium or a bifurcation, along a change of its nodes."""
+    parent = replace(parent, symmetries=symmetries_of(parent.model, parent.nodes, direction, tolerance=1e-4))
+    problem = OrbitProblem(parent, name)
+    size = np.sqrt(direction.ravel() ** 2 @ OrbitProblem(parent).weights[: direction.size])
+    behind = replace(parent, nodes=parent.nodes - STEPS.first * direction / size)
+    return Continuation(problem, Orbit.of_loop(behind), Orbit.of_loop(parent), STEPS, exact_tangent=False)
+
+
+def one_way(name: str, continuation: Continuation[Orbit], most: int = MOST_MEMBERS) -> Family:
+    end = follow(continuation, most)
+    if len(continuation.members) < 4:
+        raise ConvergenceError(f"the {name} family would not start ({end})")
+    return Family(
+        name, Path(continuation.problem, continuation.members[2:], continuation.arclengths[2:]), end
+    )
+
+
+def family_through(orbit: Orbit, name: str = "", max_members: int = MOST_MEMBERS) -> Family:
+    """The family of any orbit, both ways. It is ordered so that the period rises at that orbit."""
+    start = on_its_mirror(orbit)
+    start.family = name = name or orbit.family
+    problem = OrbitProblem(start.loop, name)
+    z = problem.vector(start)
+    tangent = problem.null_direction(z)
+    tangent *= np.copysign(STEPS.first, tangent[-1])
+    steps = replace(STEPS, first=STEPS.largest / 8)
+    behind, ahead = problem.orbit(z - tangent), problem.orbit(z + tangent)
+    forth = Continuation(problem, behind, start, steps)
+    end = follow(forth, max_members)
+    back = Continuation(problem, ahead, start, steps)
+    beginning = end if end.reason == "closed" else follow(back, max_members)
+    members = back.members[:1:-1] + forth.members[1:]
+    if len(members) < 2:
+        raise ConvergenceError(f"no family could be followed from {orbit!r} ({end})")
+    arclengths = [-s for s in back.arclengths[:1:-1]] + forth.arclengths[1:]
+    return Family(name, Path(problem, members, arclengths), end, beginning)
+
+
+def follow(continuation: Continuation[Orbit], most: int = MOST_MEMBERS) -> Refusal:
+    """Run to the end of the family, and say why it is the end."""
+    for orbit in islice(continuation, most):
+        if orbit.closure > _LAST_CLOSURE:
+            continuation.retract(
+                Refusal("closure", "further orbits magnify rounding too much to close to 1e-8")
+            )
+        elif end := _out_of_bounds(orbit) or _junction(continuation) or _closed(continuation):
+            return end
+    return continuation.end or Refusal("count", f"{most} members reached")
+
+
+def _out_of_bounds(orbit: Orbit) -> Refusal | None:
+    mu = orbit.model.parameters.get("mu", 3.0)
+    for body, mass in zip(bodies_of(orbit.model), (mu, 1 - mu), strict=False):
+        if orbit.distance_range(body)[0] < _COLLISION * (mass / 3) ** (1 / 3):
+            return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
+    return Refusal("escape", "the orbits grow without bound") if orbit.apoapsis > _FAR_AWAY else None
+
+
+def _alike(a: Orbit, b: Orbit | Refusal) -> bool:
+    """Whether two orbits of one Jacobi constant are the same, or mirror images."""
+    return (
+        not isinstance(b, Refusal)
+        and abs(a.period / b.period - 1) < 1e-7
+        and abs(a.periapsis / b.periapsis - 1) < 1e-5
+    )
+
+
+def _twin(path: Path[Orbit], orbit: Orbit, low: float, high: float) -> float | None:
+    arclength, other = path.locate(lambda other: other.jacobi - orbit.jacobi, low, high, 1e-10)
+    return arclength if _alike(orbit, other) else None
+
+
+def _junction(path: Continuation[Orbit]) -> Refusal | None:
+    """Through a pitchfork or a halving of the period, a family only comes back over its own mirror image."""
+    if len(path.members) < 6:
+        return None
+    (a, b, c), (sa, sb, sc) = path.members[-3:], path.arclengths[-3:]
+    if (b.jacobi - a.jacobi) * (c.jacobi - b.jacobi) >= 0:
+        return None
+    if abs(c.jacobi - b.jacobi) < abs(a.jacobi - b.jacobi):
+        known, twin = sc, _twin(path, c, sa, sb)
+    else:
+        known, twin = sa, _twin(path, a, sb, sc)
+    if twin is None:
+        return None
+    middle, near = (known + twin) / 2, abs(known - twin) / 20
+    if not isinstance(beyond := path.member_at(middle + near), Refusal):
+        twin = _twin(path, beyond, middle - 3 * near, middle - near / 3)
+        middle = middle if twin is None else (middle + near + twin) / 2
+    path.cut(middle - _BEFORE_THE_JUNCTION)
+    return Refusal("junction", "the family ends on another, of more symmetry or of a fraction of its period")
+
+
+def _closed(path: Continuation[Orbit]) -> Refusal | None:
+    start, (a, b) = path.members[2], path.members[-2:]
+    if len(path.members) < 10 or (a.jacobi - start.jacobi) * (b.jacobi - start.jacobi) > 0:
+        return None
+    if abs(b.period - start.period) > 3 * abs(b.period - a.period) + 1e-3 * start.period:
+        return None
+    if (arclength := _twin(path, start, *path.arclengths[-2:])) is None:
+        return None
+    path.cut(
+        arclength - path.arclengths[2] if arclength - path.arclengths[2] > path.arclengths[3] else arclength
+    )
+    return Refusal("closed", "the family comes back to where it began")
