@@ -50,8 +50,6 @@ class Continuation(Path[Member]):
         super().__init__(problem, [behind, start], [], seeds=2)
         self.steps, self._exact_tangent = steps, exact_tangent
         self.end: Refusal | None = None
-        #: Indices of the members that were reached by hopping over a gap.
-        self.hops: list[int] = []
         self._basis = [1, 0]
         problem.adapt(start)
         self.arclengths += [-self._length(self._vector(1) - self._vector(0)), 0.0]

@@ -30,6 +30,8 @@ class Path(Generic[Member]):
         self, problem: Problem[Member], members: list[Member], arclengths: list[float], seeds: int = 0
     ) -> None:
         self.problem, self.members, self.arclengths, self.seeds = problem, members, arclengths, seeds
+        #: Indices of the members that lie just beyond a gap.
+        self.hops: list[int] = []
         self._mesh: Hashable = None
         self._vectors: dict[int, np.ndarray] = {}
         self._tangent: tuple[int, Hashable, np.ndarray] | None = None
@@ -113,9 +115,12 @@ class Path(Generic[Member]):
         after = min(max(int(np.searchsorted(self.arclengths, arclength)), first + 1), len(self.members) - 1)
         pair = sorted((after - 1, after), key=lambda index: abs(self.arclengths[index] - arclength))
         self.problem.adapt(self.members[after])
-        return pair + [
-            i for i in (after - 2, after + 1, after - 3, after + 2) if first <= i < len(self.members)
-        ]
+        low = max([first, *(hop for hop in self.hops if hop < after)])
+        high = min([len(self.members), *(hop for hop in self.hops if hop > after)])
+        return pair + [i for i in (after - 2, after + 1, after - 3, after + 2) if low <= i < high]
+
+    def spans_a_gap(self, low: float, high: float) -> bool:
+        return any(low < self.arclengths[hop] and self.arclengths[hop - 1] < high for hop in self.hops)
 
     def member_at(self, arclength: float) -> Member | Refusal:
         """The corrected member at any arclength within the stretch followed so far."""

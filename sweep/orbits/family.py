@@ -76,12 +76,13 @@ class Family(Sequence[Orbit]):
         for k in range(1, len(self) - 1):
             before, value, after = values[k - 1 : k + 2] * np.sign(values[k])
             # Two zeros can hide beside a fold, between members that are all on one side.
-            if noise < value <= min(before, after) and value < 4 * (max(before, after) - value):
+            dips = noise < value <= min(before, after) and value < 4 * (max(before, after) - value)
+            if dips and not self.path.spans_a_gap(*self.arclengths[[k - 1, k + 1]]):
                 samples |= self._fold(function, *self.arclengths[[k - 1, k + 1]], np.sign(values[k]))
         ordered = sorted(sample for sample in samples.items() if abs(sample[1]) >= noise)
         zeros = [(s, _found(self.path.member_at(s))) for s, value in ordered if value == 0]
         for (low, a), (high, b) in pairwise(ordered):
-            if a * b < 0:
+            if a * b < 0 and not self.path.spans_a_gap(low, high):
                 arclength, orbit = self.path.locate(function, low, high, max(1e-4 * noise, 1e-13))
                 zeros.append((arclength, _found(orbit)))
         return sorted(zeros, key=lambda zero: zero[0])
@@ -105,9 +106,15 @@ class Family(Sequence[Orbit]):
         count = whole_number("count", count)
         require_choice("spacing", by, SPACINGS)
         cuts = [s for function in within for s, _ in self.zeros(function)]
-        edges = np.unique([self.arclengths[0], *cuts, self.arclengths[-1]])
-        middles = (_found(self.path.member_at(s)) for s in (edges[1:] + edges[:-1]) / 2)
-        kept = np.array([all(function(orbit) >= 0 for function in within) for orbit in middles])
+        shores = [self.arclengths[hop + side] for hop in self.path.hops for side in (-1, 0)]
+        edges = np.unique([self.arclengths[0], *cuts, *shores, self.arclengths[-1]])
+
+        def is_kept(low: float, high: float) -> bool:
+            if self.path.spans_a_gap(low, high):
+                return False
+            return all(function(_found(self.path.member_at((low + high) / 2))) >= 0 for function in within)
+
+        kept = np.array([is_kept(*stretch) for stretch in pairwise(edges)])
         if not kept.any():
             return []
         knots = np.union1d(edges, self.arclengths)

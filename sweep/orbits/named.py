@@ -1,6 +1,7 @@
 """Families by name, each grown from first principles with no stored guess."""
 
 from fractions import Fraction
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from torusweep.errors import ConvergenceError, InputError, number, require_choic
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
+from torusweep.numerics.path import Path
 from torusweep.orbits import origins
 from torusweep.orbits.family import Family
 from torusweep.orbits.following import MOST_MEMBERS, family_through, one_way
@@ -61,11 +63,11 @@ def _start(model: CR3BP, name: str, point: int, side: float) -> Continuation[Orb
     if name in ("butterfly", "dragonfly"):
         halos = one_way("halo", origins.out_of_plane(model, 2, "halo", side))
         doublings = [b.orbit for b in halos.bifurcations(2) if b.kind == "period-doubling"]
-        if len(doublings) < (3 if name == "butterfly" else 1):
+        if len(doublings) < (3 if name == "butterfly" else 2):
             raise ConvergenceError(
                 f"the L2 halos have no period doubling to a {name} family at this mass ratio"
             )
-        return departures(doublings[-1 if name == "butterfly" else 0], Fraction(1, 2), name)[0]
+        return departures(doublings[-1 if name == "butterfly" else 1], Fraction(1, 2), name)[0]
     if name == "axial" and point > 3:
         verticals = one_way("vertical", origins.linear_mode(model, point, "vertical"))
         forks = [b.orbit for b in verticals.bifurcations(1) if b.kind == "tangent"]
@@ -73,21 +75,37 @@ def _start(model: CR3BP, name: str, point: int, side: float) -> Continuation[Orb
             raise ConvergenceError(f"no axial family leaves the L{point} vertical family at this mass ratio")
         # The two branches are mirror images in z, and differ in the sign of its mean.
         starts = departures(forks[0], Fraction(0), name)
-        return max(
-            starts,
-            key=lambda s: (
-                side
-                * np.average(
-                    s.members[1].loop.nodes[:, 2] - s.members[0].loop.nodes[:, 2],
-                    weights=s.members[1].loop.spans,
-                )
-            ),
-        )
+        return max(starts, key=lambda start: side * _mean_rise(start))
     if name in ("halo", "axial"):
         return origins.out_of_plane(model, point, name, side)
     return origins.linear_mode(model, point, name)
 
 
+def _mean_rise(start: Continuation[Orbit]) -> float:
+    behind, here = (member.loop for member in start.members[:2])
+    return float((here.nodes - behind.nodes)[:, 2] @ (here.spans + np.roll(here.spans, 1)))
+
+
 def _prograde(model: CR3BP, name: str, most: int) -> Family:
-    """The distant prograde orbits and the eastern low prograde ones are one curve, which folds in energy."""
-    return family_through(origins.distant_prograde(model), name, most)
+    """In Hill's problem, circles grow into the distant orbits, and eastern and western eggs fork off (Hénon 1969).
+
+    Any mass ratio breaks the fork: the circles grow into the western eggs, and the eastern eggs fold into the
+    distant orbits. As in JPL's catalog, "dpo" keeps to Hill's family, and so has a gap where the fork was.
+    """
+    curve = family_through(origins.distant_prograde(model), name, most)
+    fold, seed = int(np.argmax([orbit.jacobi for orbit in curve])), curve.path.arclengths.index(0.0)
+    side = 1 if seed > fold else -1
+    members, arclengths = curve.path.members[::side], list(side * curve.arclengths[::side])
+    ends = (curve.beginning or curve.end, curve.end)[::side]
+    fold, seed = members.index(curve[fold]), members.index(curve[seed])
+    if name == "lpo":
+        return Family(
+            name, Path(curve.path.problem, members[seed::-1], [-s for s in arclengths[seed::-1]]), ends[0]
+        )
+    small = origins.small_circle(model, name, 1.0)
+    circles = list(takewhile(lambda orbit: orbit.period < members[fold].period, islice(small, most)))
+    near = small.arclengths[2 : 2 + len(circles)]
+    far = [s - arclengths[fold] + small.arclengths[-1] for s in arclengths[fold:]]
+    path = Path(curve.path.problem, circles + members[fold:], near + far)
+    path.hops.append(len(circles))
+    return Family(name, path, ends[1])

@@ -111,7 +111,8 @@ def cyclic_matrix(stms: np.ndarray, multiplier: complex = 1.0) -> np.ndarray:
 
 
 class Closure:
-    target, acceptable = 2e-14, 5e-11
+    # Rounding in a close pass can leave gaps this large. A family ends when its orbits no longer close.
+    target, acceptable = 2e-14, 1e-9
 
     def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
         self._problem, self._flow, self._basis = problem, problem.model.flow, problem.basis

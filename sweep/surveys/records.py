@@ -67,7 +67,14 @@ def _shared_rows(model: Model, items: Sequence[Orbit] | Sequence[Torus], **const
 
 def orbit_rows(model: Model, orbits: Sequence[Orbit], **constants: Any) -> Rows:
     """`constants` are further columns, with one value for all rows."""
+    alpha, beta = padded([orbit.broucke for orbit in orbits], 2).T
+    time_constants = np.array([orbit.time_constant for orbit in orbits])
     return _shared_rows(model, orbits, **constants) | {
+        "broucke_alpha": alpha,
+        "broucke_beta": beta,
+        "time_constant": time_constants,
+        "time_constant_days": time_constants * model.days(1.0),
+        "impact": np.array([orbit.impacts for orbit in orbits], bool),
         "state": padded([orbit.state for orbit in orbits], 6),
         "centre_rho": padded([[mode.rho for mode in orbit.centre_modes] for orbit in orbits], 2),
         "error": np.array([orbit.closure for orbit in orbits]),

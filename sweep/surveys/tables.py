@@ -48,7 +48,10 @@ FAMILIES = Table(
     "family_row",
     (
         *_NAME,
+        reference("parent_id", "bifurcations", "row of the bifurcation that it starts from"),
+        count("depth", "number of bifurcations from a named family"),
         count("members", "number of orbits stored"),
+        text("start_reason", "why it ends the other way, if it was followed both ways"),
         *_END,
         text("missing", "what was asked for and not found"),
     ),
@@ -65,12 +68,35 @@ ORBITS = Table(
         _JACOBI,
         _STABILITY,
         *_MULTIPLIERS,
+        Column("broucke_alpha", "Broucke's α"),
+        Column("broucke_beta", "Broucke's β"),
+        Column("time_constant", "time for the unstable mode to grow by e"),
+        Column("time_constant_days", "time for the unstable mode to grow by e", "days"),
+        Column("impact", "whether it passes under a surface", dtype="bool"),
         Column("centre_rho", "rotation angle of each centre mode", "rad", dims=(("centre_mode", 2),)),
         *_APSIDES,
         Column("error", "closure after one period"),
         _TOLERANCE,
     ),
     summary=("family", "period", "jacobi", "stability", "periapsis_km", "apoapsis_km"),
+)
+
+BIFURCATIONS = Table(
+    "bifurcations",
+    "bifurcation",
+    (
+        reference("family_id", "families", "row of the family"),
+        *_NAME,
+        text("kind", "fold, tangent, period-doubling, period-m or hopf"),
+        count("multiple", "period of the new families over that of the orbit, or 0 for none"),
+        count("winding", "k in the multiplier exp(2πik/multiple)"),
+        Column("state", "initial state", dims=STATE),
+        *_PERIODS,
+        _JACOBI,
+        _STABILITY,
+        *_APSIDES,
+    ),
+    summary=("family", "point", "branch", "kind", "multiple", "period", "jacobi", "periapsis_km"),
 )
 
 BRANCHES = Table(
