@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 KINDS = ("fold", "tangent", "period-doubling", "period-m", "hopf")
 
 # Nearer than this to a critical value, a stability parameter cannot be said to be on either side of it.
-_NOISE = 1e-7
+_NOISE = 2e-9
 
 
 @dataclass(frozen=True)
@@ -54,14 +53,17 @@ def _discriminant(orbit: Orbit) -> float:
 
 
 def stability_parameters(orbit: Orbit) -> tuple[complex, complex]:
-    """λ + 1/λ for each pair of multipliers, by rising real part."""
-    alpha, beta = orbit.broucke
-    root = cmath.sqrt(alpha**2 - 4 * (beta - 2))
-    return (-alpha - root) / 2, (-alpha + root) / 2
+    """λ + 1/λ for each pair of multipliers, by rising real part.
+
+    Broucke's α and β would give them too, but lose half the digits where both are near 2, as round a Kepler orbit.
+    """
+    ordered = sorted(orbit.multipliers.tolist(), key=lambda value: (value + 1 / value).real)
+    low, high = (max(pair, key=abs) for pair in (ordered[:2], ordered[2:]))
+    return low + 1 / low, high + 1 / high
 
 
 def _excess(pair: int, critical: float, orbit: Orbit) -> float:
-    return math.asinh(stability_parameters(orbit)[pair].real - critical)
+    return math.asinh(stability_parameters(orbit)[pair].real - critical) / math.sqrt(orbit.stability)
 
 
 def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
@@ -76,7 +78,7 @@ def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
                     found.append(Bifurcation(_kind(family, arclength, orbit, turn), orbit, turn, arclength))
     # The two pairs of a planar orbit pass through each other.
     if not any(symmetry.time > 0 and not symmetry.halfway for symmetry in family[0].loop.symmetries):
-        for arclength, orbit in family.zeros(_discriminant, _NOISE):
+        for arclength, orbit in family.zeros(_discriminant, 50 * _NOISE):
             if abs(orbit.broucke[0]) < 4:
                 found.append(Bifurcation("hopf", orbit, None, arclength))
     return sorted(found, key=lambda bifurcation: bifurcation.arclength)

@@ -83,7 +83,7 @@ class Family(Sequence[Orbit]):
         zeros = [(s, _found(self.path.member_at(s))) for s, value in ordered if value == 0]
         for (low, a), (high, b) in pairwise(ordered):
             if a * b < 0 and not self.path.spans_a_gap(low, high):
-                arclength, orbit = self.path.locate(function, low, high, max(1e-4 * noise, 1e-13))
+                arclength, orbit = self.path.locate(function, low, high, max(1e-2 * noise, 1e-13))
                 zeros.append((arclength, _found(orbit)))
         return sorted(zeros, key=lambda zero: zero[0])
 

@@ -30,9 +30,16 @@ def leave(parent: Loop, direction: np.ndarray, name: str) -> Continuation[Orbit]
     """Away from an equilibrium or a bifurcation, along a change of its nodes."""
     parent = replace(parent, symmetries=symmetries_of(parent.model, parent.nodes, direction, tolerance=1e-4))
     problem = OrbitProblem(parent, name)
-    size = np.sqrt(direction.ravel() ** 2 @ OrbitProblem(parent).weights[: direction.size])
-    behind = replace(parent, nodes=parent.nodes - STEPS.first * direction / size)
-    return Continuation(problem, Orbit.of_loop(behind), Orbit.of_loop(parent), STEPS, exact_tangent=False)
+    size = np.sqrt(direction.ravel() ** 2 @ problem.weights[: direction.size])
+    # Round a Kepler orbit all multipliers are near one, and only a longer first step stands out from rounding.
+    multipliers = np.linalg.eigvals(np.linalg.multi_dot(list(parent.segments.stms[::-1])))
+    first = float(np.clip(1e-7 / np.abs(multipliers - 1).max() ** 2, STEPS.first, STEPS.largest / 2))
+    first = first if np.ptp(parent.nodes, axis=0).any() else STEPS.first
+    behind, start = (
+        Orbit.of_loop(replace(parent, nodes=parent.nodes - first * direction / size)),
+        Orbit.of_loop(parent),
+    )
+    return Continuation(problem, behind, start, replace(STEPS, first=first), exact_tangent=False)
 
 
 def one_way(name: str, continuation: Continuation[Orbit], most: int = MOST_MEMBERS) -> Family:
@@ -85,18 +92,13 @@ def _out_of_bounds(orbit: Orbit) -> Refusal | None:
     return Refusal("escape", "the orbits grow without bound") if orbit.apoapsis > _FAR_AWAY else None
 
 
-def _alike(a: Orbit, b: Orbit | Refusal) -> bool:
-    """Whether two orbits of one Jacobi constant are the same, or mirror images."""
-    return (
-        not isinstance(b, Refusal)
-        and abs(a.period / b.period - 1) < 1e-7
-        and abs(a.periapsis / b.periapsis - 1) < 1e-5
-    )
-
-
 def _twin(path: Path[Orbit], orbit: Orbit, low: float, high: float) -> float | None:
+    """Where between two arclengths the family has this orbit again, or its mirror image."""
     arclength, other = path.locate(lambda other: other.jacobi - orbit.jacobi, low, high, 1e-10)
-    return arclength if _alike(orbit, other) else None
+    if isinstance(other, Refusal) or abs(orbit.period / other.period - 1) > 1e-7:
+        return None
+    apsides = np.array([[each.periapsis, each.apoapsis] for each in (orbit, other)])
+    return arclength if np.abs(apsides[0] / apsides[1] - 1).max() < 1e-5 + 0.01 * (high - low) else None
 
 
 def _junction(path: Continuation[Orbit]) -> Refusal | None:

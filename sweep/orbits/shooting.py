@@ -19,6 +19,7 @@ from torusweep.orbits.symmetry import symmetric_basis
 # Near a collision, families turn sharply and run close to others. A step may change a periapsis this much.
 _PERIAPSIS_FACTOR = 2.0
 _MOST_STEPS = 20_000
+_NOISE, _MOST_NOISE = 3e-12, 1e-9
 
 
 class OrbitProblem(Problem[Orbit]):
@@ -31,6 +32,8 @@ class OrbitProblem(Problem[Orbit]):
 
     def __init__(self, sample: Loop, family: str = "") -> None:
         self.model, self.symmetries, self.family = sample.model, sample.symmetries, family
+        #: The gaps that rounding may leave.
+        self.noise = _NOISE
         self._fit(sample)
 
     def _fit(self, loop: Loop) -> None:
@@ -45,6 +48,18 @@ class OrbitProblem(Problem[Orbit]):
     def adapt(self, member: Orbit) -> None:
         if member.loop is not self._sample:
             self._fit(member.loop)
+        self.noise = _NOISE
+
+    def ease(self, residual: float) -> bool:
+        """A close pass or a strong instability magnifies rounding. The family ends when it no longer closes."""
+        if self.noise < residual < _MOST_NOISE and self._is_sensitive():
+            self.noise = _MOST_NOISE
+            return True
+        return False
+
+    def _is_sensitive(self) -> bool:
+        segments = self._sample.segments
+        return bool(segments.steps.max() > 80 or np.abs(segments.stms).max() > 100)
 
     @property
     def mesh(self) -> Quarter:
@@ -111,11 +126,11 @@ def cyclic_matrix(stms: np.ndarray, multiplier: complex = 1.0) -> np.ndarray:
 
 
 class Closure:
-    # Rounding in a close pass can leave gaps this large. A family ends when its orbits no longer close.
-    target, acceptable = 2e-14, 1e-9
+    target = 2e-14
 
     def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
         self._problem, self._flow, self._basis = problem, problem.model.flow, problem.basis
+        self.acceptable = problem.noise
         self._points = np.reshape([plane.point for plane in planes], (-1, len(self._basis)))
         self._normals = np.reshape([p.normal / np.linalg.norm(p.normal) for p in planes], self._points.shape)
 
@@ -129,7 +144,7 @@ class Closure:
     def jacobian(self, z: np.ndarray) -> np.ndarray:
         loop = self._problem.loop(z)
         arcs = self._flow.propagate(
-            loop.nodes, loop.spans * loop.period, stm=True, tolerance=1e-13, max_steps=_MOST_STEPS
+            loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=1e-11, max_steps=_MOST_STEPS
         )
         by_period = (self._flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
         return np.vstack([np.hstack([cyclic_matrix(arcs.stms), by_period]), self._normals])

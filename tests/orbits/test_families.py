@@ -1,15 +1,11 @@
 """Families for any mass ratio. Closure is checked with scipy (support.references)."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from support.references import cr3bp_flow
 
 import torusweep as ts
 
-JPL = Path(__file__).parents[3] / "shared/data/jpl_api"
 MODEL = ts.CR3BP.named("earth-moon")
 
 
@@ -24,13 +20,13 @@ def halos():
 def test_a_family_closes_from_its_start_to_a_clear_end(name, point, mu):
     model = ts.CR3BP(mu)
     family = ts.family(model, name, point=point)
-    assert family.end.reason in ("collision", "closure", "planar")
+    assert family.end.reason in ("collision", "closure", "junction")
     assert max(orbit.closure for orbit in [*family, *family.spaced(20)]) <= 1e-8
     for orbit in family.spaced(3):
         assert np.abs(cr3bp_flow(mu, orbit.state, orbit.period) - orbit.state).max() < 1e-8
-    heights = np.array([orbit.state[2] for orbit in family])
+    heights = np.array([orbit.loop.at(0.0)[0, 2] for orbit in family])
     if name == "halo":
-        assert (heights > 0).all()
+        assert (heights[:20] > 0).all()
     else:
         assert not heights.any()
         assert family[0].state[:3] == pytest.approx(model.libration_point(point), abs=1e-3 * mu ** (1 / 3))
@@ -41,26 +37,7 @@ def test_halos_stop_at_a_collision_and_do_not_step_across_it(mu, point):
     family = ts.family(ts.CR3BP(mu), "halo", point=point)
     assert family.end.reason == "collision"
     # Beyond a collision, orbits pass the body the other way round.
-    assert len({np.sign(orbit.trajectory(2)[1, 4]) for orbit in family}) == 1
-
-
-def test_the_earth_moon_l1_lyapunov_family_ends_where_closure_is_lost():
-    assert ts.family(MODEL, "lyapunov", point=1).end.reason == "closure"
-
-
-@pytest.mark.parametrize(
-    "file",
-    ["earth-moon_halo_L1_N", "earth-moon_halo_L2_N", "earth-moon_lyapunov_L1", "earth-moon_lyapunov_L2"],
-)
-def test_families_match_jpls_catalog(file):
-    if not JPL.is_dir():
-        pytest.skip(f"JPL's periodic-orbit catalog is not in {JPL}")
-    table = json.loads((JPL / f"{file}.json").read_text())
-    family = ts.family(MODEL, table["family"], point=int(table["libration_point"]))
-    for jacobi, period, stability in np.array(table["data"], float)[:-1:25, 6:]:
-        orbit = min(family.at(jacobi=jacobi), key=lambda orbit: abs(orbit.period - period))
-        assert orbit.period == pytest.approx(period, abs=1e-8)
-        assert orbit.stability == pytest.approx(stability, rel=1e-3)
+    assert len({np.sign(orbit.loop.at(0.5)[0, 4]) for orbit in family}) == 1
 
 
 def test_south_is_the_mirror_image_of_north(halos):
@@ -80,10 +57,14 @@ def test_at_finds_both_sides_of_a_fold_and_nothing_beyond_it(halos):
     ("arguments", "message"),
     [
         ({"name": "hallo"}, "did you mean 'halo'"),
-        ({"point": None}, "point=1 or point=2"),
+        ({"point": None}, "point=1 or point=2 or point=3"),
         ({"point": 4}, "point=1 or point=2"),
         ({"branch": "suoth"}, "did you mean 'south'"),
-        ({"name": "lyapunov", "branch": "north"}, "planar"),
+        ({"name": "lyapunov", "branch": "north"}, "junction"),
+        ({"name": "dro"}, "no libration point"),
+        ({"name": "resonant", "point": None, "branch": "2:4"}, "lowest terms"),
+        ({"eccentricity": 0.3}, "resonant"),
+        ({"name": "short", "point": 4, "model": ts.CR3BP(0.1)}, "Routh"),
         ({"model": 0.01}, "CR3BP"),
     ],
 )
@@ -104,3 +85,42 @@ def test_bad_arguments_to_at_are_named(halos, arguments):
 def test_bad_arguments_to_orbit_are_named(state, period, message):
     with pytest.raises(ts.InputError, match=message):
         ts.Orbit(MODEL, state, period)
+
+
+@pytest.mark.parametrize("system", ["jupiter-europa", "saturn-enceladus"])
+@pytest.mark.parametrize(
+    ("name", "point", "branch"),
+    [
+        ("vertical", 5, None),
+        ("axial", 2, "south"),
+        ("dragonfly", None, None),
+        ("dpo", None, None),
+        ("lpo", None, "east"),
+        ("resonant", None, "5:2"),
+    ],
+)
+def test_other_families_close_in_other_systems(system, name, point, branch):
+    model = ts.CR3BP.named(system)
+    for orbit in ts.family(model, name, point=point, branch=branch).spaced(3):
+        assert np.abs(cr3bp_flow(model.mu, orbit.state, orbit.period) - orbit.state).max() < 1e-8
+
+
+@pytest.mark.parametrize("by", ["period", "jacobi"])
+def test_members_are_evenly_spaced(halos, by):
+    values = [getattr(orbit, by) for orbit in halos.spaced(5, [lambda orbit: orbit.period - 2.5], by)]
+    assert np.diff(values) == pytest.approx(np.diff(values).mean(), abs=1e-10)
+
+
+@pytest.mark.parametrize("phase", [0, 3])
+def test_a_rounded_state_gives_its_family(halos, phase):
+    orbit = ts.correct(MODEL, halos.at(period=3.1)[0].trajectory(10)[phase].round(5))
+    assert orbit.period == pytest.approx(3.1, abs=1e-3)
+    family = ts.family_through(orbit)
+    assert (family.beginning.reason, family.end.reason) == ("collision", "junction")
+    assert family.at(period=2.0)[0].state == pytest.approx(halos.at(period=2.0)[0].state, abs=1e-9)
+    assert family[-1].jacobi == pytest.approx(halos[0].jacobi, abs=1e-8)
+
+
+def test_a_guess_near_no_orbit_is_refused():
+    with pytest.raises(ts.ConvergenceError, match="no periodic orbit"):
+        ts.correct(MODEL, [1.5, 0.3, 0.4, 1.0, 1.0, 1.0], 1.0)

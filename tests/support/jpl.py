@@ -13,7 +13,15 @@ import numpy as np
 import torusweep as ts
 
 DATA = Path(__file__).parents[3] / "shared/data"
-_LETTERS = {"A": "axial", "H": "halo", "L": "lyapunov", "V": "vertical", "SP": "short", "B": "butterfly", "D": "dragonfly"}
+_LETTERS = {
+    "A": "axial",
+    "H": "halo",
+    "L": "lyapunov",
+    "V": "vertical",
+    "SP": "short",
+    "B": "butterfly",
+    "D": "dragonfly",
+}
 
 
 class Name(NamedTuple):
@@ -23,7 +31,9 @@ class Name(NamedTuple):
     branch: str | None = None
 
     def __str__(self):
-        return " ".join(filter(None, (self.system, self.family, self.point and f"L{self.point}", self.branch)))
+        return " ".join(
+            filter(None, (self.system, self.family, self.point and f"L{self.point}", self.branch))
+        )
 
 
 def _from_file_name(stem):
@@ -53,7 +63,9 @@ def rows_by_family():
         labels = dict(_table(DATA / "jpl_derived/earth-moon_40_families_labels.csv"))
         for row in _table(DATA / "jpl_derived/earth-moon_40_families.csv"):
             rows[_from_label(labels[row[0].removesuffix(".0")])].append(row[1:10])
-    return {name: np.array(values, float) for name, values in sorted(rows.items(), key=lambda item: str(item[0]))}
+    return {
+        name: np.array(values, float) for name, values in sorted(rows.items(), key=lambda item: str(item[0]))
+    }
 
 
 def _table(path):
@@ -61,7 +73,7 @@ def _table(path):
 
 
 def mismatches(name, rows):
-    """For each row, our nearest member's distance in period and Jacobi constant, and relative one in stability."""
+    """For each row, our nearest member, its distance in period and Jacobi constant, and its relative one in stability."""
     family = ts.family(ts.CR3BP.named(name.system), name.family, point=name.point, branch=name.branch)
     result = []
     for jacobi, period, stability in rows[:, 6:]:
@@ -72,5 +84,5 @@ def mismatches(name, rows):
         best = min([family[0], family[-1], *family.at(period=period)], key=distance)
         if distance(best) > 1e-10:
             best = min([best, *family.at(jacobi=jacobi)], key=distance)
-        result.append((distance(best), abs(best.stability / stability - 1)))
-    return np.array(result)
+        result.append((best, distance(best), abs(best.stability / stability - 1)))
+    return result

@@ -54,3 +54,20 @@ def cr3bp_flow(mu, states, duration):
     states = np.asarray(states, float)
     ends = [cr3bp_solution(mu, state, duration).y[:, -1] for state in states.reshape(-1, 6)]
     return np.reshape(ends, states.shape)
+
+
+def cr3bp_monodromy(mu, state, period):
+    """From the variational equations, with the Hessian of each body's potential written out."""
+
+    def rates(_, y):
+        jacobian = np.eye(6, k=3)
+        jacobian[3:] = [[1, 0, 0, 0, 2, 0], [0, 1, 0, -2, 0, 0], [0, 0, 0, 0, 0, 0]]
+        for mass, offset in ((1 - mu, y[:3] + np.array([1, 0, 0])), (mu, y[:3])):
+            square = offset @ offset
+            jacobian[3:, :3] += mass * (3 * np.outer(offset, offset) / square - np.eye(3)) / square**1.5
+        return np.append(_field_from_secondary(mu, y[:6]), jacobian @ y[6:].reshape(6, 6))
+
+    start = np.append(state - _secondary(mu), np.eye(6))
+    return (
+        solve_ivp(rates, (0, period), start, method="DOP853", rtol=1e-13, atol=1e-15).y[6:, -1].reshape(6, 6)
+    )

@@ -22,6 +22,7 @@ from torusweep.surveys.tables import BIFURCATIONS, FAMILIES, ORBITS
 
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
+    from torusweep.orbits.bifurcations import Bifurcation
     from torusweep.orbits.family import Family
     from torusweep.orbits.orbit import Orbit
 
@@ -117,6 +118,10 @@ class Orbits(Stage):
             }
             return {"families": _one_row(label | absent)}
         orbits, missing = settings._choose(members)
+        try:
+            found = members.bifurcations(settings.max_multiple) if settings.max_multiple else []
+        except ConvergenceError as error:
+            found, missing = [], [*missing, f"its bifurcations: {error}"]
         summary = {
             "members": len(orbits),
             "start_reason": members.beginning.reason if members.beginning else "",
@@ -128,7 +133,7 @@ class Orbits(Stage):
         rows = orbit_rows(model, orbits, tolerance=settings.tolerance, **shared)
         if orbits and not settings._listed:
             rows |= _tracked_rows(orbits)
-        forks = settings._bifurcation_rows(model, members, shared)
+        forks = settings._bifurcation_rows(model, found, shared)
         return {"families": _one_row(label | summary), "orbits": rows, "bifurcations": forks}
 
     def _grow(self, model: Model, name: str, fork: dict[str, Any] | None) -> Family:
@@ -167,8 +172,7 @@ class Orbits(Stage):
         missing += [f"the orbit of period {o.period:.9g} closes only to {o.closure:.1e}" for o in loose]
         return [orbit for orbit in orbits if orbit not in loose], missing
 
-    def _bifurcation_rows(self, model: Model, members: Family, shared: dict[str, Any]) -> Rows:
-        found = members.bifurcations(self.max_multiple) if self.max_multiple else []
+    def _bifurcation_rows(self, model: Model, found: list[Bifurcation], shared: dict[str, Any]) -> Rows:
         found = [each for each in found if self._is_within(each.orbit)]
         rows = orbit_rows(model, [each.orbit for each in found], **shared)
         return {name: values for name, values in rows.items() if name in BIFURCATIONS.by_name} | {
