@@ -55,7 +55,8 @@ def correct_loop(guess: Loop, family: str = "", furthest: float = _FURTHEST) -> 
 def on_its_mirror(orbit: Orbit) -> Orbit:
     """The corrected orbit, starting on a mirror if it has one, so that its family keeps the symmetry."""
     loop = orbit.loop if orbit.loop.quarter else correct_loop(meshed(orbit.loop)).loop
-    flow, found = loop.model.flow, []
+    flow = loop.model.flow
+    found: list[tuple[float, float]] = []
     for signs in () if loop.crossings() else sign_changes(loop.model, loop.nodes[0], -1):
         odd = np.array(signs) < 0
         hits = flow.propagate(

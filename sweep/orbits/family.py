@@ -78,7 +78,9 @@ class Family(Sequence[Orbit]):
             # Two zeros can hide beside a fold, between members that are all on one side.
             dips = noise < value <= min(before, after) and value < 4 * (max(before, after) - value)
             if dips and not self.path.spans_a_gap(*self.arclengths[[k - 1, k + 1]]):
-                samples |= self._fold(function, *self.arclengths[[k - 1, k + 1]], np.sign(values[k]))
+                samples |= self._fold(
+                    function, self.arclengths[k - 1], self.arclengths[k + 1], np.sign(values[k])
+                )
         ordered = sorted(sample for sample in samples.items() if abs(sample[1]) >= noise)
         zeros = [(s, _found(self.path.member_at(s))) for s, value in ordered if value == 0]
         for (low, a), (high, b) in pairwise(ordered):

@@ -116,7 +116,7 @@ class OrbitProblem(Problem[Orbit]):
 
 
 def cyclic_matrix(stms: np.ndarray, multiplier: complex = 1.0) -> np.ndarray:
-    """Each node's change carried to the next node, less that node's own, which at the end is `multiplier` times the first."""
+    """Each node's change carried to the next, less that node's own. The last meets `multiplier` times the first."""
     count, size, _ = stms.shape
     blocks, node = np.zeros((count, size, count, size), type(multiplier)), np.arange(count)
     blocks[node, :, node] = stms

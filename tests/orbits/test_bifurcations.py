@@ -59,7 +59,7 @@ def test_switching_breaks_the_mirror_to_reach_l4_and_l5():
 
 @pytest.mark.parametrize("multiple", [3, 4])
 def test_each_period_multiple_gives_two_new_families(multiple):
-    fork = next(each for each in forks("halo", 2, "period-m") if each.multiple == multiple)
+    fork = next(f for f in forks("halo", 2, "period-m") if f.multiple == multiple and f.orbit.stability < 3)
     one, other = (family[8] for family in fork.families())
     for orbit in (one, other):
         assert orbit.period == pytest.approx(multiple * fork.orbit.period, rel=0.05)

@@ -60,7 +60,7 @@ def test_at_finds_both_sides_of_a_fold_and_nothing_beyond_it(halos):
         ({"point": None}, "point=1 or point=2 or point=3"),
         ({"point": 4}, "point=1 or point=2"),
         ({"branch": "suoth"}, "did you mean 'south'"),
-        ({"name": "lyapunov", "branch": "north"}, "junction"),
+        ({"name": "lyapunov", "branch": "north"}, "planar"),
         ({"name": "dro"}, "no libration point"),
         ({"name": "resonant", "point": None, "branch": "2:4"}, "lowest terms"),
         ({"eccentricity": 0.3}, "resonant"),

@@ -20,7 +20,7 @@ def check(name, rows):
     # There scipy decides, from a point far from the close pass at which JPL's row starts.
     for orbit, _ in sorted(disputed, key=lambda each: -each[1])[:3]:
         monodromy = cr3bp_monodromy(orbit.model.mu, orbit.loop.nodes[0], orbit.period)
-        largest = np.abs(np.linalg.eigvals(monodromy)).max()
+        largest = np.abs(sorted(np.linalg.eigvals(monodromy), key=lambda value: abs(value - 1))[2:]).max()
         assert orbit.stability == pytest.approx((largest + 1 / largest) / 2, rel=1e-6)
     print(f"| {name} | {len(rows)} | {len(rows) - len(disputed)} | {max(r[2] for r in results):.0e} |")
 

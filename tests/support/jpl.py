@@ -73,7 +73,7 @@ def _table(path):
 
 
 def mismatches(name, rows):
-    """For each row, our nearest member, its distance in period and Jacobi constant, and its relative one in stability."""
+    """For each row, our nearest member, its error in period or Jacobi constant, and that in stability, relative."""
     family = ts.family(ts.CR3BP.named(name.system), name.family, point=name.point, branch=name.branch)
     result = []
     for jacobi, period, stability in rows[:, 6:]:
