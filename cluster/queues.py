@@ -18,10 +18,17 @@ from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.workspace import Workspace
 
 _ANSWER_SECONDS = 120
-_SUBMIT = {"slurm": ["sbatch", "--parsable"], "pbs": ["qsub"], "sge": ["qsub", "-terse"], "lsf": ["bsub"]}
+# The job's name follows. On the command line, it outranks a profile's directives and the environment.
+_SUBMIT = {
+    "slurm": ["sbatch", "--parsable", "-J"],
+    "pbs": ["qsub", "-N"],
+    "sge": ["qsub", "-terse", "-N"],
+    "lsf": ["bsub", "-J"],
+}
 _CANCEL = {"slurm": "scancel", "pbs": "qdel", "sge": "qdel", "lsf": "bkill"}
-# A job's own settings, which would override those of the jobs that it submits.
-_INHERITED = re.compile(r"SLURM_(?!CONF|CLUSTERS)")
+# A job's own settings, which would override those of the jobs that it submits,
+# and the user's filters, which would hide jobs from us.
+_INHERITED = re.compile(r"SLURM_(?!CONF|CLUSTERS)|SQUEUE_|SCANCEL_")
 
 
 class Job(NamedTuple):
@@ -48,7 +55,7 @@ class Queue:
         self.workspace.job_logs.mkdir(exist_ok=True)
         if self.workspace.batch_kind != self.kind:
             self.workspace.batch_file.write_text(self.kind)
-        answer = _call(_SUBMIT[self.kind], script)
+        answer = _call([*_SUBMIT[self.kind], self.name], script)
         if not (found := re.search(r"^(?:Job <)?(\d+)", answer, re.MULTILINE)):
             raise ClusterError(f"{_SUBMIT[self.kind][0]} gave no job number, but {answer.strip()!r}")
         return found[1]
@@ -67,6 +74,7 @@ class Queue:
         command = [
             "squeue",
             "--noheader",
+            "--all",  # hidden partitions too
             f"--user={os.getuid()}",
             f"--name={self.name}",
             states,

@@ -63,5 +63,7 @@ def _jobs(catalog: str) -> list[str]:
         elif jobs:
             lines.append("Worker jobs: " + ", ".join(f"{count} {state}" for state, count in states.items()))
     if not lines and workspace.batch_kind and workspace.read_status() is None:
-        lines.append(f"The driver's job ended before it began the survey; see {workspace.job_logs}")
+        if workspace.stop_file.exists():
+            return ["The survey was cancelled before it began."]
+        return [f"The driver's job ended before it began the survey; see {workspace.job_logs}"]
     return lines

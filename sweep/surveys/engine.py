@@ -105,12 +105,6 @@ def run(
     )
 
 
-@contextmanager
-def _borrowed(client: Client) -> Iterator[Client]:
-    """The caller's client, which stays open afterwards."""
-    yield client
-
-
 def _check_cluster(client: object, workers: int | None, cluster: object) -> None:
     if cluster is not None and (client is not None or workers is not None):
         raise InputError(

@@ -10,6 +10,7 @@ import pytest
 import xarray
 from numpy.testing import assert_array_equal
 from support.catalogs import TOY, atlas_of, linear_torus, run_command, toy_catalog, toy_rows, write_catalog
+from support.commands import torusweep
 from support.servers import s3_server, web_server
 
 from torusweep.catalogs import lease
@@ -143,6 +144,18 @@ def test_the_commands_work_and_find_damage(url, s3, monkeypatch, capsys, tmp_pat
     assert code == 1 and "jacobi/c/0 is missing" in out and "period/c/0 fails its checksum" in out
     code, _, error = run_command(monkeypatch, capsys, "query", url, "tori", "--columns", "jacobi")
     assert code == 2 and "is missing" in error
+
+
+@pytest.mark.usefixtures("toy_folder")
+def test_a_survey_is_written_and_then_widened(url, s3):
+    """By hand: the seed v grows the leaves 10 v and 10 v + 1."""
+    for seeds, tasks in ((2, "3 tasks computed, 0 reused"), (3, "2 tasks computed, 2 reused")):
+        done = torusweep("run", "garden.toml", "-o", url, "--workers", "1", "--set", f"sown.count={seeds}")
+        assert (done.returncode, tasks in done.stdout) == (0, True), done.stdout + done.stderr
+        leaves = xarray.open_zarr(url, group="leaves")["value"]
+        assert_array_equal(leaves, [10, 11, 20, 21, 30, 31][: 2 * seeds])
+    assert Catalog(url).damage() == []
+    assert not s3.exists(f"{url}/{CLAIM_KEY}")
 
 
 def test_a_missing_bucket_is_named(s3):

@@ -130,6 +130,17 @@ def test_cancel_stops_that_survey_alone():
     wait_until(lambda: not queued())
 
 
+def test_the_users_own_job_names_and_filters_hide_no_job(monkeypatch):
+    cluster = profile(directives=["--job-name=mine", "--hold"])
+    with monkeypatch.context() as patch:
+        for name in ("SBATCH_JOB_NAME", "SQUEUE_PARTITION", "SCANCEL_PARTITION"):
+            patch.setenv(name, "other")
+        job = torusweep("submit", "garden.toml", "-o", "out.zarr", *cluster).stdout.strip()
+        assert torusweep("cancel", "out.zarr").stdout == f"Stopped driver job {job}.\n"
+    assert not queued()
+    assert "cancelled before it began" in torusweep("status", "out.zarr").stdout
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
