@@ -1,10 +1,12 @@
 """Points coloured by a column: a linear scale, a logarithmic one, or categories."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, to_rgba_array
 from matplotlib.lines import Line2D
 
@@ -41,6 +43,26 @@ def scatter_colored(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray
         bar.set_label(label, color=INK)
         style_axes(bar.ax)
     return [] if known.all() else [legend_dot(FAINT, f"no {label}")]
+
+
+def line_colors(values: np.ndarray, label: str) -> tuple[np.ndarray, Callable[[list[Axes]], list[Line2D]]]:
+    """A colour for each value, and a function that adds any colour bar and returns entries for the legend."""
+    if values.dtype.kind not in "fi":
+        colors, entries = _categories(values, label)
+        return colors, lambda beside: entries
+    known = np.isfinite(values)
+    scale = ScalarMappable(color_scale(values[known]) if known.any() else Normalize(0, 1), "viridis")
+    colors = np.array(scale.to_rgba(np.clip(np.where(known, values, -np.inf), scale.norm.vmin, None)))
+    colors[~known] = to_rgba_array(FAINT)
+
+    def add_key(beside: list[Axes]) -> list[Line2D]:
+        if known.any():
+            bar = beside[0].figure.colorbar(scale, ax=beside, pad=0.015, aspect=32)
+            bar.set_label(label, color=INK, fontsize=9)
+            style_axes(bar.ax)
+        return [] if known.all() else [legend_dot(FAINT, f"no {label}")]
+
+    return colors, add_key
 
 
 def color_scale(values: np.ndarray) -> Normalize:

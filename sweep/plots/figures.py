@@ -32,6 +32,10 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def shortened(title: str) -> str:
+    return title if len(title) <= 90 else title[:89] + "…"
+
+
 def axis_label(column: Column) -> str:
     label = re.sub(r"ω(\d)", r"$\\omega_\1$", literal(column.long_name))
     return label if column.units in ("1", "") else f"{label} ({literal(column.units)})"

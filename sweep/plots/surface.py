@@ -8,7 +8,8 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
 from torusweep.errors import InputError
 from torusweep.plots.colors import legend_dot, scatter_colored
-from torusweep.plots.figures import INK, MUTED, axis_label, literal, new_figure, style_axes
+from torusweep.plots.figures import INK, MUTED, axis_label, literal, new_figure, shortened, style_axes
+from torusweep.plots.members import read_column, scalar_column
 from torusweep.plots.resonances import draw_resonances
 
 _PARENT_COLOR = "#c2304a"
@@ -23,16 +24,11 @@ def plot_surface(
 ) -> Figure:
     """One point a torus. In frequency space, the resonance lines and the parent orbits are drawn too."""
     opened = catalog if isinstance(catalog, Catalog) else Catalog(catalog)
-    columns = {name: opened.describe("tori", name) for name in (x, y, color)}
-    for name, column in columns.items():
-        if column.dims:
-            raise InputError(f"{name!r} holds several values; choose one, as in {name}[0]")
-        if name in (x, y) and column.dtype == "str":
-            raise InputError(f"an axis needs numbers, and {name!r} is text")
+    columns = {name: scalar_column(opened, "tori", name, axis=name in (x, y)) for name in (x, y, color)}
     rows = opened.select("tori", where).rows
     if not len(rows):
         raise InputError(f"no torus meets {where!r}" if where else f"{opened.path} holds no tori")
-    xs, ys, values = (opened.read("tori", rows, [name]).popitem()[1] for name in (x, y, color))
+    xs, ys, values = (read_column(opened, "tori", rows, name) for name in (x, y, color))
     placed = np.isfinite(xs) & np.isfinite(ys)
     if not placed.any():
         raise InputError(f"no torus has a value for both {x!r} and {y!r}")
@@ -63,8 +59,7 @@ def plot_surface(
     count = int(placed.sum())
     title = f"{count:,} {'torus' if count == 1 else 'tori'} in {opened.name}"
     title += f" with {where}" if where else ""
-    title = title if len(title) <= 90 else title[:89] + "…"
-    axes.set_title(literal(title), loc="left", pad=20, color=INK, fontsize=12)
+    axes.set_title(literal(shortened(title)), loc="left", pad=20, color=INK, fontsize=12)
     return figure
 
 

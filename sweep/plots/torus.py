@@ -10,22 +10,20 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from torusweep.models.cr3bp import CR3BP
-from torusweep.plots.figures import FAINT, INK, MUTED, literal, new_figure, style_axes
+from torusweep.plots.figures import INK, MUTED, literal, new_figure, style_axes
+from torusweep.plots.space import BODY, add_sphere, frame_space, quads_of, shaded
 
 if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
 
 _SAMPLED_TIMES, _DRAWN_TIMES, _AROUND = 1024, 128, 64
-_SURFACE, _CURVE, _BODY = "#3f8fc4", "#e8741e", "#c9cbce"
-_LIGHT = np.array([0.35, -0.55, 0.76])
+_SURFACE, _CURVE = "#3f8fc4", "#e8741e"
 
 
 @dataclass(frozen=True)
@@ -93,28 +91,9 @@ def _thin(grid: np.ndarray) -> np.ndarray:
     return grid[np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], _DRAWN_TIMES + 1)))]
 
 
-def _quads(grid: np.ndarray) -> np.ndarray:
-    corners = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
-    return np.stack(corners, axis=2).reshape(-1, 4, 3)
-
-
-def _shaded(quads: np.ndarray, color: str, alpha: float) -> np.ndarray:
-    """Lit from both sides, because the torus's image in space passes through itself."""
-    normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
-    light = np.abs(normals @ _LIGHT)[:, None] / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)[:, None]
-    rgb = np.array(to_rgb(color)) * (0.5 + 0.6 * light) + 0.22 * light**8
-    return np.column_stack([np.clip(rgb, 0, 1), np.full(len(quads), alpha)])
-
-
-def _sphere(radius: float) -> np.ndarray:
-    polar, azimuth = np.meshgrid(np.linspace(0, np.pi, 19), np.linspace(0, 2 * np.pi, 37))
-    ring = np.sin(polar)
-    return radius * np.stack([ring * np.cos(azimuth), ring * np.sin(azimuth), np.cos(polar)], axis=-1)
-
-
 def _draw_space(axes: Any, scene: _Scene) -> None:
-    quads = _quads(scene.grid)
-    colors = _shaded(quads, _SURFACE, 0.55)
+    quads = quads_of(scene.grid)
+    colors = shaded(quads, _SURFACE, 0.55)
     axes.add_collection3d(
         Poly3DCollection(quads, facecolors=colors, linewidths=0, antialiased=False, rasterized=True)
     )
@@ -122,31 +101,14 @@ def _draw_space(axes: Any, scene: _Scene) -> None:
         axes.plot(*curve.T, color="#12395a", lw=0.4, alpha=0.45)
     axes.plot(*scene.grid[0].T, color=_CURVE, lw=1.8)
     if math.isfinite(scene.radius):  # on top, because a large torus wraps round the body and would hide it
-        sphere = _quads(_sphere(scene.radius))
-        shades = _shaded(sphere, _BODY, 1)
-        axes.add_collection3d(
-            Poly3DCollection(sphere, facecolors=shades, linewidths=0, antialiased=False, zorder=3)
-        )
+        add_sphere(axes, (0, 0, 0), scene.radius)
     _mark(axes, scene, [0, 1, 2])
-    axes.set_proj_type("ortho")
-    axes.set_box_aspect(scene.high - scene.low, zoom=0.95)
-    axes.view_init(elev=20, azim=-52)
-    sides = (scene.high - scene.low) / (scene.high - scene.low).max()
-    for name, low, high, side in zip("xyz", scene.low, scene.high, sides, strict=True):
-        axis = getattr(axes, f"{name}axis")
-        axes.set(**{f"{name}lim": (low, high)})
-        getattr(axes, f"set_{name}label")(f"{name} ({scene.unit})", color=INK, labelpad=12, fontsize=9)
-        axis.set_major_locator(MaxNLocator(round(1 + 5 * side)))
-        axis.set_pane_color("#f7f9fb")
-        axis.line.set_color(FAINT)
-    axes.tick_params(colors=MUTED, labelsize=8)
-    axes.zaxis.set_tick_params(pad=7)
-    axes.zaxis.labelpad = 20
+    frame_space(axes, scene.low, scene.high, scene.unit)
 
 
 def _draw_projection(axes: Axes, scene: _Scene, across: int, up: int) -> None:
     plane = [across, up]
-    outline = list(_quads(scene.grid)[..., plane])
+    outline = list(quads_of(scene.grid)[..., plane])
     axes.add_collection(
         PolyCollection(
             outline, facecolors=_SURFACE, alpha=0.25, linewidths=0, antialiased=False, rasterized=True
@@ -155,7 +117,7 @@ def _draw_projection(axes: Axes, scene: _Scene, across: int, up: int) -> None:
     axes.plot(*scene.grid[:, ::8, plane].transpose(2, 0, 1), color=_SURFACE, lw=0.4, alpha=0.7)
     axes.plot(*scene.grid[0][:, plane].T, color=_CURVE, lw=1.2)
     if math.isfinite(scene.radius):
-        axes.add_patch(Circle((0, 0), scene.radius, facecolor=_BODY, edgecolor=MUTED, lw=0.5, zorder=3))
+        axes.add_patch(Circle((0, 0), scene.radius, facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3))
     _mark(axes, scene, plane)
     axes.update_datalim([scene.low[plane], scene.high[plane]])
     axes.set_aspect("equal", adjustable="datalim")
