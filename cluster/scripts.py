@@ -22,14 +22,23 @@ def job_script(profile: Profile, name: str, logs: Path, module: str, arguments: 
         "",
         f'export TORUSWEEP_JOB_ID="${{{_JOB_ID[profile.kind]}%%.*}}"',
         'export TORUSWEEP_JOB_START="$(date +%s)"',
-        f'exec >>{shlex.quote(str(logs))}/"$TORUSWEEP_JOB_ID".log 2>&1',
-        *(f"export {key}={shlex.quote(os.environ[key])}" for key in _PASSED_ON if key in os.environ),
-        f"cd {shlex.quote(str(Path.cwd()))} || exit",
+        f'exec >>{_word(str(logs))}/"$TORUSWEEP_JOB_ID".log 2>&1',
+        *(f"export {key}={_word(os.environ[key])}" for key in _PASSED_ON if key in os.environ),
+        f"cd {_word(str(Path.cwd()))} || exit",
         *(f"module load {shlex.join(_module_names(line))} || exit" for line in profile.modules),
         *profile.prologue,
-        "exec " + shlex.join([profile.python or sys.executable, "-P", "-m", module, *arguments]),
+        "exec " + " ".join(map(_word, [profile.python or sys.executable, "-P", "-m", module, *arguments])),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _word(text: str) -> str:
+    """Quoted for bash, on one line: SGE takes any line that starts with #$ for a directive, and Slurm refuses CRLF."""
+    if text.isprintable():
+        return shlex.quote(text)
+    plain = range(ord("("), ord("~") + 1)
+    escaped = (chr(b) if b in plain and b != ord("\\") else f"\\x{b:02x}" for b in os.fsencode(text))
+    return f"$'{''.join(escaped)}'"
 
 
 def _module_names(line: str) -> list[str]:

@@ -57,11 +57,12 @@ def test_directives(kind, lines, tmp_path):
 
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
 def test_any_path_stays_text(kind, tmp_path, monkeypatch):
-    folder = tmp_path / "a b'\"$(touch x)`touch y`\n#SBATCH %j"
+    folder = tmp_path / "a b'\"$(touch x)`touch y`\n#SBATCH %j\r\n#$ -q é\\n\x1b1"
     folder.mkdir()
     monkeypatch.chdir(folder)
     (folder / "in.json").write_text("[1]")
     script = job_script(load_profile(kind), "name", folder, "json.tool", [str(folder / "in.json")])
+    assert not [line for line in script.splitlines() if line.startswith(("#SBATCH %j", "#$ -q"))]
     ids = dict.fromkeys(("SLURM_JOB_ID", "PBS_JOBID", "JOB_ID", "LSB_JOBID"), "7.server")
     subprocess.run(["bash"], input=script, text=True, cwd=tmp_path, env=os.environ | ids, check=True)
     assert json.loads((folder / "7.log").read_text()) == [1]

@@ -24,7 +24,7 @@ pytestmark = [
     pytest.mark.usefixtures("toy_folder"),
 ]
 
-AWKWARD = 'it\'s "a" $(touch hacked) %j.zarr'
+AWKWARD = 'it\'s "a" $(touch hacked) %j\r\n#SBATCH --hold .zarr'
 
 
 @pytest.fixture(scope="module")
@@ -82,10 +82,17 @@ def test_a_cancelled_worker_is_replaced_and_costs_its_task_nothing():
     assert not Path("hacked").exists() and not list(Path().glob("*.work/private-*"))
 
 
+def listening(process):
+    return {c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
+
+
 def check_that_only_the_user_can_connect(pid, private):
     assert {path.stat().st_mode & 0o077 for path in (private, *private.glob("*.pem"))} == {0}
-    listening = [c.laddr for c in psutil.Process(pid).net_connections() if c.status == psutil.CONN_LISTEN]
-    assert {address.ip for address in listening} == {"127.0.0.1"}
+    job = next(p for p in psutil.process_iter(["cmdline"]) if private.name in str(p.info["cmdline"]))
+    assert len(job.children()) == 2
+    for process in (psutil.Process(pid), *job.children()):
+        wait_until(lambda process=process: listening(process))
+        assert listening(process) == {"127.0.0.1"}
     address = json.loads((private / "orders.json").read_text())["address"]
     assert address.startswith("tls://127.0.0.1:")
     context = ssl.create_default_context(cafile=private / "certificate.pem")
