@@ -1,15 +1,18 @@
-"""Rows as text: JSON, CSV, or a table for people. Each takes a stream of batches, the first maybe empty."""
+"""Rows as JSON, CSV, Parquet or a table for people. Each takes a stream of batches, the first maybe empty."""
 
 import csv
 import json
 import math
-from collections.abc import Iterable
-from typing import Any, TextIO
+from collections.abc import Iterable, Mapping
+from typing import Any, BinaryIO, TextIO
 
 import numpy as np
 
 from torusweep.catalogs.schema import Rows
 
+PARQUET_MARK = b"PAR1"
+
+_GROUP_ROWS = 2**16
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _GAP = "  "
 _DIGITS = 7
@@ -32,6 +35,31 @@ def write_csv(batches: Iterable[Rows], out: TextIO) -> None:
         if number == 0:
             writer.writerow(map(_inert, batch))
         writer.writerows(zip(*map(_csv_values, batch.values()), strict=True))
+
+
+def write_parquet(batches: Iterable[Rows], out: BinaryIO, units: Mapping[str, str]) -> None:
+    """`state` and its like are lists. Each field's metadata holds its units."""
+    import pyarrow
+    import pyarrow.parquet
+
+    def array(values: np.ndarray) -> Any:
+        result = pyarrow.array(values.ravel(), pyarrow.string() if values.dtype == object else None)
+        for size in reversed(values.shape[1:]):
+            result = pyarrow.FixedSizeListArray.from_arrays(result, size)
+        return result
+
+    tables = (pyarrow.table({name: array(values) for name, values in batch.items()}) for batch in batches)
+    waiting = [next(tables)]
+    schema = pyarrow.schema([f.with_metadata({"units": units.get(f.name, "1")}) for f in waiting[0].schema])
+    count = len(waiting[0])
+    with pyarrow.parquet.ParquetWriter(out, schema) as writer:
+        for table in tables:
+            if count >= _GROUP_ROWS:
+                writer.write_table(pyarrow.concat_tables(waiting))
+                waiting, count = [], 0
+            waiting.append(table)
+            count += len(table)
+        writer.write_table(pyarrow.concat_tables(waiting))
 
 
 def write_table(batches: Iterable[Rows], out: TextIO, width: int | None = None) -> None:
@@ -84,7 +112,17 @@ def _csv_values(values: np.ndarray) -> list[Any]:
 def _inert(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running the cell (OWASP, CSV injection)."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")  # csv leaves a lone carriage return unquoted
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return f"'{text}" if _is_formula(text) else text
+
+
+def revived(cell: str) -> str:
+    """The text that `write_csv` was given."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
+
+
+def _is_formula(text: str) -> bool:
+    # Text that has the apostrophe already gets another, so that reading it back takes off only ours.
+    return text.lstrip("'").lstrip().startswith(_FORMULA_STARTS)
 
 
 def _table_values(values: np.ndarray) -> list[str]:

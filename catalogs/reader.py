@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import math
+from collections.abc import Iterator
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     import xarray
 
 _DTYPES = {NUMBER: "float64", TEXT: "str", CONDITION: "bool"}
+_VALUES_READ, _BATCH_ROWS = 2**22, 2**14  # at a time, which bounds the memory
 
 
 class Catalog:
@@ -116,6 +119,15 @@ class Catalog:
             return expression({needed: values(needed) for needed in (schema.dimension, *expression.columns)})
 
         return {name: values(name) for name in split_names(columns)}
+
+    def batches(self, table: str, rows: np.ndarray, names: list[str]) -> Iterator[Rows]:
+        """What `read` gives, in pieces. No rows give one empty piece."""
+        step = max(_VALUES_READ // sum(math.prod(self.describe(table, name).shape) for name in names), 1)
+        for start in range(0, max(len(rows), 1), step):
+            wanted = rows[start : start + step]
+            values = self.read(table, wanted, names)
+            for first in range(0, max(len(wanted), 1), _BATCH_ROWS):
+                yield {name: column[first : first + _BATCH_ROWS] for name, column in values.items()}
 
     def row(self, table: str, index: int) -> dict[str, Any]:
         """Every column of one row, and its part of each ragged array. Scalars are Python's own."""

@@ -19,6 +19,10 @@ _MARKS = (
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
     """The file's text, without a byte-order mark and with every line ending in a line feed."""
+    return decode_text(read_bytes(path, max_bytes), os.fspath(path))
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -26,6 +30,10 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
         raise CatalogError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise CatalogError(f"{path} is larger than the limit of {max_bytes:,} bytes")
+    return data
+
+
+def decode_text(data: bytes, path: str) -> str:
     encoding = _encoding(data)
     try:
         text = _unify_lines(data.decode(encoding))

@@ -16,4 +16,14 @@ OutputOption = Annotated[
 ]
 RetriesOption = Annotated[int, typer.Option(metavar="N", help="Further tries of a task that fails.")]
 TimeoutOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="End a try that takes longer.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Local worker processes; by default one a core.")
+]
+CatalogArgument = Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")]
+TableArgument = Annotated[str, typer.Argument(metavar="TABLE", help="Such as orbits, tori or branches.")]
+WhereOption = Annotated[
+    str | None, typer.Option(metavar="EXPR", help='Such as "perilune_km > 3000 and stability < 2".')
+]
+SortOption = Annotated[str | None, typer.Option(metavar="A", help="Ascending; -A descends.")]
+LimitOption = Annotated[int | None, typer.Option(metavar="N", help="At most this many rows.")]
 PROFILE_HELP = "A batch system: a TOML file, or a profile from `torusweep list`."

@@ -1,22 +1,18 @@
 """`torusweep query`: rows of a catalog, as a table, CSV or JSON."""
 
-import math
 import shutil
 import sys
-from collections.abc import Iterator
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-if TYPE_CHECKING:
-    import numpy as np
+from torusweep.cli.options import CatalogArgument, LimitOption, SortOption, TableArgument, WhereOption
 
-    from torusweep.catalogs.reader import Catalog
-    from torusweep.catalogs.schema import Rows, Table
+if TYPE_CHECKING:
+    from torusweep.catalogs.schema import Table
 
 _TERMINAL_ROWS = 40
-_VALUES_READ, _ROWS_PRINTED = 2**22, 2**14  # at a time, which bounds the memory
 
 
 class Format(StrEnum):
@@ -26,14 +22,12 @@ class Format(StrEnum):
 
 
 def query(
-    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")],
-    table: Annotated[str, typer.Argument(metavar="TABLE", help="Such as orbits, tori or branches.")],
-    where: Annotated[
-        str | None, typer.Option(metavar="EXPR", help='Such as "perilune_km > 3000 and stability < 2".')
-    ] = None,
+    catalog: CatalogArgument,
+    table: TableArgument,
+    where: WhereOption = None,
     columns: Annotated[str | None, typer.Option(metavar="A,B", help="The columns to print, or all.")] = None,
-    sort: Annotated[str | None, typer.Option(metavar="A", help="Ascending; -A descends.")] = None,
-    limit: Annotated[int | None, typer.Option(metavar="N", help="Print at most this many rows.")] = None,
+    sort: SortOption = None,
+    limit: LimitOption = None,
     output_format: Annotated[
         Format, typer.Option("--format", case_sensitive=False, help="csv and json keep every digit.")
     ] = Format.table,
@@ -58,7 +52,7 @@ def query(
     if output_format == Format.table:
         names = [schema.dimension, *(names or [*_summary(schema), *selection.columns])]
 
-    batches = _batches(opened, table, selection.rows, list(dict.fromkeys(names)))
+    batches = opened.batches(table, selection.rows, list(dict.fromkeys(names)))
     if output_format == Format.table:
         formats.write_table(batches, sys.stdout, shutil.get_terminal_size().columns if on_terminal else None)
     else:
@@ -73,12 +67,3 @@ def query(
 
 def _summary(table: "Table") -> list[str]:
     return list(table.summary) or [column.name for column in table.columns if not column.dims]
-
-
-def _batches(catalog: "Catalog", table: str, rows: "np.ndarray", names: list[str]) -> Iterator["Rows"]:
-    step = max(_VALUES_READ // sum(math.prod(catalog.describe(table, name).shape) for name in names), 1)
-    for start in range(0, max(len(rows), 1), step):
-        wanted = rows[start : start + step]
-        values = catalog.read(table, wanted, names)
-        for first in range(0, max(len(wanted), 1), _ROWS_PRINTED):
-            yield {name: column[first : first + _ROWS_PRINTED] for name, column in values.items()}

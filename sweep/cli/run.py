@@ -19,6 +19,7 @@ from torusweep.cli.options import (
     SetOption,
     SurveyArgument,
     TimeoutOption,
+    WorkersOption,
 )
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
@@ -33,9 +34,7 @@ _REASONS_SHOWN = 5
 def run(
     survey: SurveyArgument,
     output: OutputOption,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local worker processes; by default one a core.")
-    ] = None,
+    workers: WorkersOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask cluster instead.")
     ] = None,
@@ -67,9 +66,13 @@ def run(
         raise
     except ClusterError as error:
         raise ClusterError(f"{error}. Finished tasks are kept; run again to resume.") from None
+    print_report(report)
+    raise typer.Exit(0 if report.ok else 1)
+
+
+def print_report(report: Report) -> None:
     for line in (*_results(report), *_failures(report), "", "Try next:", *_next_steps(report)):
         print(printable(line))
-    raise typer.Exit(0 if report.ok else 1)
 
 
 def _results(report: Report) -> Iterator[str]:

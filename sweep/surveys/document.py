@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from torusweep.catalogs.bundled import survey_names, survey_path
 from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.store import is_url, local_path
 from torusweep.catalogs.text import read_text
 from torusweep.errors import InputError, suggestion
 
@@ -22,11 +24,30 @@ SurveyLike = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
 TOP_KEYS = ("name", "description", "model", "stages")
+MAX_BYTES = 4 * 2**20
 
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _STATEMENT = re.compile(rf"\s*(\[)?\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*(?(1)\]|=)")
-# The spaces, dashes and quotes that come with text pasted from a page or a word processor.
-_LOOKALIKE = re.compile("[\u00a0\u2002-\u200b\u202f\u3000\u2013\u2212\u2018\u2019\u201c\u201d]")
+# A typeset space, unless it lies in a string or a comment, which the group matches.
+_ODD_SPACE = re.compile(
+    r'''("""(?:[^\\]|\\[\s\S])*?"""|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'|#.*)'''
+    "|[\u00a0\u2002-\u200b\u202f\u3000]"
+)
+# The dashes and quotes that come with text pasted from a page or a word processor.
+_LOOKALIKE = re.compile("[\u2013\u2212\u2018\u2019\u201c\u201d]")
+
+
+def spelled(word: Any, choices: Iterable[Any]) -> Any:
+    """The choice that `word` is, but for letter case, spaces, hyphens and underscores; or else `word`."""
+    options = [choice for choice in choices if isinstance(choice, str)]
+    if not isinstance(word, str) or word in options:
+        return word
+    alike = [choice for choice in options if _folded(choice) == _folded(word)]
+    return alike[0] if len(alike) == 1 else word
+
+
+def _folded(word: str) -> str:
+    return re.sub(r"[\s_\u2013-]+", "_", word.strip().casefold())
 
 
 @dataclass
@@ -37,6 +58,8 @@ class Document:
     origin: str = "survey"
     lines: dict[Keys, int] = field(default_factory=dict)
     overridden: set[Keys] = field(default_factory=set)
+    #: Where relative paths begin, unless they come from an override.
+    folder: Path = Path()
 
     def error(self, keys: Keys, message: str) -> InputError:
         """A one-line error that begins with the place of `keys`."""
@@ -67,12 +90,55 @@ class Document:
                 raise self.error(keys[:depth], f"should be a table, written {example}")
         return dict(value)
 
+    def _live(self, keys: Keys) -> dict[str, Any]:
+        self.table(keys)
+        return reduce(lambda table, key: table.get(key, {}), keys, self.data)
+
+    def respell(self, keys: Keys, known: Iterable[str]) -> None:
+        """Give the keys of a table their `known` spellings."""
+        table, choices, depth = self._live(keys), list(known), len(keys)
+        names: dict[str, str] = {}
+        for written in table:
+            name = spelled(written, choices)
+            if name in names.values():
+                raise self.error((*keys, written), f"{name} is given twice")
+            names[written] = name
+
+        def moved(path: Keys) -> Keys:
+            if path[:depth] != keys or len(path) == depth:
+                return path
+            return (*keys, names.get(path[depth], path[depth]), *path[depth + 1 :])
+
+        table.update({name: table.pop(written) for written, name in names.items()})
+        self.lines = {moved(path): line for path, line in self.lines.items()}
+        self.overridden = set(map(moved, self.overridden))
+
+    def anchor(self, keys: Keys) -> None:
+        """Make the paths at `keys` absolute, so that the survey means the same from any folder."""
+        table, folder = self._live(keys[:-1]), Path() if keys in self.overridden else self.folder
+
+        def absolute(value: Any) -> Any:
+            if isinstance(value, list):
+                return [absolute(item) for item in value]
+            if not isinstance(value, str) or is_url(value):
+                return value
+            return str((folder / local_path(value)).absolute())
+
+        if keys[-1] in table:
+            table[keys[-1]] = absolute(table[keys[-1]])
+
     def override(self, key: str, value: Any) -> None:
         """Set a key such as `stages.tori.count`, which may be shortened to `tori.count`."""
         keys = tuple(part.strip() for part in key.split("."))
         stages = self.table(("stages",))
+        keys = (spelled(keys[0], [*TOP_KEYS, *stages]), *keys[1:])
         if keys[0] in stages and keys[0] not in TOP_KEYS:
             keys = ("stages", *keys)
+        level: Any = self.data
+        for depth in range(len(keys)):
+            level = level if isinstance(level, dict) else {}
+            keys = (*keys[:depth], spelled(keys[depth], level), *keys[depth + 1 :])
+            level = level.get(keys[depth])
         if keys[0] not in TOP_KEYS:
             tables = {"model": ("model",)} | {name: ("stages", name) for name in stages}
             known = [f"{name}.{setting}" for name, path in tables.items() for setting in self.table(path)]
@@ -93,6 +159,7 @@ class Document:
 def load_document(survey: SurveyLike, overrides: Overrides | None = None) -> Document:
     """Read a TOML file, a bundled survey or a dict. `overrides` is a dict, or "KEY=VALUE" texts."""
     document = Document(_plain(survey)) if isinstance(survey, Mapping) else _read(os.fspath(survey))
+    document.respell((), TOP_KEYS)
     if isinstance(overrides, str):
         overrides = [overrides]
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides or ())
@@ -111,6 +178,7 @@ def _read(survey: str) -> Document:
     document = read_toml(survey, "survey", {name: survey_path(name) for name in survey_names()})
     if not document.data:
         raise InputError(f"{survey} is empty; a survey needs a [model] and a table such as [stages.halos]")
+    document.respell((), TOP_KEYS)
     document.data = {"name": Path(survey).stem, **document.data}
     return document
 
@@ -127,9 +195,11 @@ def read_toml(name: str, what: str, bundled: Mapping[str, Path]) -> Document:
         raise InputError(
             f"no {what} file or bundled {what} {name!r}; {suggestion(name, [*bundled, *nearby])}"
         )
-    text = read_text(path)
+    text = _ODD_SPACE.sub(lambda found: found[1] or " ", read_text(path, MAX_BYTES))
     try:
-        return Document(tomllib.loads(text), name, _key_lines(text))
+        return Document(tomllib.loads(text), name, _key_lines(text), folder=path.parent)
+    except RecursionError:
+        raise InputError(f"{name}: its lists or tables are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_message(name, text, str(error))) from None
 
@@ -183,6 +253,8 @@ def _plain(value: Any) -> Any:
     """A deep copy made of what TOML can hold, where Python callers pass arrays, tuples and ranges."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, range) and value:

@@ -66,6 +66,7 @@ def run(
     profile = None if cluster is None else load_profile(cluster)
     planned = plan(survey, overrides)
     check_destination(catalog)
+    planned.survey.check_output(catalog)
     path = os.fspath(catalog) if is_url(catalog) else local_path(catalog).resolve()
     workspace, demand = workspace_of(path), Demand()
     connect: Connect

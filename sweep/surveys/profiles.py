@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from torusweep.cluster import profile as profile_module
 from torusweep.cluster.profile import Profile
 from torusweep.errors import suggestion
-from torusweep.surveys.document import Document, read_toml
+from torusweep.surveys.document import Document, read_toml, spelled
 
 ProfileLike = str | os.PathLike[str] | Mapping[str, Any] | Profile
 
@@ -33,7 +33,7 @@ def load_profile(profile: ProfileLike) -> Profile:
         document = read_toml(os.fspath(profile), "profile", bundled_profiles())
     settings = {}
     for written, value in document.data.items():
-        key = written.strip().lower()
+        key = spelled(written, Profile.model_fields)
         if key not in Profile.model_fields:
             raise document.error((written,), f"unknown setting; {suggestion(key, Profile.model_fields)}")
         if key in settings or isinstance(value, bool):

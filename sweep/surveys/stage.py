@@ -96,6 +96,8 @@ class Stage(BaseModel):
     #: False: `split` gets the rows of each source task as soon as it ends. True, and always with
     #: several sources: `split` is called once, with every row that the sources have for the model.
     needs_all_rows: ClassVar[bool] = False
+    #: The settings that name a file or a catalog. They reach the stage as absolute paths.
+    paths: ClassVar[tuple[str, ...]] = ()
 
     def check(self, model: Model) -> None:
         """Raise an `InputError` if the settings do not suit `model`. Runs before any compute."""

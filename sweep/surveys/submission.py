@@ -42,6 +42,7 @@ def submit(
     check_limits(retries, task_timeout)
     profile, planned = load_profile(cluster), plan(survey, overrides)
     check_destination(catalog)
+    planned.survey.check_output(catalog)
     workspace = workspace_of(catalog)
     workspace.check()
     script = _driver_script(profile, workspace)

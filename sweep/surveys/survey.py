@@ -7,12 +7,13 @@ from difflib import get_close_matches
 from typing import Any
 
 from torusweep.catalogs.schema import Table
+from torusweep.catalogs.store import Location, path_or_url
 from torusweep.errors import suggestion
 from torusweep.models.model import Model
-from torusweep.models.registry import build_model, model_class
-from torusweep.surveys.document import TOP_KEYS, Document, Keys, Overrides, SurveyLike, load_document
+from torusweep.models.registry import MODELS, build_model, model_class
+from torusweep.surveys.document import TOP_KEYS, Document, Keys, Overrides, SurveyLike, load_document, spelled
 from torusweep.surveys.stage import Stage
-from torusweep.surveys.stages import stage_class
+from torusweep.surveys.stages import stage_class, stage_kinds
 from torusweep.surveys.sweeps import Sweep
 
 DEFAULT_MODEL = "cr3bp"
@@ -80,6 +81,17 @@ class Survey:
         alike = (stage, *(other for other in self.stages if other.cls is stage.cls))
         return list(dict.fromkeys(name for other in alike for name in other.sweep.axes))
 
+    def check_output(self, catalog: Location) -> None:
+        """Writing a catalog must not replace what the survey reads."""
+        output = _resolved(catalog)
+        for stage in self.stages:
+            for key in stage.cls.paths:
+                given = stage.sweep.table.get(key, [])
+                for path in given if isinstance(given, list) else [given]:
+                    if f"{_resolved(path)}/".startswith(f"{output}/"):
+                        message = f"writing {catalog} would replace this input; choose another output"
+                        raise self.document.error(("stages", stage.name, key), message)
+
     def resolved(self) -> dict[str, Any]:
         """The survey as a dict that can be run again."""
         return {
@@ -88,6 +100,11 @@ class Survey:
             "model": {"kind": self.models[0].kind, **self.model_sweep.table},
             "stages": {stage.name: stage.resolved() for stage in self.stages},
         }
+
+
+def _resolved(location: Location) -> str:
+    path = path_or_url(location)
+    return path if isinstance(path, str) else str(path.resolve())
 
 
 def where_key(source: str) -> str:
@@ -120,10 +137,12 @@ def _text(document: Document, keys: Keys, value: Any) -> str:
 
 def _read_models(document: Document) -> tuple[Sweep[Any], list[Model]]:
     keys = ("model",)
-    table = document.table(keys)
-    kind = _text(document, (*keys, "kind"), table.pop("kind", DEFAULT_MODEL))
+    document.respell(keys, ["kind"])
+    kind = spelled(_text(document, (*keys, "kind"), document.table(keys).get("kind", DEFAULT_MODEL)), MODELS)
     with document.placing((*keys, "kind")):
         cls = model_class(kind)
+    document.respell(keys, cls.Settings.model_fields)
+    table = {key: value for key, value in document.table(keys).items() if key != "kind"}
     sweep = Sweep(cls.Settings, table, document, keys, ["kind"])
     models = []
     for settings in sweep:
@@ -134,6 +153,7 @@ def _read_models(document: Document) -> tuple[Sweep[Any], list[Model]]:
 
 def _read_stage(document: Document, name: str, earlier: dict[str, StageSpec]) -> StageSpec:
     keys = ("stages", name)
+    document.respell(keys, ["kind"])
     table = document.table(keys)
     if not re.fullmatch(r"[\w-]+", name) or name in TOP_KEYS:
         raise document.error(
@@ -146,9 +166,12 @@ def _read_stage(document: Document, name: str, earlier: dict[str, StageSpec]) ->
         raise document.error(keys, 'needs a kind, such as kind = "orbits"')
     kind = _text(document, (*keys, "kind"), table.pop("kind"))
     with document.placing((*keys, "kind")):
-        cls = stage_class(kind)
+        cls = stage_class(spelled(kind, stage_kinds()))
     others = ["kind", *cls.sources, *map(where_key, cls.sources)]
-    settings = {key: value for key, value in table.items() if key not in others}
+    document.respell(keys, [*others, *cls.model_fields])
+    for key in cls.paths:
+        document.anchor((*keys, key))
+    settings = {key: value for key, value in document.table(keys).items() if key not in others}
     sweep = Sweep(cls, settings, document, keys, others)
     feeds = {key: _read_feed(document, keys, key, tables, earlier) for key, tables in cls.sources.items()}
     return StageSpec(name, sweep, feeds)
@@ -166,6 +189,7 @@ def _read_feed(
         raise document.error(keys, f"needs a {key}, {hint}")
     place = (*keys, key)
     names = table[key] if isinstance(table[key], list) and table[key] else [table[key]]
+    names = [spelled(name, document.table(("stages",))) for name in names]
     for name in names:
         if _text(document, place, name) in fitting:
             continue

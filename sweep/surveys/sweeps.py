@@ -9,8 +9,8 @@ from typing import Annotated, Any, Generic, Literal, TypeVar, Union, get_args, g
 from pydantic import BaseModel, ValidationError
 
 from torusweep.errors import InputError, suggestion
-from torusweep.surveys.document import Document, Keys
-from torusweep.surveys.ranges import Range, parse_range
+from torusweep.surveys.document import Document, Keys, spelled
+from torusweep.surveys.ranges import RANGE_KEYS, Range, parse_range
 
 #: The most tasks that a survey may have, and so the most points in any product.
 MAX_TASKS = 1_000_000
@@ -64,8 +64,14 @@ class Sweep(Generic[Settings]):
     def _read_setting(self, name: str, value: Any) -> None:
         types = _alternatives(self.cls.model_fields[name].annotation)
         classes = [origin for kind in types if isinstance(origin := get_origin(kind) or kind, type)]
+        words = _words(types)
+        value = [spelled(v, words) for v in value] if isinstance(value, list) else spelled(value, words)
+        self.table[name] = value
         takes_list = any(issubclass(kind, list | tuple) for kind in classes)
         if isinstance(value, dict) and not any(issubclass(kind, Mapping | BaseModel) for kind in classes):
+            self._document.respell((*self._keys, name), RANGE_KEYS)
+            if "spacing" in value:
+                value["spacing"] = spelled(value["spacing"], ("linear", "log"))
             values = parse_range(value)
             if not takes_list:
                 self.axes[name] = values
@@ -97,7 +103,7 @@ class Sweep(Generic[Settings]):
             return self._document.error(self._keys, message)
         name, value = str(problem["loc"][0]), problem["input"]
         types = _alternatives(self.cls.model_fields[name].annotation)
-        words = [word for kind in types if get_origin(kind) is Literal for word in get_args(kind)]
+        words = _words(types)
         if problem["type"] == "missing":
             message = "is required" + (f"; choose from {', '.join(map(str, words))}" if words else "")
         elif isinstance(value, str) and words and all(isinstance(word, str) for word in words):
@@ -109,6 +115,10 @@ class Sweep(Generic[Settings]):
 
 def too_large(what: str) -> str:
     return f"{what}, and the limit is {MAX_TASKS:,}; split the survey"
+
+
+def _words(types: list[Any]) -> list[Any]:
+    return [word for kind in types if get_origin(kind) is Literal for word in get_args(kind)]
 
 
 def _size(axis: list[Any] | Range) -> int:

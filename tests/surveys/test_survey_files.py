@@ -52,6 +52,23 @@ def test_a_file_saved_on_windows_gives_the_same_survey(tmp_path):
     assert plan(path).survey.resolved() == clean
 
 
+def test_letter_case_and_stray_spaces_give_the_same_survey(tmp_path):
+    text = GARDEN.replace("count = 3", 'count = {start=2, stop=3, step=1}\ncolour = "red"')
+    clean = plan(garden(tmp_path, text), ["sown.start=2"]).survey.resolved()
+    for word in ("model", "stages", "kind", "system", "count", "colour", "source", "stop"):
+        text = text.replace(word, word.title())
+    for word in ('"seeds"', '"sown"', '"red"', '"earth-moon"'):
+        text = text.replace(word, word.upper().replace("-", " ")[:-1] + ' "')
+    typed = garden(tmp_path, text.replace(" = ", " =\u00a0"))
+    assert plan(typed, ["SOWN.Start=2"]).survey.resolved() == clean
+    assert plan(typed, ["sown.count=7"]).survey.stages[0].sweep[0].count == 7
+
+
+def test_a_huge_survey_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="larger than the limit"):
+        plan(garden(tmp_path, GARDEN + "#" * 2**22))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -71,7 +88,9 @@ def test_a_file_saved_on_windows_gives_the_same_survey(tmp_path):
             "colour = red",
             "line 6: not valid TOML: invalid value in 'colour = red'; did you mean \"red\"?",
         ),
-        ("count = 3", "count =\u00a03", "retype the no-break space"),
+        ("count = 3", "start = \u22123", "retype the minus sign"),
+        ("count = 3", "count = 3\nCount = 4", "line 7: stages.sown.Count: count is given twice"),
+        ("count = 3", "Count = 0", "line 6: stages.sown.count: should be greater than 0"),
         ("count = 3", "colour = \u201cred\u201d", "retype the left double quotation mark"),
         (GARDEN, "# to do", "is empty"),
         ("count = 3", "start = 1,5", "did you mean 1.5?"),

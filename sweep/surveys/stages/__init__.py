@@ -18,14 +18,20 @@ def register_stage(stage: type[Stage]) -> type[Stage]:
     return stage
 
 
+def _built_in() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+
+
+def stage_kinds() -> list[str]:
+    return sorted({*_registered, *_built_in(), *entry_points(group=ENTRY_POINT_GROUP).names})
+
+
 def stage_class(kind: str) -> type[Stage]:
     """The registered, built-in or installed stage of this kind."""
     if kind in _registered:
         return _registered[kind]
-    built_in = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
-    if kind in built_in:
+    if kind in _built_in():
         members = vars(import_module(f"{__name__}.{kind}")).values()
         return next(m for m in members if isinstance(m, type) and getattr(m, "kind", None) == kind)
-    installed = entry_points(group=ENTRY_POINT_GROUP)
-    require_choice("kind of stage", kind, sorted({*_registered, *built_in, *installed.names}))
-    return installed[kind].load()
+    require_choice("kind of stage", kind, stage_kinds())
+    return entry_points(group=ENTRY_POINT_GROUP)[kind].load()

@@ -1,0 +1,119 @@
+"""States along the orbits and tori of a catalog, in the axes and units that other programs want."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from torusweep.catalogs.orbit_columns import STATE
+from torusweep.catalogs.schema import Rows
+from torusweep.errors import InputError, number, require_choice, whole_number
+from torusweep.models.model import Model
+from torusweep.surveys.atlas import Atlas
+from torusweep.surveys.records import rebuilt
+
+MAX_STATES = 50_000_000
+CHOICES = {
+    "frame": ("rotating", "inertial"),
+    "origin": ("barycentre", "primary", "secondary"),
+    "units": ("km", "nondimensional"),
+}
+_TABLES = ("orbits", "bifurcations", "tori")
+_BATCH = 2**15
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`samples` equal steps a period. A torus gives `arcs` trajectories, from equal angles on its curve."""
+
+    samples: int
+    revolutions: float = 1
+    arcs: int = 1
+    frame: str = "rotating"
+    origin: str = "barycentre"
+    units: str = "km"
+
+    def __post_init__(self) -> None:
+        whole_number("samples", self.samples)
+        whole_number("arcs", self.arcs)
+        number("revolutions", self.revolutions, positive=True)
+        for name, choices in CHOICES.items():
+            require_choice(name, getattr(self, name), choices)
+
+    @property
+    def _times(self) -> int:
+        return math.ceil(min(self.samples, MAX_STATES) * min(self.revolutions, MAX_STATES) - 1e-9) + 1
+
+    @property
+    def column_units(self) -> dict[str, str]:
+        if self.units != "km":
+            return dict.fromkeys(("time", *STATE), "1")
+        positions, velocities = STATE[:3], STATE[3:]
+        return (
+            {"time_days": "days"}
+            | {f"{n}_km": "km" for n in positions}
+            | {f"{n}_kmps": "km/s" for n in velocities}
+        )
+
+    def check(self, atlas: Atlas, table: str, rows: np.ndarray) -> None:
+        if table not in _TABLES:
+            raise InputError(f"{table} has no trajectories; choose from {', '.join(_TABLES)}")
+        if self.arcs > 1 and table != "tori":
+            raise InputError("arcs is for tori; an orbit has one trajectory")
+        if len(rows) * self.arcs * self._times > MAX_STATES:
+            raise InputError(
+                f"this makes more than the limit of {MAX_STATES:,} states; take fewer rows or samples"
+            )
+        for model_id in np.unique(atlas.read(table, rows, ["model_id"])["model_id"]):
+            model = atlas.model(model_id)
+            if self.units == "km" and math.isnan(model.length_km * model.time_s):
+                raise InputError(f"{model} has no length_km and time_s; use --units nondimensional")
+
+    def batches(self, atlas: Atlas, table: str, rows: np.ndarray, beside: list[str]) -> Iterator[Rows]:
+        """The states, each with its row's number and its row's columns `beside`."""
+        names = [atlas.table(table).dimension, *beside]
+
+        def batch(row: np.ndarray, arc: int, values: np.ndarray) -> Rows:
+            own = atlas.read(table, row, names)
+            return {
+                **{name: np.repeat(column, len(values), axis=0) for name, column in own.items()},
+                **({"arc": np.full(len(values), arc)} if table == "tori" else {}),
+                **dict(zip(self.column_units, values.T, strict=True)),
+                **{name: np.full(len(values), getattr(self, name), object) for name in ("frame", "origin")},
+            }
+
+        if not len(rows):
+            yield batch(rows, 0, np.empty((0, 7)))
+        for row in rows:
+            stored = atlas.row(table, row)
+            model = atlas.model(stored["model_id"])
+            item = rebuilt(model, stored)
+            for arc in range(self.arcs):
+                for first in range(0, self._times, _BATCH):
+                    steps = np.arange(first, min(first + _BATCH, self._times))
+                    turns = np.minimum(steps / self.samples, self.revolutions)
+                    if hasattr(item, "rho"):
+                        angles = np.outer([2 * math.pi, *item.rho], turns)
+                        angles[1] += 2 * math.pi * arc / self.arcs
+                        states = item.states(*angles)
+                    else:
+                        states = item.states(turns)
+                    yield batch(np.array([row]), arc, self._expressed(model, turns * item.period, states))
+
+    def _expressed(self, model: Model, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Columns of time and state. The inertial axes are the rotating ones at time zero."""
+        states = states.copy()
+        if self.origin != "barycentre":
+            states[:, :3] -= getattr(model, self.origin).position
+        if self.frame == "inertial":
+            position, turn = states[:, 0] + 1j * states[:, 1], np.exp(1j * times)
+            velocity = (states[:, 3] + 1j * states[:, 4] + 1j * position) * turn
+            position = position * turn
+            states[:, [0, 1, 3, 4]] = np.column_stack(
+                [position.real, position.imag, velocity.real, velocity.imag]
+            )
+        if self.units == "km":
+            times = times * model.days(1.0)
+            states *= np.repeat([model.length_km, model.length_km / model.time_s], 3)
+        return np.column_stack([times, states])
