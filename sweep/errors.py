@@ -22,28 +22,30 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(options)}"
 
 
-def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
-    """Raise an `InputError` unless `value` is one of `choices`."""
+def require_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """One of `choices`, or else an `InputError`."""
     options = list(choices)
-    if value not in options:
+    value = plain(value)
+    if not isinstance(value, str) or value not in options:
         raise InputError(f"unknown {name} {value!r}; {suggestion(value, options)}")
+    return value
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A query's values are arrays of one element."""
     return value.item() if hasattr(value, "item") and getattr(value, "size", 0) == 1 else value
 
 
 def number(name: str, value: Any, positive: bool = False) -> float:
     """A finite number as a float, or else an `InputError`."""
-    value = _plain(value)
+    value = plain(value)
     if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
         raise InputError(f"{name} must be a {'positive' if positive else 'finite'} number, not {value!r}")
     return float(value)
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
-    value = _plain(value)
+    value = plain(value)
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
     return int(value)

@@ -57,6 +57,7 @@ class Continuation(Path[Member]):
     def __iter__(self) -> Iterator[Member]:
         step = self.steps.first
         recent: list[float] = []
+        longest = step / 100
         failed_hops, hopped_from, refusal = 0, None, _STALLED
         while self.end is None:
             self.problem.adapt(self.members[-1])
@@ -66,20 +67,18 @@ class Continuation(Path[Member]):
                 self._accept(trial, self._basis)
                 if not recent and step == self.steps.first:
                     step = max(step, self.steps.largest / 4)
+                longest = max(longest, trial.chord)
                 recent = [*recent[1 - _RECENT :], trial.chord]
                 # Just after a refusal, a longer step would only meet the same trouble.
                 growth = _growth(trial) if refusal is _STALLED else min(1.0, _growth(trial))
                 step = min(step * growth, self.steps.largest)
                 yield trial.member
                 refusal = _STALLED
-            elif trial.final:
-                self.end = trial
-                return
             else:
                 if trial.reason == refusal.reason == "jump" and len(self.members) > 3:
                     # The members behind mislead the predictor: go by the true tangent instead.
                     self._basis = self._basis[:1]
-                refusal, step = trial, step / 2
+                refusal, step = trial, step / (6 if trial.wall else 2)
             stalled = self.steps.hops and len(recent) > 1 and step < _STALL * (hopped_from or max(recent))
             if stalled and failed_hops < _MOST_FAILED_HOPS:
                 if hop := self._hop(max(recent)):
@@ -87,10 +86,12 @@ class Continuation(Path[Member]):
                     recent, failed_hops, hopped_from = [step], 0, None
                     yield self.members[-1]
                 else:
-                    failed_hops, hopped_from = failed_hops + 1, step
-            if step < self.steps.smallest:
-                known = self.problem.obstacle(self.members[-1], self.members[-2]) if recent else None
-                self.end = Refusal(known.reason, f"{known.detail}; {refusal.detail}") if known else refusal
+                    failed_hops, hopped_from = failed_hops + 1 + refusal.wall, step
+            # A family far smaller than its first step is still followed.
+            if step < min(self.steps.smallest, longest / 10):
+                self.end = (
+                    self.problem.explain(refusal, self.members[-1], self.members[-2]) if recent else refusal
+                )
 
     def retract(self, end: Refusal) -> None:
         """End the family before the member just yielded."""

@@ -1,7 +1,7 @@
 """Functions of one or more angles, known by their values on a regular grid."""
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +77,28 @@ class Grid:
                 cube = _inverse(_forward(cube.swapaxes(axis, -1)) * (new / old), new).swapaxes(axis, -1)
         return cube.reshape(-1, *values.shape[1:])
 
+    def truncate(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """At the same nodes, less the harmonics that do not fit a coarser grid."""
+        for axis, n in enumerate(shape):
+            values = self._filter(values, axis, self._ik[axis].imag <= n // 2)
+        return values
+
+    def cohomological(self, values: np.ndarray, rho: ArrayLike, multiplier: ArrayLike = 1.0) -> np.ndarray:
+        """The u with multiplier·u(θ) - u(θ + rho) = `values`. For a multiplier of one, both lose their mean."""
+        axes = tuple(range(len(self.shape)))
+        harmonics = np.fft.rfftn(values.reshape(*self.shape, *values.shape[1:]), axes=axes)
+        turns = np.exp(1j * (self._wavenumbers @ np.ravel(rho))).reshape(
+            *harmonics.shape[: len(axes)], *[1] * (values.ndim - 1)
+        )
+        divisors = multiplier - turns
+        harmonics *= np.divide(1, divisors, out=np.zeros_like(divisors), where=divisors != 0)
+        return np.fft.irfftn(harmonics, self.shape, axes).reshape(values.shape)
+
+    @cached_property
+    def _wavenumbers(self) -> np.ndarray:
+        ranges = [np.fft.fftfreq(n, 1 / n) for n in self.shape[:-1]]
+        return np.stack(np.meshgrid(*ranges, self._ik[-1].imag, indexing="ij"), axis=-1)
+
     def evaluate(self, values: np.ndarray, angles: np.ndarray) -> np.ndarray:
         """u at any `angles`, of shape (points, axes)."""
         weights = np.ones((len(angles), 1))
@@ -88,6 +110,14 @@ class Grid:
     def spectrum(self, values: np.ndarray, axis: int) -> np.ndarray:
         """The largest amplitude of each harmonic 0, 1, ... of one angle."""
         return np.abs(self._transform(values, axis)).max(axis=(0, 1)) * (2 / self.shape[axis])
+
+
+def quick_count(least: float) -> int:
+    """The next odd count that is quick to transform."""
+    count = math.ceil(least) | 1
+    while count > _MOST_BY_MATRIX // 2 and pow(3 * 5 * 7 * 11, 16, count):
+        count += 2
+    return count
 
 
 def _forward(values: np.ndarray) -> np.ndarray:

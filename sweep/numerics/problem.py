@@ -16,12 +16,12 @@ Member = TypeVar("Member")
 class Refusal:
     """Why a step failed, or a family ended: a `reason` to filter by, and a sentence.
 
-    A shorter step may still succeed, unless the refusal is `final`.
+    A shorter step may still succeed. At a `wall` it will not get much further, so the step is cut harder.
     """
 
     reason: str
     detail: str
-    final: bool = False
+    wall: bool = False
 
     def __str__(self) -> str:
         return f"{self.reason}: {self.detail}"
@@ -91,6 +91,6 @@ class Problem(ABC, Generic[Member]):
         """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
         return 0.0
 
-    def obstacle(self, member: Member, previous: Member) -> Refusal | None:
-        """What holds up a family that stalls at `member`, if it is known."""
-        return None
+    def explain(self, refusal: Refusal, member: Member, previous: Member) -> Refusal:
+        """Why a family ends at `member`, given the last refusal."""
+        return refusal

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from torusweep.errors import InputError
-from torusweep.tori.mesh import Mesh
+from torusweep.errors import InputError, number, whole_number
+from torusweep.numerics.fourier import quick_count
 from torusweep.tori.torus import Torus
 
 TOLERANCE = 1e-9
@@ -28,16 +28,17 @@ class Accuracy:
     segments: int | None = None
     max_nodes: int = MAX_NODES
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.tolerance, Real) or not 1e-13 <= self.tolerance <= 1e-2:
-            raise InputError(f"tolerance must be a number from 1e-13 to 1e-2, not {self.tolerance!r}")
-        for count in () if self.nodes is None else np.ravel(self.nodes).tolist():
-            if not isinstance(count, Integral) or count < 3 or count % 2 == 0:
-                raise InputError(f"nodes must be an odd whole number from 3, not {count!r}")
-        if self.segments is not None and not (isinstance(self.segments, Integral) and self.segments > 0):
-            raise InputError(f"segments must be a whole number from 1, not {self.segments!r}")
-        if not isinstance(self.max_nodes, Integral) or self.max_nodes < FEWEST_NODES:
-            raise InputError(f"max_nodes must be a whole number from {FEWEST_NODES}, not {self.max_nodes!r}")
+    @classmethod
+    def checked(
+        cls, tolerance: float, nodes: ArrayLike | None, segments: int | None, max_nodes: int
+    ) -> "Accuracy":
+        if not 1e-13 <= (tolerance := number("tolerance", tolerance)) <= 1e-2:
+            raise InputError(f"tolerance must be from 1e-13 to 1e-2, not {tolerance!r}")
+        counts = None if nodes is None else [whole_number("nodes", n, 3) for n in np.ravel(nodes).tolist()]
+        if counts and not all(n % 2 for n in counts):
+            raise InputError(f"nodes must be odd, not {nodes!r}")
+        segments = None if segments is None else whole_number("segments", segments)
+        return cls(tolerance, counts, segments, whole_number("max_nodes", max_nodes, FEWEST_NODES))
 
     def shape(self, adaptive: tuple[int, ...]) -> tuple[int, ...]:
         """The fixed node counts, or else these."""
@@ -60,10 +61,8 @@ class Accuracy:
         needed = math.ceil(math.log(max(growth, 2.0)) / math.log(allowed))
         return self.segments or min(needed | 1, MOST_SEGMENTS)
 
-    def more_segments(self, mesh: Mesh) -> Mesh | None:
-        if self.segments or mesh.segments >= MOST_SEGMENTS:
-            return None
-        return replace(mesh, segments=mesh.segments + 2)
+    def more_segments(self, segments: int) -> int:
+        return self.segments or min(segments + 2, MOST_SEGMENTS)
 
     def more_nodes(self, torus: Torus, error: float) -> tuple[int, ...]:
         """Counts that should take the error well under the tolerance, going by the decay of the harmonics."""
@@ -73,7 +72,7 @@ class Accuracy:
         for n, (tail, decay) in zip(torus.grid.shape, tails, strict=True):
             excess = error * tail / worst / (0.01 * self.tolerance)
             harmonics = math.ceil(math.log(excess) / decay) if excess > 1 else 0
-            shape.append(_rung(n + 2 * min(harmonics, 4 + n // 4)))
+            shape.append(_rung(n + 2 * min(harmonics, 4 + n // 4), len(tails)) if harmonics else n)
         return self.shape(tuple(shape))
 
     def fewer_nodes(self, torus: Torus) -> tuple[int, ...]:
@@ -82,7 +81,7 @@ class Accuracy:
         for axis, n in enumerate(torus.grid.shape):
             spectrum = torus.grid.spectrum(torus.curve, axis)
             needed = 2 * int(np.flatnonzero(spectrum > 0.005 * self.tolerance).max(initial=0)) + 1
-            shape.append(_rung(1.15 * needed) if needed < 0.7 * n else n)
+            shape.append(_rung(1.15 * needed, len(torus.rho)) if needed < 0.7 * n else n)
         return self.shape(tuple(np.minimum(shape, torus.grid.shape).tolist()))
 
 
@@ -93,6 +92,8 @@ def _tail(torus: Torus, axis: int) -> tuple[float, float]:
     return tail, max(math.log(spectrum.max() / tail) / len(spectrum), 0.02)
 
 
-def _rung(count: float) -> int:
-    """The next odd count whose half, with the middle node, fills the integrator's lanes in fours."""
+def _rung(count: float, axes: int) -> int:
+    """The next count whose half, with the middle node, fills the integrator's lanes in fours."""
+    if axes > 1 or count > 170:
+        return quick_count(max(count, FEWEST_NODES))
     return max(FEWEST_NODES, 8 * math.ceil((count + 1) / 8) - 1)

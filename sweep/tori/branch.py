@@ -78,7 +78,7 @@ def continue_tori(
         min_periapsis_km = number("min_periapsis_km", min_periapsis_km, positive=True)
         if math.isnan(start.model.length_km):
             raise InputError("min_periapsis_km needs a model with a length_km")
-    accuracy = Accuracy(tolerance, nodes, segments, max_nodes)
+    accuracy = Accuracy.checked(tolerance, nodes, segments, max_nodes)
     steps = steps_of(STEP if step is None else step, avoid_resonances)
 
     def holds(torus: Torus) -> list[Hold]:

@@ -6,28 +6,32 @@ from functools import cached_property
 import numpy as np
 
 from torusweep.models.model import Model
-from torusweep.numerics.fourier import Grid, grid_of
+from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.orbits.symmetry import Signs
 from torusweep.tori.symmetry import Half, half_of
 from torusweep.tori.torus import Torus
+
+_OVERSAMPLING = 1.5
 
 
 @dataclass(frozen=True)
 class Mesh:
     """A vector holds the curves, the period, the rotation angles, and then any unfolding parameters.
 
-    The first curve is u at the nodes. The equations are collocated at the nodes less rho/2, and the further
-    curves are the shooting points of the trajectories that start there.
+    The first curve is u at the nodes of `grid`. The equations are collocated at the nodes less rho/2, and the
+    further curves are the shooting points of the trajectories that start there. For the `fast` solver, the grid is
+    finer than `shape`, but u has no more harmonics.
     """
 
     shape: tuple[int, ...]
     segments: int
     size: int
     signs: Signs | None
+    fast: bool = False
 
     @cached_property
     def grid(self) -> Grid:
-        return grid_of(self.shape)
+        return grid_of(tuple(quick_count(_OVERSAMPLING * n) for n in self.shape) if self.fast else self.shape)
 
     @cached_property
     def half(self) -> Half:
@@ -55,7 +59,9 @@ class Mesh:
     def vector(self, torus: Torus) -> np.ndarray:
         z = np.zeros(self.length)
         curves = self.curves(z)
-        curves[0] = torus.grid.resample(torus.curve, self.shape)
+        curves[0] = grid_of(self.shape).resample(
+            torus.grid.resample(torus.curve, self.shape), self.grid.shape
+        )
         if self.signs:
             curves[0] = (curves[0] + self.half.signs * curves[0, self.grid.opposite]) / 2
         for index in range(1, self.segments):
@@ -66,5 +72,7 @@ class Mesh:
 
     def torus(self, model: Model, z: np.ndarray) -> Torus:
         (first, *others), rho = self.curves(z), z[self.times][1:]
-        curves = np.array([first, *(self.grid.shift(curve, rho / 2) for curve in others)])
-        return Torus(model, curves.reshape(self.segments, *self.shape, -1), z[self.times.start], rho)
+        curves = [
+            self.grid.resample(c, self.shape) for c in (first, *(self.grid.shift(c, rho / 2) for c in others))
+        ]
+        return Torus(model, np.reshape(curves, (self.segments, *self.shape, -1)), z[self.times.start], rho)

@@ -1,5 +1,6 @@
 """A branch of tori, as the continuation engine sees it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -20,6 +21,8 @@ from torusweep.tori.torus import Torus
 _ACCEPTED, _UNEASY = 0.6, 0.25
 _CANDIDATES = np.linspace(-1, 1, 33)
 _MOST_REFINEMENTS = 3
+# The nodes of a symmetric 2-D and 3-D torus at which the fast solver overtakes a dense one.
+_MOST_DENSE = (170, 200)
 
 
 class TorusProblem(Problem[Torus]):
@@ -49,9 +52,17 @@ class TorusProblem(Problem[Torus]):
         self._period, self._growth = sample.period, growth
         signs = reversor_of(sample.model, sample.grid, sample.curve)
         segments = accuracy.segments or max(sample.segments, accuracy.segments_for(growth))
-        self._mesh = Mesh(accuracy.shape(sample.grid.shape), segments, sample.curve.shape[1], signs)
+        self._mesh = Mesh(sample.grid.shape, segments, sample.curve.shape[1], signs)
+        self._framed = True
+        self._remesh(accuracy.shape(sample.grid.shape), segments)
         self._system: Invariance | None = None
         self._refinements = self._since_refined = 0
+
+    def _remesh(self, shape: tuple[int, ...], segments: int) -> None:
+        unknowns = math.prod(shape) * (1 if self._mesh.signs else 2)
+        fast = self._framed and unknowns > _MOST_DENSE[len(shape) > 1]
+        if (shape, segments, fast) != (self._mesh.shape, self._mesh.segments, self._mesh.fast):
+            self._mesh = replace(self._mesh, shape=shape, segments=segments, fast=fast)
 
     @property
     def mesh(self) -> Mesh:
@@ -80,35 +91,42 @@ class TorusProblem(Problem[Torus]):
         torus, tolerance = self._mesh.torus(self.model, z), self.accuracy.tolerance
         if collapse := self._collapse(torus, previous):
             return collapse
-        self._growth = self._system.growth if self._system else self._growth
-        between = torus.grid.midpoints - torus.rho / 2
+        self._note_growth()
+        grid = self._mesh.grid
+        curves = np.array([torus.grid.resample(curve, grid.shape) for curve in torus.curves])
         # Further curves are kept only where the first cannot rebuild them.
         for count in sorted({1, torus.segments}):
             error = invariance_error(
-                self.model.flow, torus.grid, torus.curves[:count], torus.period, torus.rho, between
+                self.model.flow, grid, curves[:count], torus.period, torus.rho, grid.midpoints - torus.rho / 2
             )
             if error <= _ACCEPTED * tolerance:
                 torus.curves, torus.error = torus.curves[:count], error
                 return torus
-        if finer := self._finer(torus, error):
-            self._mesh, self._refinements, self._since_refined = finer, self._refinements + 1, 0
+        if self._refinements < _MOST_REFINEMENTS and self._refine(torus, error):
+            self._refinements, self._since_refined = self._refinements + 1, 0
             return Again(torus)
-        nodes = "×".join(map(str, torus.grid.shape))
-        limit = "max_nodes" if self.accuracy.nodes is None else "nodes"
+        nodes, limit = (
+            "×".join(map(str, torus.grid.shape)),
+            "max_nodes" if self.accuracy.nodes is None else "nodes",
+        )
         detail = f"the error between {nodes} nodes is {error:.1e}, over {_ACCEPTED} of the tolerance; raise {limit}"
-        return Refusal("tolerance", detail)
+        return Refusal("tolerance", detail, wall=True)
 
-    def _finer(self, torus: Torus, error: float) -> Mesh | None:
-        if self._refinements >= _MOST_REFINEMENTS:
-            return None
-        if not self._is_truncated(torus, error):
-            return self.accuracy.more_segments(self._mesh) if self._growth > 100 else None
-        shape = self.accuracy.more_nodes(torus, error)
-        return None if shape == self._mesh.shape else replace(self._mesh, shape=shape)
+    def _note_growth(self) -> None:
+        if self._system and self._system.growth > 1:
+            self._growth = self._system.growth
+
+    def _refine(self, torus: Torus, error: float) -> bool:
+        before = self._mesh
+        if self._is_truncated(torus, error):
+            self._remesh(self.accuracy.more_nodes(torus, error), before.segments)
+        elif self._growth > 100:
+            self._remesh(before.shape, self.accuracy.more_segments(before.segments))
+        return self._mesh != before
 
     def _is_truncated(self, torus: Torus, error: float) -> bool:
         """Whether the error comes from too few harmonics. If not, it is as large at the collocation points."""
-        if error > 30 * self.accuracy.tolerance:
+        if error > 30 * self.accuracy.tolerance or self._mesh.fast:
             return True
         flow = self.model.flow
         return (
@@ -137,16 +155,19 @@ class TorusProblem(Problem[Torus]):
         elif self.accuracy.nodes is None and error and self._since_refined % 4 == 3:
             shape = self.accuracy.fewer_nodes(member)
         segments = self.accuracy.segments or max(member.segments, self.accuracy.segments_for(self._growth))
-        if (shape, segments) != (self._mesh.shape, self._mesh.segments):
-            self._mesh = replace(self._mesh, shape=shape, segments=segments)
+        self._framed = self._framed or self._since_refined % 8 == 7
+        self._remesh(shape, segments)
 
     def ease(self, residual: float) -> bool:
-        """More segments help where Newton's method got as far as the noise that the flow magnifies."""
-        noisy = residual < 20 * self.accuracy.tolerance and self._growth > 100 and not self._refinements
-        if noisy and (mesh := self.accuracy.more_segments(self._mesh)):
-            self._mesh, self._refinements = mesh, 1
-            return True
-        return False
+        """Fall back on the dense solver, or add segments where Newton's method got as far as magnified noise."""
+        self._note_growth()
+        before, segments = self._mesh, self._mesh.segments
+        if self._system and self._system.frameless:
+            self._framed, self._since_refined = False, 0
+        elif residual < 20 * self.accuracy.tolerance and self._growth > 100 and not self._refinements:
+            segments, self._refinements = self.accuracy.more_segments(segments), 1
+        self._remesh(before.shape, segments)
+        return self._mesh != before
 
     @property
     def _order(self) -> int:
@@ -159,11 +180,12 @@ class TorusProblem(Problem[Torus]):
             return 0.0
         return room * _CANDIDATES[irrationality(rho + _CANDIDATES[:, None] * rate, self._order).argmax()]
 
-    def obstacle(self, member: Torus, previous: Torus) -> Refusal | None:
+    def explain(self, refusal: Refusal, member: Torus, previous: Torus) -> Refusal:
         turning = np.abs(member.rho - previous.rho).max() > 1e-10
-        if turning and (name := nearby_resonance(member.rho, min(self._order // 2, 20))):
-            return Refusal("resonance", f"near {name}")
-        return None
+        name = nearby_resonance(member.rho, min(self._order // 2, 20))
+        if turning and name and refusal.reason != "collapse":
+            return Refusal("resonance", f"near {name}; {refusal.detail}")
+        return refusal
 
 
 @lru_cache(maxsize=8)

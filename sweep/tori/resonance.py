@@ -34,6 +34,8 @@ def irrationality(rho: np.ndarray, order: int) -> np.ndarray:
 def nearby_resonance(rho: np.ndarray, order: int) -> str | None:
     """The name of the resonance that sets the Diophantine constant, if that is small."""
     divisors = _divisors(rho, order)
+    # A slow rotation is common, and no obstacle until it has all but stopped.
+    divisors[: len(rho)] *= 5
     if divisors.min() > 0.12:
         return None
     harmonic = _harmonics(len(rho), order)[0][divisors.argmin()]

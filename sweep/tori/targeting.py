@@ -48,7 +48,7 @@ def torus_at(
         for second in (omega1, omega0 - omega1)
     ]
     routes.sort(key=lambda route: float(np.linalg.norm(route[2] - route[1])))
-    accuracy, refusals = Accuracy(tolerance, nodes, None, max_nodes), []
+    accuracy, refusals = Accuracy.checked(tolerance, nodes, None, max_nodes), []
     for route in routes[: len(origins)]:
         if not isinstance(result := _travel(start, *route, accuracy), Refusal):
             return result

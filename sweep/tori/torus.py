@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from torusweep.errors import InputError
+from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.numerics.fourier import grid_of
+from torusweep.numerics.fourier import grid_of, quick_count
 from torusweep.orbits.floquet import stability_index
 from torusweep.tori.extent import Extent, measure_extent
 from torusweep.tori.invariance import invariance_error
-from torusweep.tori.stability import normal_multipliers
+from torusweep.tori.normal import Bundle, NormalPlane
 
 
 class Torus:
@@ -77,10 +77,45 @@ class Torus:
             for by in probes
         )
 
+    @property
+    def stms(self) -> np.ndarray:
+        """The transition matrix over the whole period, at each node."""
+        span = self.period / self.segments
+        whole, *later = self.model.flow.propagate(
+            self.curves, span, stm=True, tolerance=1e-11, stm_tolerance=1e-9
+        ).stms
+        for stm in later:
+            whole = stm @ whole
+        return whole
+
+    def _normal_plane(self) -> NormalPlane:
+        if self.curve.shape[1] != 6 or len(self.rho) != 1:
+            raise InputError("this needs a torus with two normal directions")
+        tangents = np.stack([self.model.flow.field(self.curve), *self.grid.derivatives(self.curve)], axis=1)
+        return NormalPlane(self.grid, tangents, self.stms, self.rho1, self.model.symplectic_form)
+
     @cached_property
     def multipliers(self) -> np.ndarray:
         """The multipliers normal to the torus over one period, largest first. All others are one."""
-        return normal_multipliers(self)
+        if self.curve.shape[1] == 2 * len(self.frequencies):
+            return np.empty(0, complex)
+        return self._normal_plane().multipliers()
+
+    @property
+    def hyperbolic(self) -> bool:
+        """Whether it has stable and unstable manifolds. If not, it is elliptic."""
+        return self.stability > 1 + 1e-9
+
+    @cached_property
+    def bundles(self) -> tuple[Bundle, Bundle]:
+        """The unstable and the stable directions along the invariant curve."""
+        if not self.hyperbolic:
+            raise InputError(f"{self!r} is elliptic, and has no stable or unstable directions")
+        if not (found := self._normal_plane().bundles(grid_of((quick_count(max(4 * self.grid.size, 150)),)))):
+            raise ConvergenceError(
+                f"the bundles of {self!r} are too weak to find, or have no consistent sign"
+            )
+        return found
 
     @property
     def stability(self) -> float:

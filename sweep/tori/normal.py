@@ -1,0 +1,153 @@
+"""The linear flow normal to an invariant curve: its multipliers, and its stable and unstable bundles.
+
+The eigenvalues of the discretised transfer operator include spurious ones, from harmonics that the grid
+cannot carry, and the largest may be one of them. So the linear flow is instead reduced to the plane normal
+to the torus, and followed along the rotation itself, where no harmonic is cut off.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from torusweep.kernels.tori import cocycle
+from torusweep.numerics.fourier import Grid
+
+#: A smaller logarithmic growth in one period cannot be told from none.
+ELLIPTIC = 1e-4
+_ITERATIONS = (40, 400, 4000)
+_STARTS = np.arange(5) * (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A direction at each node of `grid`, with stm(θ)·v(θ) = multiplier·v(θ + rho)."""
+
+    grid: Grid
+    vectors: np.ndarray
+    multiplier: float
+
+    def at(self, angles: np.ndarray) -> np.ndarray:
+        return self.grid.evaluate(self.vectors, np.reshape(angles, (-1, 1)))
+
+
+class NormalPlane:
+    """From the two `tangents` and the transition matrix at each node of a curve."""
+
+    def __init__(
+        self, grid: Grid, tangents: np.ndarray, stms: np.ndarray, rho: float, form: np.ndarray
+    ) -> None:
+        self._coarse, self._rho, self._turn = (grid, tangents, stms), rho, rho / (2 * math.pi)
+        count, size = 1 << max(8, (2 * grid.size).bit_length()), len(form)
+        tangents, stms = (
+            np.ascontiguousarray(grid.resample(values, (count,))) for values in (tangents, stms)
+        )
+        frames, self._table = np.empty((count, 2, size)), np.empty((count, 5))
+        frames[0] = lapack.dgesvd(np.nan_to_num(np.vstack([tangents[0], tangents[0] @ form])))[2][-2:]
+        cocycle.normal_frames(tangents, form, frames)
+        self._frames = frames.reshape(count, -1)
+        cocycle.reduce_to_plane(stms, self._frames, self._turn, self._table)
+
+    def _means(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """The logarithmic growth and the angle turned in one period, from several starts, and the periods taken."""
+        for iterations in _ITERATIONS:
+            growth, rotation = _iterate(self._table, self._turn, _STARTS, _bump(iterations))[:, 2:].T
+            if not growth.min() * iterations <= 20 or np.abs(growth).max() < 1e-3 * ELLIPTIC:
+                break
+        return growth, rotation, iterations
+
+    def multipliers(self) -> np.ndarray:
+        """λ and 1/λ. The angle of an elliptic pair is that of its smoothest eigenfunction."""
+        if not np.isfinite(self._table).all():
+            return np.full(2, np.nan, complex)
+        growth, rotation, iterations = self._means()
+        if growth.min() * iterations > 20:
+            multiplier = self._along_the_bundle(math.ceil(10 / growth.min()))
+        elif growth.mean() > ELLIPTIC:
+            multiplier = math.copysign(math.exp(growth.mean()), math.cos(rotation.mean()))
+        else:
+            return np.exp(np.array([1j, -1j]) * abs(math.remainder(rotation.mean(), 2 * math.pi)))
+        return np.array([multiplier, 1 / multiplier], complex)
+
+    def _along_the_bundle(self, iterations: int) -> float:
+        """The unstable multiplier: the geometric mean, over the curve, of the stretch along the unstable bundle."""
+        last = np.append(np.zeros(iterations), 1.0)
+        for count in (len(self._table) // 2, len(self._table), 4 * len(self._table)):
+            x, y, growth, rotation = _iterate(self._table, self._turn, np.arange(count) / count, last).T
+            if abs(growth[::2].mean() - growth.mean()) < 1e-5:
+                break
+        # The bundle's own winding adds to the angle turned; what is left is a whole number of half turns.
+        winding = round(_half_turns(x, y)[1] / np.pi) / 2
+        return math.copysign(
+            math.exp(growth.mean()), math.cos(rotation.mean() - 2 * np.pi * winding * self._turn)
+        )
+
+    def bundles(self, grid: Grid) -> tuple[Bundle, Bundle] | None:
+        """The unstable and the stable one on a grid; None if they are too weak to find, or twist like a Möbius band."""
+        if not np.isfinite(self._table).all():
+            return None
+        growth, _, iterations = self._means()
+        if not growth.min() * iterations > 20:
+            return None
+        turns, idle = np.arange(grid.size) / grid.size, np.zeros(math.ceil(12 / growth.min()))
+        unstable = _iterate(self._table, self._turn, turns, idle)
+        # What the transposed cocycle stretches most is at right angles to the stable direction.
+        dual = _iterate(
+            np.ascontiguousarray(self._table[:, [0, 2, 1, 3, 4]]), -self._turn, turns - self._turn, idle
+        )
+        frames = np.empty((grid.size, self._frames.shape[1]))
+        cocycle.resample(self._frames, turns, frames)
+        directions = []
+        for x, y in ((unstable[:, 0], unstable[:, 1]), (-dual[:, 1], dual[:, 0])):
+            angles, whole = _half_turns(x, y)
+            if round(whole / np.pi) % 2:
+                return None
+            first, second = np.split(frames, 2, axis=1)
+            directions.append(np.cos(angles)[:, None] * first + np.sin(angles)[:, None] * second)
+        coarse, *values = self._coarse
+        tangents, stms = (coarse.resample(each, grid.shape) for each in values)
+        first_bundle, second_bundle = (
+            self._invariant(grid, each, tangents.swapaxes(1, 2), stms) for each in directions
+        )
+        return (first_bundle, second_bundle) if first_bundle and second_bundle else None
+
+    def _invariant(
+        self, grid: Grid, directions: np.ndarray, tangents: np.ndarray, stms: np.ndarray
+    ) -> Bundle | None:
+        """Scale normal directions so that their stretch is constant, and add the part along the torus."""
+        images, ahead = (stms @ directions[..., None])[..., 0], grid.shift(directions, self._rho)
+        frame = np.concatenate([ahead[..., None], grid.shift(tangents, self._rho)], axis=2)
+        parts = np.linalg.solve(frame.swapaxes(1, 2) @ frame, (images[:, None] @ frame).swapaxes(1, 2))[
+            ..., 0
+        ]
+        stretch, along = parts[:, :1], parts[:, 1:]
+        if not (stretch * stretch[0] > 0).all():
+            return None
+        logs = np.log(np.abs(stretch))
+        multiplier = math.copysign(math.exp(logs.mean()), stretch[0, 0])
+        scale = np.exp(-grid.cohomological(logs, self._rho))
+        along = grid.cohomological(-scale * along / multiplier, self._rho, 1 / multiplier)
+        return Bundle(grid, scale * directions + (tangents @ along[..., None])[..., 0], multiplier)
+
+
+def _half_turns(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
+    """The continuous angle of a line field round the curve, and its whole change."""
+    doubled = (x + 1j * y) ** 2
+    changes = np.angle(np.append(doubled[1:], doubled[0]) / doubled) / 2
+    return np.angle(doubled[0]) / 2 + np.cumsum(changes) - changes, float(changes.sum())
+
+
+def _iterate(table: np.ndarray, turn: float, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    out = np.empty((len(ends), 4))
+    cocycle.iterate_plane(table, turn, ends, weights, out)
+    return out
+
+
+@cache
+def _bump(count: int) -> np.ndarray:
+    """Weights under which a quasi-periodic mean converges faster than any power (Das and Yorke 2018)."""
+    t = (np.arange(count) + 0.5) / count
+    weights = np.exp(-1 / (t * (1 - t)))
+    return weights / weights.sum()
