@@ -1,12 +1,13 @@
 """One attempt at a task, on a worker."""
 
 import faulthandler
+import math
 import os
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, time
 from typing import NamedTuple
 
 from torusweep.cluster import store
@@ -18,6 +19,8 @@ Work = Callable[[bytes], bytes]
 
 #: Set in the environment of a worker that is started again when it dies.
 SUPERVISED = "TORUSWEEP_SUPERVISED_WORKER"
+#: In a batch job: the time until which a task has nearly all of its life, and the time at which that ends.
+JOB_LIFE = "TORUSWEEP_JOB_LIFE"
 #: What the marker of a task holds when its worker was ended from outside.
 EXCUSED = "excused"
 
@@ -37,7 +40,7 @@ def attempt(work: Work, key: bytes, payload: bytes, workspace: Workspace, timeou
     """Run `work` and store what it returns. Trouble with the disk is raised, as no task is to blame."""
     if not workspace.running.is_dir():
         raise ClusterError(f"a worker cannot see {workspace.path}; write to a file system that all share")
-    start = perf_counter()
+    start, timeout = perf_counter(), _within_the_job(timeout)
     try:
         with _watched(workspace.running / key.hex(), timeout), one_blas_thread():
             try:
@@ -71,6 +74,14 @@ def _watched(marker: Path, timeout: float | None) -> Iterator[None]:
                 faulthandler.cancel_dump_traceback_later()
             _markers.discard(marker)
             marker.unlink(missing_ok=True)
+
+
+def _within_the_job(timeout: float | None) -> float | None:
+    """A task that gets nearly all of a job's life and does not end would not end in the next job either."""
+    if JOB_LIFE not in os.environ:
+        return timeout
+    latest_start, end = map(float, os.environ[JOB_LIFE].split())
+    return timeout if time() > latest_start else min(timeout or math.inf, max(end - time(), 1))
 
 
 def excuse_running_tasks() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import socket
 import tempfile
@@ -26,6 +27,8 @@ from torusweep.cluster.workspace import Workspace
 if TYPE_CHECKING:
     from distributed import Client
 
+#: Set where the driver is itself a job: the time at which it will stop.
+DRIVER_END = "TORUSWEEP_DRIVER_END"
 # The queue is asked often after a change, and then less and less, to spare a shared scheduler.
 _FIRST_POLL_SECONDS, _LAST_POLL_SECONDS = 1.0, 30.0
 
@@ -39,7 +42,7 @@ def worker_script(profile: Profile, workspace: Workspace, private: Path) -> str:
 @contextmanager
 def batch_client(profile: Profile, workspace: Workspace, demand: Demand) -> Iterator[Client]:
     queue = Queue(profile.kind, workspace, "worker")
-    host = _listening_host(profile.interface)
+    host = _listening_host(profile.driver_interface or profile.interface)
     # What a driver that was killed has left behind.
     queue.cancel(queue.jobs())
     for stale in workspace.path.glob("private-*"):
@@ -58,6 +61,7 @@ def batch_client(profile: Profile, workspace: Workspace, demand: Demand) -> Iter
             "address": client.cluster.scheduler_address,
             "credentials": str(private),
             "interface": profile.interface,
+            "driver_end": float(os.environ.get(DRIVER_END, 0)),
         }
         write_private(private / "orders.json", json.dumps(orders))
         stack.callback(_cancel_all, queue)

@@ -1,6 +1,7 @@
 """What a worker job runs: `python -m torusweep.cluster.job FOLDER CORES SECONDS`."""
 
 import json
+import math
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
+from torusweep.cluster.attempt import JOB_LIFE
 from torusweep.cluster.pool import SupervisedWorker
 
 
@@ -23,7 +25,11 @@ def work(private: Path, cores: int, allowed: float) -> str | None:
     if not (private / "orders.json").exists():
         return f"{private} is not there: the run has ended, or this node cannot see its folder"
     orders: Future[dict[str, Any]] = Future()
-    orders.set_result(json.loads((private / "orders.json").read_text()))
+    given = json.loads((private / "orders.json").read_text())
+    life = min(seconds_left(allowed), (given.pop("driver_end") or math.inf) - time.time())
+    if life > allowed / 2:
+        os.environ[JOB_LIFE] = f"{time.time() + 0.3 * life} {time.time() + life - 1.5}"
+    orders.set_result(given)
     for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="torusweep-") as scratch:

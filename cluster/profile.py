@@ -74,6 +74,8 @@ class Profile(BaseModel):
     directives: tuple[Line, ...] = ()
     python: Line | None = None
     driver_queue: Line | None = None
+    driver_interface: Line | None = None
+    driver_directives: tuple[Line, ...] | None = None
     driver_memory: Memory | None = None
     driver_walltime: Walltime | None = None
 
@@ -95,9 +97,11 @@ class Profile(BaseModel):
         return min(max(-(-tasks // self.cores), self.min_jobs or 0), self.max_jobs)
 
     def for_driver(self) -> "Profile":
+        shared = tuple(directive for directive in self.directives if not directive.startswith("-pe "))
         return self.model_copy(
             update={
                 "cores": 1,
+                "directives": shared if self.driver_directives is None else self.driver_directives,
                 "queue": self.driver_queue or self.queue,
                 "memory": self.driver_memory or "2GB",
                 "walltime": self.driver_walltime or self.walltime,

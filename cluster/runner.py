@@ -6,6 +6,7 @@ import asyncio
 import hashlib
 import math
 import queue
+import re
 import tempfile
 import uuid
 from collections import deque
@@ -100,6 +101,7 @@ class Runner:
         self._flying: dict[bytes, _Job] = {}
         self._suspects: deque[_Job] = deque()
         self._failures: dict[bytes, str] = {}
+        self._strikes, self._strikes_saved_at = workspace.read_strikes(), -math.inf
         self._landed: queue.SimpleQueue[tuple[_Job, Future | None, Attempt | BaseException]] = (
             queue.SimpleQueue()
         )
@@ -111,7 +113,15 @@ class Runner:
         self._spool = self._stack.enter_context(tempfile.TemporaryFile(dir=self._workspace.path))
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def _save_strikes(self) -> None:
+        self._strikes_saved_at = monotonic()
+        with suppress(OSError):
+            self._workspace.write_strikes(self._strikes)
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error is None:
+            self._strikes = {}
+        self._save_strikes()
         with self._stack:
             for job in self._flying.values():
                 if job.future:
@@ -120,6 +130,9 @@ class Runner:
     def add(self, work: Work, key: bytes, payload: bytes, tag: Any) -> None:
         """Queue `work(payload)`. Its `Outcome` carries `tag`."""
         job = _Job(work, key, tag, self._spool.seek(0, 2), self._spool.write(payload))
+        job.strikes, reason = self._strikes.get(key.hex(), (0, ""))
+        if job.strikes > self._limits.retries and key not in self._store:
+            self._failures[key] = reason
         (self._ended if key in self._store else self._waiting).append(job)
 
     def outcomes(self) -> Iterator[Outcome | None]:
@@ -231,6 +244,9 @@ class Runner:
         with suppress(OSError), self._workspace.log.open("a") as log:
             log.write(f"Task {job.key.hex()}: {result.reason}\n{result.traceback}\n")
         job.strikes += 1
+        self._strikes[job.key.hex()] = job.strikes, result.reason
+        if monotonic() > self._strikes_saved_at + 1:
+            self._save_strikes()
         if job.strikes > self._limits.retries:
             self._failures[job.key] = result.reason
         return job.key in self._failures
@@ -260,5 +276,13 @@ class Runner:
                 None, 0, f"its worker was ended {MAX_EXCUSES} times; it may need a longer walltime"
             )
         if stack:
-            return Attempt(None, 0, f"still running after {self._limits.timeout:g} s", stack)
+            # faulthandler's first line is "Timeout (H:MM:SS)!".
+            clock = re.match(r"Timeout \((\d+):(\d+):([\d.]+)\)", stack)
+            seconds = (
+                sum(float(part) * unit for part, unit in zip(clock.groups(), (3600, 60, 1), strict=True))
+                if clock
+                else 0
+            )
+            limit = "" if seconds == self._limits.timeout else ", which is nearly all of a job's walltime"
+            return Attempt(None, 0, f"still running after {seconds:.4g} s{limit}", stack)
         return Attempt(None, 0, "its worker died: a crash, too little memory, or a signal")

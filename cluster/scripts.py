@@ -10,7 +10,7 @@ from typing import Any
 from torusweep.cluster.profile import Profile, walltime_seconds
 
 #: Not every scheduler hands the environment on.
-_PASSED_ON = ("PYTHONPATH", "TORUSWEEP_CACHE", "TORUSWEEP_WORK_DIR")
+_PASSED_ON = ("PYTHONPATH", "TORUSWEEP_CACHE", "TORUSWEEP_WORK_DIR", "XDG_STATE_HOME", "AWS_PROFILE")
 _JOB_ID = {"slurm": "SLURM_JOB_ID", "pbs": "PBS_JOBID", "sge": "JOB_ID", "lsf": "LSB_JOBID"}
 
 

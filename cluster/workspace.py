@@ -115,5 +115,17 @@ class Workspace:
         except (OSError, ValueError):
             return None
 
+    def write_strikes(self, strikes: dict[str, Any]) -> None:
+        draft = self.path / "strikes.tmp"
+        draft.write_text(json.dumps(strikes))
+        draft.replace(self.path / "strikes.json")
+
+    def read_strikes(self) -> dict[str, Any]:
+        """By task, its failed attempts and the last reason. They outlive a driver, until the run is complete."""
+        try:
+            return json.loads((self.path / "strikes.json").read_text())
+        except (OSError, ValueError):
+            return {}
+
     def _lock(self) -> FileLock:
         return FileLock(self.path / "lock")

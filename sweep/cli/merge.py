@@ -21,7 +21,7 @@ def merge(
     given = sum(catalog.count(table) for catalog in inputs for table in catalog.tables)
     merged = merging.merge(inputs, output)
     counts = {table: merged.count(table) for table in merged.tables}
-    holds = ", ".join(f"{count:,} {table}" for table, count in counts.items() if table != "failures")
+    holds = ", ".join(f"{table} ({count:,})" for table, count in counts.items() if table != "failures")
     print(printable(f"Wrote {merged.path}: {holds}."))
     print(f"Left out {counted(given - sum(counts.values()), 'repeated row')}.")
     if (models := len(merged.attributes["models"])) > 1:

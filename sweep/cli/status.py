@@ -16,6 +16,7 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
     from torusweep.catalogs.reader import Catalog
     from torusweep.surveys.display import describe
     from torusweep.surveys.status import status as read_status
+    from torusweep.surveys.status import workspace_of
 
     progress, jobs = read_status(catalog), _jobs(catalog)
     for line in jobs:
@@ -25,6 +26,9 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
         print(printable(f"{progress.survey}: {verb} {duration(progress.seconds)}; {describe(progress)}"))
         rows = [[name, *(f"{stage[key]:,}" for key in _COUNTS)] for name, stage in progress.stages.items()]
         print(aligned([["stage", *_COUNTS], *rows], numeric=range(1, 5)))
+        reasons = Counter(reason for _, reason in workspace_of(catalog).read_strikes().values())
+        for reason, count in reasons.most_common(5):
+            print(printable(f"Failed at least once, {counted(count, 'task')}: {reason[:200]}"))
         if progress.state == "stopped":
             print(printable(f"Cause: {progress.message}"))
         if progress.state in ("stopped", "interrupted"):
@@ -36,7 +40,7 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
             raise
         print("There is no catalog yet.")
         return
-    holds = ", ".join(f"{opened.count(name):,} {name}" for name in opened.tables if name != "failures")
+    holds = ", ".join(f"{name} ({opened.count(name):,})" for name in opened.tables if name != "failures")
     earlier = " of an earlier run" if progress and progress.state != "finished" else ""
     print(f"The catalog{earlier} holds {holds}.")
     if "failures" in opened.tables and (failed := opened.count("failures")):

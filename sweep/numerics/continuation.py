@@ -80,7 +80,11 @@ class Continuation(Path[Member]):
                     self._basis = self._basis[:1]
                 refusal, step = trial, step / (6 if trial.wall else 2)
             stalled = self.steps.hops and len(recent) > 1 and step < _STALL * (hopped_from or max(recent))
-            if stalled and failed_hops < _MOST_FAILED_HOPS:
+            if (
+                stalled
+                and failed_hops < _MOST_FAILED_HOPS
+                and self.problem.may_hop(self.members[-1], self.members[-2])
+            ):
                 if hop := self._hop(max(recent)):
                     step = min(max(recent), hop / 2)
                     recent, failed_hops, hopped_from = [step], 0, None

@@ -39,6 +39,7 @@ class Correction:
     residual: float
     converged: bool
     contraction: float
+    solve: Solve
 
 
 def newton(system: System, z: np.ndarray) -> Correction:
@@ -51,10 +52,12 @@ def newton(system: System, z: np.ndarray) -> Correction:
         residual = system.residual(z)
         size = float(np.abs(residual).max())
         at_the_floor = best_size <= system.acceptable and not size < 0.5 * best_size
+        # The steps have converged, but there are more equations than they can meet.
+        stuck = len(steps) > 2 and size > 0.9 * best_size
         if size < best_size:
             best, best_size = z, size
         # Even a guess that passes takes one step: a small residual may hide a large error.
-        if (size <= system.target and iteration) or at_the_floor or not np.isfinite(size):
+        if (size <= system.target and iteration) or at_the_floor or stuck or not np.isfinite(size):
             break
         if steps:
             step = -solve(residual)
@@ -78,4 +81,4 @@ def newton(system: System, z: np.ndarray) -> Correction:
         if not 0 < steps[-1] @ steps[-1] < np.inf:
             break
         z = z + steps[-1]
-    return Correction(best, best_size, best_size <= system.acceptable, contraction)
+    return Correction(best, best_size, best_size <= system.acceptable, contraction, solve)

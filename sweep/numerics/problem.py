@@ -91,6 +91,10 @@ class Problem(ABC, Generic[Member]):
         """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
         return 0.0
 
+    def may_hop(self, member: Member, previous: Member) -> bool:
+        """Whether a family that stalls at `member` may go on beyond a gap."""
+        return True
+
     def explain(self, refusal: Refusal, member: Member, previous: Member) -> Refusal:
         """Why a family ends at `member`, given the last refusal."""
         return refusal

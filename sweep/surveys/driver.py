@@ -1,12 +1,14 @@
 """What a submitted driver's job runs: `python -m torusweep.surveys.driver REQUEST`."""
 
 import json
+import os
 import signal
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
+from torusweep.cluster.batch import DRIVER_END
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.job import seconds_left
 from torusweep.cluster.queues import Queue
@@ -37,18 +39,18 @@ def drive(request: dict[str, Any]) -> int:
         return 130
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGALRM, _time_is_up)
-    signal.setitimer(signal.ITIMER_REAL, max(seconds_left(profile.for_driver().working_seconds), 1))
+    left = max(seconds_left(profile.for_driver().working_seconds), 1)
+    signal.setitimer(signal.ITIMER_REAL, left)
+    os.environ[DRIVER_END], strikes = str(time.time() + left), workspace.read_strikes()
     try:
         report = run(request["survey"], request["catalog"], cluster=profile, **request["limits"])
         signal.alarm(0)
     except _Walltime:
         progress = status(request["catalog"])
         computed = progress and any(stage["computed"] for stage in progress.stages.values())
-        idle = 0 if computed else request.get("idle_jobs", 0) + 1
+        idle = 0 if computed or workspace.read_strikes() != strikes else request.get("idle_jobs", 0) + 1
         if idle >= _MOST_IDLE_JOBS:
-            message = (
-                f"{idle} driver jobs in a row computed nothing; give the profile a longer driver_walltime"
-            )
+            message = f"{idle} driver jobs in a row computed nothing; if workers waited in the queue, give the profile a longer driver_walltime"
             workspace.write_status((workspace.read_status() or {}) | {"state": "stopped", "message": message})
             raise ClusterError(message) from None
         write_request(workspace, request | {"idle_jobs": idle})

@@ -14,7 +14,7 @@ from torusweep.surveys.document import Document, read_toml, spelled
 
 ProfileLike = str | os.PathLike[str] | Mapping[str, Any] | Profile
 
-_LISTS = ("modules", "prologue", "directives")
+_LISTS = ("modules", "prologue", "directives", "driver_directives")
 
 
 def bundled_profiles() -> dict[str, Path]:

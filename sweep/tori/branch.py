@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 from typing import overload
 
-from torusweep.errors import InputError, number, whole_number
+from torusweep.errors import InputError, number, plain, whole_number
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
-from torusweep.tori.holds import Hold, named_hold
+from torusweep.tori.holds import Hold, hold_names, named_hold
 from torusweep.tori.seeds import leave_orbit, leave_torus
 from torusweep.tori.torus import Torus
 
@@ -34,6 +34,11 @@ class Branch(Sequence[Torus]):
     def __getitem__(self, index: int | slice) -> Torus | list[Torus]:
         return self._tori[index]
 
+    @property
+    def transitions(self) -> list[int]:
+        """The indices of the tori that are elliptic after a hyperbolic one, or the reverse."""
+        return [k for k in range(1, len(self)) if self[k].hyperbolic != self[k - 1].hyperbolic]
+
     def __repr__(self) -> str:
         return f"<branch: {len(self)} tori, ended by {self.end}>"
 
@@ -45,14 +50,15 @@ def steps_of(step: float, avoid: bool = True) -> Steps:
 
 def continue_tori(
     start: Orbit | Torus,
-    hold: str = "rotation",
+    hold: str | Sequence[str] = "rotation",
     count: int = 100,
     *,
     slope: float | None = None,
-    mode: int = 0,
+    mode: int | str = 0,
+    ratio: float = 1.0,
     direction: int = 1,
     step: float | None = None,
-    nodes: int | None = None,
+    nodes: int | Sequence[int] | None = None,
     segments: int | None = None,
     max_nodes: int = MAX_NODES,
     tolerance: float = TOLERANCE,
@@ -64,13 +70,22 @@ def continue_tori(
     `hold` is "rotation", "period", "omega1", "jacobi", or "slope" with `slope` = dω1/dω0. From an orbit,
     `mode` picks one of its `centre_modes`. From a torus, `direction` is 1 to grow and -1 to shrink.
 
+    With mode="both", an orbit with two centre modes gives 3-D tori, whose second mode starts `ratio` times the size
+    of the first. They take two holds, which may also be "rotation2", "omega2" and, by default, "shape".
+
     `step` is the longest step, as a fraction of the orbit's size; the branch may then end short of `count`.
     Without it, a branch that ends early is filled in up to `count`. `nodes` and `segments` adapt unless given.
     """
     if not isinstance(start, Orbit | Torus):
         raise InputError(f"a branch starts from an orbit or a torus, not from {type(start).__name__}")
     count = whole_number("count", count)
-    if slope is not None and hold != "slope":
+    shares = (
+        {0: 1.0, 1: number("ratio", ratio, positive=True)}
+        if plain(mode) == "both"
+        else {whole_number("mode", mode, 0): 1.0}
+    )
+    names = hold_names(hold, len(shares if isinstance(start, Orbit) else start.rho))
+    if slope is not None and "slope" not in names:
         raise InputError(f"slope goes with hold='slope', not with hold={hold!r}")
     if direction != 1 and (direction != -1 or isinstance(start, Orbit)):
         raise InputError(f"direction must be 1, or -1 from a torus, not {direction!r}")
@@ -81,11 +96,19 @@ def continue_tori(
     accuracy = Accuracy.checked(tolerance, nodes, segments, max_nodes)
     steps = steps_of(STEP if step is None else step, avoid_resonances)
 
-    def holds(torus: Torus) -> list[Hold]:
-        return [named_hold(hold, torus, slope)]
+    def holds(torus: Torus, sample: Torus | None = None) -> list[Hold]:
+        return [named_hold(name, torus, slope, sample) for name in names]
 
+    if isinstance(start, Orbit) and len(names) > 1 and "shape" not in names:
+        # Two frequencies decide the shape, which is not known beforehand. They are held from a first small torus on.
+        first = continue_tori(
+            start, "period", 1, mode=mode, ratio=ratio, step=steps.largest, tolerance=tolerance
+        )
+        if not first:
+            return first
+        start = first[0]
     if isinstance(start, Orbit):
-        continuation = leave_orbit(start, mode, holds, accuracy, steps)
+        continuation = leave_orbit(start, shares, holds, accuracy, steps)
     else:
         continuation = leave_torus(start, holds(start), accuracy, steps, direction)
     tori = []

@@ -28,7 +28,9 @@ def flow_map_solver(
 
     def completed(known: np.ndarray) -> np.ndarray:
         along = known[..., :angles]
-        return np.concatenate([known, form @ along @ np.linalg.inv(along.swapaxes(1, 2) @ along)], axis=2)
+        return np.concatenate(
+            [known, np.linalg.inv(form) @ along @ np.linalg.inv(along.swapaxes(1, 2) @ along)], axis=2
+        )
 
     known = np.concatenate([tangents, normal], axis=2)
     frame, inverse_ahead = completed(known), np.linalg.inv(completed(grid.shift(known, rho)))

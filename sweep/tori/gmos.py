@@ -78,7 +78,7 @@ class Invariance:
         gaps = arcs.states - points[1:]
         if not mesh.signs:
             gaps[-1] += self._unfolding @ z[mesh.times.stop :]
-        held = [hold.equation(mesh.curves(z)[0], times)[0] for hold in self.holds]
+        held = [hold.equation(mesh.grid, mesh.curves(z)[0], times)[0] for hold in self.holds]
         planes = (self._normals * (z - self._points)).sum(axis=1)
         residual = np.concatenate([gaps.ravel(), held, planes, (gaps[..., None, :] @ self._mirrors).ravel()])
         return residual if arcs.finished and times[0] > 0 else residual * np.nan
@@ -147,5 +147,5 @@ class Invariance:
         rows = np.zeros((len(self.holds) + len(self._normals), mesh.length))
         rows[len(self.holds) :] = self._normals
         for row, hold in zip(rows, self.holds, strict=False):
-            _, mesh.curves(row)[0], row[mesh.times] = hold.equation(curve, z[mesh.times])
+            _, mesh.curves(row)[0], row[mesh.times] = hold.equation(mesh.grid, curve, z[mesh.times])
         return rows[:, mesh.first].reshape(-1, *curve.shape), rows[:, mesh.times.start :]

@@ -1,7 +1,7 @@
 """A branch of tori, as the continuation engine sees it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -87,6 +87,16 @@ class TorusProblem(Problem[Torus]):
         )
         return self._system
 
+    def linearised(
+        self, torus: Torus, use: Callable[["TorusProblem", np.ndarray], np.ndarray]
+    ) -> tuple[Mesh, np.ndarray, np.ndarray]:
+        """What `use` makes of the Jacobian at a torus, with whichever solver works there."""
+        while True:
+            z = self.vector(torus)
+            result = use(self, z)
+            if not (self._system and self._system.frameless and self.ease(0.0)):
+                return self._mesh, z, result
+
     def review(self, z: np.ndarray, previous: Torus) -> Torus | Again[Torus] | Refusal:
         torus, tolerance = self._mesh.torus(self.model, z), self.accuracy.tolerance
         if collapse := self._collapse(torus, previous):
@@ -162,7 +172,7 @@ class TorusProblem(Problem[Torus]):
         """Fall back on the dense solver, or add segments where Newton's method got as far as magnified noise."""
         self._note_growth()
         before, segments = self._mesh, self._mesh.segments
-        if self._system and self._system.frameless:
+        if self._system and self._system.frameless and residual < 2e-3:
             self._framed, self._since_refined = False, 0
         elif residual < 20 * self.accuracy.tolerance and self._growth > 100 and not self._refinements:
             segments, self._refinements = self.accuracy.more_segments(segments), 1
@@ -179,6 +189,10 @@ class TorusProblem(Problem[Torus]):
         if not self.avoid or np.abs(rate).max() < 1e-10:
             return 0.0
         return room * _CANDIDATES[irrationality(rho + _CANDIDATES[:, None] * rate, self._order).argmax()]
+
+    def may_hop(self, member: Torus, previous: Torus) -> bool:
+        """At constant rotation, only an elliptic torus can meet a resonance, with its normal frequency."""
+        return bool(np.abs(member.rho - previous.rho).max() > 1e-10) or not member.hyperbolic
 
     def explain(self, refusal: Refusal, member: Torus, previous: Torus) -> Refusal:
         turning = np.abs(member.rho - previous.rho).max() > 1e-10

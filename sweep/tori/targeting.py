@@ -1,91 +1,156 @@
-"""The torus with given frequencies, reached along a straight line (Lujan 2023, chapter 5)."""
+"""The torus with given frequencies or other characteristics (Lujan 2023, chapters 5 and 6)."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError, number
-from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
-from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
-from torusweep.tori.branch import steps_of
-from torusweep.tori.holds import FrequencyPlane
-from torusweep.tori.problem import TorusProblem
-from torusweep.tori.seeds import centre_mode, leave_orbit, leave_torus, refine
+from torusweep.tori.accuracy import TOLERANCE, Accuracy
+from torusweep.tori.branch import continue_tori
+from torusweep.tori.characteristics import gradients, measure_of, reach_of
+from torusweep.tori.reaching import Miss, displaced, reach
+from torusweep.tori.routes import find
+from torusweep.tori.seeds import centre_modes, size_of
 from torusweep.tori.torus import Torus
 
-_STEP = 0.02
-_MOST_MEMBERS = 1000
+MAX_NODES = 401
+_MOST_ITERATIONS = 60
+# Relative to each target. Apsides and multipliers are themselves good to little more than the second.
+_AIM, _ENOUGH = 1e-11, 3e-8
+
+
+class UnreachableError(ConvergenceError):
+    """No torus was found for a target. `nearest` is the closest that was, if any, and `reason` says what stopped it."""
+
+    def __init__(self, target: str, refusal: Refusal, nearest: Torus | None) -> None:
+        self.reason, self.nearest = refusal.reason, nearest
+        super().__init__(
+            f"no torus was found with {target} ({refusal})" + f"; the nearest is {nearest!r}" * bool(nearest)
+        )
 
 
 def torus_at(
     start: Orbit | Torus,
-    omega0: float,
-    omega1: float,
+    omega0: float | None = None,
+    omega1: float | None = None,
     *,
     nodes: int | None = None,
-    max_nodes: int = 2 * MAX_NODES,
+    max_nodes: int = MAX_NODES,
     tolerance: float = TOLERANCE,
+    **characteristics: float,
 ) -> Torus:
-    """A torus with these frequencies in the family of `start`. `omega1` may also be given as ω0 - ω1.
+    """A torus in the family of `start` with these frequencies, or with one or two other characteristics.
 
-    Where the family folds, several tori share their frequencies, and this is the first on the way from `start`.
+    `omega1` may also be given as ω0 - ω1. The others are jacobi, period, rho1, amplitude1, periapsis, apoapsis (each
+    length also in `_km`), stability, multiplier and omega2. Where several tori fit, this is the first on the way.
     """
-    omega0, omega1 = number("omega0", omega0, positive=True), number("omega1", omega1, positive=True)
-    if isinstance(start, Orbit):
-        centre_mode(start, 0)
-        origins = [np.array([2 * math.pi, mode.rho]) / start.period for mode in start.centre_modes]
-    elif isinstance(start, Torus):
-        origins = [start.frequencies]
-    else:
+    if not isinstance(start, Orbit | Torus):
         raise InputError(f"start must be an orbit or a torus, not {type(start).__name__}")
-    routes = [
-        (mode, origin, np.array([omega0, second]))
-        for mode, origin in enumerate(origins)
-        for second in (omega1, omega0 - omega1)
+    accuracy = Accuracy.checked(tolerance, nodes, None, max_nodes)
+    targets = checked_targets({"omega0": omega0, "omega1": omega1, **characteristics})
+    names = [f"omega{k}" for k in range(len(start.frequencies) if isinstance(start, Torus) else 2)]
+    if not 0 < len(targets) <= len(names) or ("omega2" in targets and len(names) < 3):
+        raise InputError(
+            f"give from one to {len(names)} characteristics of this torus, not {', '.join(targets) or 'none'}"
+        )
+    if any(math.isnan(start.model.length_km) and name.endswith("_km") for name in targets):
+        raise InputError("a target in kilometres needs a model with a length_km")
+    if targets.keys() == set(names):
+        found = _at_frequencies(start, np.array([targets[name] for name in names]), accuracy)
+    else:
+        found = _by_newton(
+            start if isinstance(start, Torus) else _first_torus(start, targets), targets, accuracy
+        )
+    if isinstance(found, Miss):
+        raise UnreachableError(", ".join(f"{name} = {value}" for name, value in targets.items()), *found)
+    return found
+
+
+def checked_targets(given: Mapping[str, float | None]) -> dict[str, float]:
+    for name in given:
+        measure_of(name)
+    return {
+        name: number(name, value, positive=name != "jacobi")
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def _at_frequencies(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy) -> Torus | Miss:
+    if isinstance(start, Orbit):
+        centre_modes(start, [0])
+        origins = [np.array([2 * math.pi, mode.rho]) / start.period for mode in start.centre_modes]
+    else:
+        origins = [start.frequencies]
+    goals = [goal, np.array([goal[0], goal[0] - goal[1], *goal[2:]])]
+    routes = sorted(
+        (float(np.linalg.norm(g - o)), mode, k) for mode, o in enumerate(origins) for k, g in enumerate(goals)
+    )
+    misses = []
+    for _, mode, k in routes[: len(origins)]:
+        if isinstance(found := find(start, goals[k], accuracy, mode), Torus):
+            return found
+        misses.append(found)
+    return misses[0]
+
+
+def _misfit_of(name: str, wanted: float, torus: Torus) -> float:
+    """Multipliers span decades, and are compared by their logarithms."""
+    value = measure_of(name)(torus)
+    return math.log(value / wanted) if name in ("multiplier", "stability") else (value - wanted) / (abs(wanted) or 1.0)
+
+
+def _misfit(torus: Torus, targets: Mapping[str, float]) -> np.ndarray:
+    return np.array([_misfit_of(name, wanted, torus) for name, wanted in targets.items()])
+
+
+def _first_torus(orbit: Orbit, targets: Mapping[str, float]) -> Torus:
+    """The best of a few. The smallest would not do, as derivatives by frequency are singular at the orbit."""
+    centre_modes(orbit, [0])
+    tori = [
+        torus
+        for mode in range(len(orbit.centre_modes))
+        for torus in continue_tori(orbit, count=9, mode=mode, step=0.02, max_nodes=63)[::2]
     ]
-    routes.sort(key=lambda route: float(np.linalg.norm(route[2] - route[1])))
-    accuracy, refusals = Accuracy.checked(tolerance, nodes, None, max_nodes), []
-    for route in routes[: len(origins)]:
-        if not isinstance(result := _travel(start, *route, accuracy), Refusal):
-            return result
-        refusals.append(result)
-    raise ConvergenceError(f"no torus was found at omega0 = {omega0}, omega1 = {omega1} ({refusals[0]})")
+    if not tori:
+        raise ConvergenceError(f"no branch of tori would leave {orbit!r}")
+    return min(tori[1:] or tori, key=lambda torus: float(np.linalg.norm(_misfit(torus, targets))))
 
 
-def _travel(
-    start: Orbit | Torus, mode: int, origin: np.ndarray, goal: np.ndarray, accuracy: Accuracy
-) -> Torus | Refusal:
-    chord = goal - origin
-    if np.abs(chord).max() < 1e-13:
-        if isinstance(start, Torus):
-            return refine(start, accuracy)
-        return Refusal("collapse", "these are the frequencies of the periodic orbit itself")
-    holds = [FrequencyPlane.through(goal, (-chord[1], chord[0]))]
-    step = _STEP
-    while True:
-        if isinstance(start, Orbit):
-            path = leave_orbit(start, mode, lambda _: holds, accuracy, steps_of(step))
-        else:
-            path = leave_torus(start, holds, accuracy, steps_of(step), chord)
-        progress = 0.0
-        for torus in islice(path, _MOST_MEMBERS):
-            progress = float((torus.frequencies - origin) @ chord / (chord @ chord))
-            if not -1 < progress < 1:
-                break
-        if progress < 0:
-            return Refusal("wrong_side", "the tori nearby lie on the other side; start from a nearer torus")
-        if progress < 1:
-            return path.end or Refusal("count", f"{_MOST_MEMBERS} tori did not reach it")
-        if isinstance(start, Torus) or len(path.members) > 4:
-            return _land(path, FrequencyPlane.through(goal, chord))
-        # Frequencies go as the square of a small torus's size, and a few members must come before the goal.
-        step = path.arclengths[-1] / math.sqrt(progress) / 2
-
-
-def _land(path: Continuation[Torus], plane: FrequencyPlane) -> Torus | Refusal:
-    assert isinstance(path.problem, TorusProblem)
-    return path.land(partial(path.problem.times_row, plane.row), plane.level, len(path.members) - 1)
+def _by_newton(torus: Torus, targets: Mapping[str, float], accuracy: Accuracy) -> Torus | Miss:
+    """Least changes of frequency, cut short to stay where the family is nearly linear."""
+    start = (
+        reach(torus, torus.frequencies, accuracy)
+        if accuracy.nodes or torus.error > accuracy.tolerance
+        else torus
+    )
+    if isinstance(start, Miss):
+        return start
+    torus, radius = start, 0.3
+    refusal = Refusal("extremum", "nearby tori come no closer to it")
+    for _ in range(_MOST_ITERATIONS):
+        misfit = _misfit(torus, targets)
+        if np.abs(misfit).max() < _AIM:
+            break
+        measures = [partial(_misfit_of, name, value) for name, value in targets.items()]
+        *jacobian, growth = gradients(torus, [*measures, lambda each: math.log(size_of(each.curve))])
+        # Changes of size count too, so that a free direction runs along the periodic orbits and not into them.
+        metric = np.linalg.inv(np.linalg.cholesky(np.eye(len(growth)) + 0.01 * np.outer(growth, growth))).T
+        inverse = metric @ np.linalg.pinv(jacobian @ metric)
+        step = -inverse @ misfit
+        needed = max(abs(growth @ step), 10 * float(np.linalg.norm(step))) / radius
+        found = reach(torus, torus.frequencies + step / max(needed, 1.0), accuracy)
+        if isinstance(found, Miss):
+            refusal = found.refusal
+        better = found if isinstance(found, Torus) else None
+        if better and np.linalg.norm(inverse @ _misfit(better, targets)) < np.linalg.norm(
+            step
+        ):
+            torus, radius = better, min(1.5 * radius, 1.0)
+        elif np.abs(misfit).max() < _ENOUGH or (radius := min(radius, radius * needed) / 3) < 1e-3:
+            break
+    return torus if np.abs(_misfit(torus, targets)).max() < _ENOUGH else Miss(refusal, torus)

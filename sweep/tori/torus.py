@@ -36,6 +36,8 @@ class Torus:
         self.grid = grid_of(array.shape[1:-1])
         #: Shape (segments, nodes, states), with the nodes in C order.
         self.curves = array.reshape(len(array), self.grid.size, -1)
+        #: The curve's derivatives by the period and the rotation angles, once `reaching.slopes` has found them.
+        self.slopes: np.ndarray | None = None
         if error is not None:
             self.error = error
 

@@ -178,3 +178,13 @@ def test_a_stopped_driver_leaves_no_job(number):
             driver.send_signal(number)
         assert "Traceback" not in driver.communicate(timeout=20)[1]
     wait_until(lambda: not queued())
+
+
+@pytest.mark.validation
+def test_a_task_longer_than_any_job_is_recorded_though_its_driver_is_requeued():
+    Path("1").write_text("hang")
+    survey = ["garden.toml", "--set", f"grown.trouble={Path.cwd()}", "--retries", "1"]
+    torusweep("submit", *survey, "-o", "out.zarr", *profile(jobs=1, walltime="00:00:25"))
+    wait_until(lambda: (now := status("out.zarr")) and now.state == "finished", 200)
+    assert (status("out.zarr").done, status("out.zarr").failed) == (4, 1)
+    assert "a job's walltime" in torusweep("query", "out.zarr", "failures", "--format", "json").stdout
