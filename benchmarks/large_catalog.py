@@ -35,12 +35,13 @@ class _Graph:
         self._tasks = rows // _TASK_ROWS
         self._random = np.random.default_rng(0)
         stage = SimpleNamespace(name="tori", cls=SimpleNamespace(tables=(BRANCHES, TORI)))
+        stage.sweep = [SimpleNamespace(likeness=lambda table, rows: None)]
         survey = SimpleNamespace(resolved=dict, models=[SimpleNamespace(spec=dict)], stages=[stage])
         labels = SimpleNamespace(tables={table.name: table for table in stage.cls.tables})
         self.plan = SimpleNamespace(survey=survey, labels=labels)
 
     def nodes(self, stage: Any, model_id: int) -> list[_Task]:
-        return [_Task(stage=stage, links=(), failure=None) for _ in range(self._tasks)]
+        return [_Task(stage=stage, links=(), failure=None, point=0) for _ in range(self._tasks)]
 
     def count(self, node: _Task, table: Any) -> int:
         return _TASK_ROWS if table.name == "tori" else 1

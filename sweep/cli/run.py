@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import shlex
 import signal
@@ -85,6 +86,8 @@ def _results(report: Report) -> Iterator[str]:
     catalog = Catalog(report.path)
     for stage in report.survey.stages:
         yield from (f"  {stage.name}: {line}" for line in stage.cls.summarize(catalog, stage.name))
+    if unscaled := [model for model in report.survey.models if math.isnan(model.length_km)]:
+        yield f"  kilometres and days are NaN for {counted(len(unscaled), 'model')}; set model.system or length_km"
     for name in report.idle_stages:
         yield f"  {name}: no task, since no source row was left for it"
 

@@ -75,7 +75,7 @@ class Continuation(Path[Member]):
                 yield trial.member
                 refusal = _STALLED
             else:
-                if trial.reason == refusal.reason == "jump" and len(self.members) > 3:
+                if trial.reason == refusal.reason == "jump" and len(self.members) > 2:
                     # The members behind mislead the predictor: go by the true tangent instead.
                     self._basis = self._basis[:1]
                 refusal, step = trial, step / (6 if trial.wall else 2)

@@ -10,6 +10,7 @@ import numpy as np
 from torusweep import __version__
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.catalogs.writer import CatalogWriter
+from torusweep.surveys.duplicates import Duplicates, kept_rows
 from torusweep.surveys.graph import Graph, Node
 from torusweep.surveys.labels import MODEL_ID, STAGE
 from torusweep.surveys.report import Failure
@@ -28,8 +29,8 @@ FAILURES = Table(
     summary=("stage", "model_id", "links", "reason"),
 )
 
-#: By table, the catalog row at which each task's rows begin.
-Starts = dict[str, dict[Node, int]]
+#: By table, the catalog row at which each task's rows begin; or, where some were dropped, that of each.
+Starts = dict[str, dict[Node, int | np.ndarray]]
 
 
 def assemble(
@@ -46,11 +47,13 @@ def assemble(
     nodes = (n for stage in survey.stages for m in range(len(survey.models)) for n in graph.nodes(stage, m))
     totals: Counter[str] = Counter()
     starts: Starts = {name: {} for name in tables}
-    failures = []
+    failures, duplicates = [], Duplicates()
     with CatalogWriter(path, [*tables.values(), FAILURES], attributes) as writer:
         for node in nodes:
             tick()
-            links = {link.column: starts[link.table][link.node] + link.row for link in node.links}
+            links = {
+                link.column: int(_numbers(starts[link.table][link.node], link.row)) for link in node.links
+            }
             if node.failure:
                 inputs, reason = node.failure
                 failures.append(Failure(node.stage.name, node.model_id, json.loads(inputs), reason))
@@ -59,26 +62,39 @@ def assemble(
                     FAILURES.name, {c.name: np.array([v]) for c, v in zip(FAILURES.columns, row, strict=True)}
                 )
                 continue
-            filled = [
-                (table, count) for table in node.stage.cls.tables if (count := graph.count(node, table))
-            ]
+            settings, result, dropped = node.stage.sweep[node.point], {}, {}
+            filled = [(table, n) for table in node.stage.cls.tables if (n := graph.count(node, table))]
             for table, count in filled:
-                starts[table.name][node] = totals[table.name]
-                totals[table.name] += count
-            for table, _ in filled:
-                writer.append(table.name, _with_catalog_references(graph, node, table, starts, links))
+                rows, start = graph.labelled_rows(node, table.name), totals[table.name]
+                starts[table.name][node] = start
+                if (keys := settings.likeness(table.name, rows)) is not None:
+                    starts[table.name][node], kept = duplicates.number(table.name, node.model_id, keys, start)
+                    rows, dropped[table.name] = kept_rows(table, rows, kept), int(count - kept.sum())
+                result[table.name] = rows
+                totals[table.name] += count - dropped.get(table.name, 0)
+            if dropped:
+                settings.recount(result, dropped)
+            for table, count in filled:
+                _refer_to_the_catalog(
+                    result[table.name], count - dropped.get(table.name, 0), node, table, starts, links
+                )
+                writer.append(table.name, result[table.name])
         writer.commit()
     return {name: totals[name] for name in tables}, failures
 
 
-def _with_catalog_references(
-    graph: Graph, node: Node, table: Table, starts: Starts, links: dict[str, int]
-) -> Rows:
-    rows = graph.labelled_rows(node, table.name)
+def _numbers(start: int | np.ndarray, local: int | np.ndarray) -> np.ndarray:
+    return start[local] if isinstance(start, np.ndarray) else np.add(start, local)
+
+
+def _refer_to_the_catalog(
+    rows: Rows, count: int, node: Node, table: Table, starts: Starts, links: dict[str, int]
+) -> None:
     for column in table.columns:
         if column.refers_to and column.name in rows:
             local = rows[column.name]
-            rows[column.name] = np.where(local < 0, -1, local + starts.get(column.refers_to, {}).get(node, 0))
+            rows[column.name] = np.where(
+                local < 0, -1, _numbers(starts.get(column.refers_to, {}).get(node, 0), local)
+            )
         elif column.name in links:
-            rows[column.name] = np.full(graph.count(node, table), links[column.name])
-    return rows
+            rows[column.name] = np.full(count, links[column.name])

@@ -124,6 +124,7 @@ class Graph:
             for number, task in enumerate(settings.split(self._survey.models[model_id], sources)):
                 links = _links(stage, task)
                 swept = own + (_agreed(links) if inherited is None else inherited)
+                links += _ancestry(stage, links)
                 self._add(Node(b"", stage, model_id, point, (*rank, number), swept, links, None), task)
 
     def _follow_up(self, node: Node, payload: bytes) -> None:
@@ -186,6 +187,15 @@ def _links(stage: StageSpec, task: Task) -> tuple[Link, ...]:
         if not any(column.name == name and column.refers_to == row.table.name for column in columns):
             raise TypeError(f"{stage.cls.kind} has no column {name!r} that refers to {row.table.name}")
     return tuple(Link(name, row.node, row.table.name, row.index) for name, row in task.links.items())
+
+
+def _ancestry(stage: StageSpec, links: tuple[Link, ...]) -> tuple[Link, ...]:
+    """A task with one source row takes on that row's links, so that a torus grown from a torus knows its orbit."""
+    columns = {(column.name, column.refers_to) for table in stage.cls.tables for column in table.columns}
+    older = links[0].node.links if len(links) == 1 else ()
+    return tuple(
+        link for link in older if (link.column, link.table) in columns and link.column != links[0].column
+    )
 
 
 def _agreed(links: tuple[Link, ...]) -> Swept:

@@ -44,6 +44,10 @@ def rebuilt(model: Model, row: Mapping[str, Any]) -> Orbit | Torus:
     return torus_from(model, row) if "nodes" in row else orbit_from(model, row)
 
 
+def one_row(values: Mapping[str, Any]) -> Rows:
+    return {name: np.array([value]) for name, value in values.items()}
+
+
 def padded(values: Sequence[Any], width: int) -> np.ndarray:
     """Rows of different lengths as one array, filled out with NaN."""
     table = np.full((len(values), width), np.nan)
@@ -97,6 +101,7 @@ def torus_rows(model: Model, tori: Sequence[Torus], **constants: Any) -> Rows:
         **lengths,
         **{f"{name}_km": values * model.length_km for name, values in lengths.items()},
         **dict(zip(("segments", "n1", "n2"), counts.T, strict=True)),
+        "normal": np.array(["hyperbolic" if torus.hyperbolic else "elliptic" for torus in tori], str),
         "error": np.array([torus.error for torus in tori]),
         "nodes": np.concatenate([np.empty((0, 6)), *(torus.curves.reshape(-1, 6) for torus in tori)]),
     }

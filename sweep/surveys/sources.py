@@ -54,10 +54,17 @@ class Source:
             for index in indices:
                 yield Row(self.table, node, int(index), self._load)
 
+    def columns(self, *names: str) -> Rows:
+        """Several whole columns, in one pass over the results."""
+        pieces = [
+            [self._load(node, self.table.name)[name][indices] for name in names]
+            for node, indices in self._parts
+        ]
+        return {name: np.concatenate([p[k] for p in pieces] or [np.empty(0)]) for k, name in enumerate(names)}
+
     def __getitem__(self, key: int | np.integer | str) -> Any:
         if isinstance(key, str):
-            pieces = [self._load(node, self.table.name)[key][indices] for node, indices in self._parts]
-            return np.concatenate(pieces) if pieces else np.empty(0)
+            return self.columns(key)[key]
         position = range(len(self))[key]
         part = int(np.searchsorted(self._starts, position, side="right")) - 1
         node, indices = self._parts[part]

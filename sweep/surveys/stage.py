@@ -44,6 +44,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from pydantic import BaseModel, ConfigDict
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from torusweep.catalogs.reader import Catalog
     from torusweep.catalogs.schema import Rows, Table
     from torusweep.models.model import Model
@@ -123,6 +125,15 @@ class Stage(BaseModel):
         own ancestors is dropped. Runs on the driver.
         """
         return ()
+
+    def likeness(self, table: str, rows: Rows) -> np.ndarray | None:
+        """Numbers for each row. A row whose numbers an earlier row has is left out of the catalog, and
+        references to it go to that one."""
+        return None
+
+    @staticmethod
+    def recount(result: dict[str, Rows], dropped: Mapping[str, int]) -> None:
+        """Mend any counts in a task's rows, once this many of each table have been left out."""
 
     @abstractmethod
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:

@@ -38,7 +38,7 @@ _MULTIPLIERS = (
 _TOLERANCE = Column("tolerance", "largest error allowed")
 _ORBIT_ID = reference("orbit_id", "orbits", "row of the parent orbit")
 _HOLD = text("hold", "what the branch holds constant")
-_MODE = count("mode", "centre mode of the parent orbit, by rising rotation angle")
+_MODE = count("mode", "centre mode of the parent orbit, by rising rotation angle, or 2 for both")
 
 _NAME = (text("family", "family"), count("point", "libration point"), text("branch", "branch of the family"))
 _END = (text("end_reason", "why it ended"), text("end_detail", "why it ended, in full"))
@@ -108,7 +108,10 @@ BRANCHES = Table(
         _MODE,
         _HOLD,
         Column("slope", "dω1/dω0 along a straight branch"),
-        count("members", "number of tori"),
+        text("strategy", "the strategy that spawned it from the end of another"),
+        count("members", "number of tori stored"),
+        count("duplicates", "number of tori dropped as near-duplicates"),
+        count("transitions", "number of changes between elliptic and hyperbolic"),
         count("hops", "number of gaps hopped"),
         *_END,
     ),
@@ -131,6 +134,8 @@ TORI = Table(
         _JACOBI,
         _STABILITY,
         *_MULTIPLIERS,
+        text("normal", "elliptic or hyperbolic"),
+        Column("transition", "whether the torus before it on its branch is of the other class", dtype="bool"),
         Column("error", "largest invariance defect between the nodes"),
         _TOLERANCE,
         *_APSIDES,
@@ -153,4 +158,17 @@ TORI = Table(
         ),
     ),
     summary=("hold", "omega0", "omega1", "jacobi", "stability", "periapsis_km", "amplitude1_km", "error"),
+)
+
+CELLS = Table(
+    "cells",
+    "cell",
+    (
+        Column("omega0", "frequency along the flow"),
+        Column("omega1", "frequency round the curve"),
+        Column("spacing", "side of the cell"),
+        reference("torus_id", "tori", "row of the torus found"),
+        text("status", "found, or why not"),
+        text("detail", "why not, in full"),
+    ),
 )

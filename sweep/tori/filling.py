@@ -9,7 +9,7 @@ import numpy as np
 from torusweep.numerics.problem import Refusal
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.reaching import Miss, step_to, travel
-from torusweep.tori.resonance import nearby_resonance
+from torusweep.tori.resonance import irrationality, nearby_resonance
 from torusweep.tori.torus import Torus
 
 # In cells: how far a given torus and a new one may reach, and a hop.
@@ -29,6 +29,13 @@ def fill(
 ) -> dict[int, Torus | Refusal]:
     """By the number of each goal that was tried, its torus or why there is none. `cell` is the goals' spacing."""
     return _Flood(goals, cell, accuracy, min_periapsis_km).run(seeds)
+
+
+def most_irrational(frequencies: np.ndarray, room: float) -> np.ndarray:
+    """Each pair, with its ω1 moved by up to `room` to keep away from resonances."""
+    options = frequencies[:, 1:] + room * np.linspace(-1, 1, 17)
+    best = irrationality(2 * np.pi * (options / frequencies[:, :1])[..., None], 40).argmax(axis=1)
+    return np.column_stack([frequencies[:, 0], options[np.arange(len(best)), best]])
 
 
 class _Flood:

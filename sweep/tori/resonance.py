@@ -42,4 +42,7 @@ def nearby_resonance(rho: np.ndarray, order: int) -> str | None:
     turns = round(float(harmonic @ rho) / (2 * math.pi))
     if len(rho) == 1:
         return f"ω0:ω1 = {harmonic[0]}:{turns}"
-    return " + ".join(f"{k}·ω{axis + 1}" for axis, k in enumerate(harmonic)).replace("+ -", "- ") + f" = {turns}·ω0"
+    return (
+        " + ".join(f"{k}·ω{axis + 1}" for axis, k in enumerate(harmonic)).replace("+ -", "- ")
+        + f" = {turns}·ω0"
+    )

@@ -11,8 +11,8 @@ from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import TOLERANCE, Accuracy
 from torusweep.tori.branch import continue_tori
-from torusweep.tori.characteristics import gradients, measure_of, reach_of
-from torusweep.tori.reaching import Miss, displaced, reach
+from torusweep.tori.characteristics import gradients, measure_of
+from torusweep.tori.reaching import Miss, reach
 from torusweep.tori.routes import find
 from torusweep.tori.seeds import centre_modes, size_of
 from torusweep.tori.torus import Torus
@@ -101,7 +101,11 @@ def _at_frequencies(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy) 
 def _misfit_of(name: str, wanted: float, torus: Torus) -> float:
     """Multipliers span decades, and are compared by their logarithms."""
     value = measure_of(name)(torus)
-    return math.log(value / wanted) if name in ("multiplier", "stability") else (value - wanted) / (abs(wanted) or 1.0)
+    return (
+        math.log(value / wanted)
+        if name in ("multiplier", "stability")
+        else (value - wanted) / (abs(wanted) or 1.0)
+    )
 
 
 def _misfit(torus: Torus, targets: Mapping[str, float]) -> np.ndarray:
@@ -147,9 +151,7 @@ def _by_newton(torus: Torus, targets: Mapping[str, float], accuracy: Accuracy) -
         if isinstance(found, Miss):
             refusal = found.refusal
         better = found if isinstance(found, Torus) else None
-        if better and np.linalg.norm(inverse @ _misfit(better, targets)) < np.linalg.norm(
-            step
-        ):
+        if better and np.linalg.norm(inverse @ _misfit(better, targets)) < np.linalg.norm(step):
             torus, radius = better, min(1.5 * radius, 1.0)
         elif np.abs(misfit).max() < _ENOUGH or (radius := min(radius, radius * needed) / 3) < 1e-3:
             break

@@ -15,7 +15,7 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
 from torusweep.orbits.names import family_name
-from torusweep.surveys.records import orbit_rows, padded
+from torusweep.surveys.records import one_row, orbit_rows, padded
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
 from torusweep.surveys.tables import BIFURCATIONS, FAMILIES, ORBITS
@@ -116,7 +116,7 @@ class Orbits(Stage):
                 "end_detail": str(error),
                 "missing": str(error),
             }
-            return {"families": _one_row(label | absent)}
+            return {"families": one_row(label | absent)}
         orbits, missing = settings._choose(members)
         try:
             found = members.bifurcations(settings.max_multiple) if settings.max_multiple else []
@@ -134,7 +134,7 @@ class Orbits(Stage):
         if orbits and not settings._listed:
             rows |= _tracked_rows(orbits)
         forks = settings._bifurcation_rows(model, found, shared)
-        return {"families": _one_row(label | summary), "orbits": rows, "bifurcations": forks}
+        return {"families": one_row(label | summary), "orbits": rows, "bifurcations": forks}
 
     def _grow(self, model: Model, name: str, fork: dict[str, Any] | None) -> Family:
         from torusweep.orbits import correction, following, named, switching
@@ -202,10 +202,6 @@ class Orbits(Stage):
 
 def _margin(key: str, bound: float, orbit: Orbit) -> float:
     return (getattr(orbit, key[4:]) - bound) * (1 if key.startswith("min_") else -1)
-
-
-def _one_row(values: Mapping[str, Any]) -> Rows:
-    return {name: np.array([value]) for name, value in values.items()}
 
 
 def _tracked_rows(orbits: list[Orbit]) -> Rows:

@@ -1,0 +1,32 @@
+"""What to try where a branch ends (Lujan 2023, chapter 3). Each gives the holds and slopes of new branches."""
+
+import math
+from collections.abc import Callable
+
+Course = tuple[str, float | None]
+
+_ROOTS = 4
+
+
+def _stair(hold: str, slope: float) -> list[Course]:
+    """Turn from constant period to constant ω1, and back."""
+    return {"period": [("omega1", None)], "omega1": [("period", None)]}.get(hold, [])
+
+
+def _bounce(hold: str, slope: float) -> list[Course]:
+    """Reflect the slope, which zigzags up the wedge between two resonances."""
+    return [("slope", -slope)] if hold in ("rotation", "slope", "jacobi") and math.isfinite(slope) else []
+
+
+def _roots(hold: str, slope: float) -> list[Course]:
+    """Fan out: along the constant rotation, which meets no resonance, and at equal angles to the old course."""
+    turned = [math.tan(math.atan(slope) + math.pi * k / _ROOTS) for k in range(1, _ROOTS)]
+    return [*([("rotation", None)] if hold != "rotation" else []), *(("slope", each) for each in turned)]
+
+
+#: Each takes the hold of the branch that ended and its last slope, dω1/dω0.
+STRATEGIES: dict[str, Callable[[str, float], list[Course]]] = {
+    "stair": _stair,
+    "bounce": _bounce,
+    "roots": _roots,
+}
