@@ -35,6 +35,7 @@ _MULTIPLIERS = (
     Column("multipliers_real", "real parts of the normal multipliers", dims=(("multiplier", 4),)),
     Column("multipliers_imag", "imaginary parts of the normal multipliers", dims=(("multiplier", 4),)),
 )
+_BROUCKE = (Column("broucke_alpha", "Broucke's α"), Column("broucke_beta", "Broucke's β"))
 _TOLERANCE = Column("tolerance", "largest error allowed")
 _ORBIT_ID = reference("orbit_id", "orbits", "row of the parent orbit")
 _HOLD = text("hold", "what the branch holds constant")
@@ -68,8 +69,7 @@ ORBITS = Table(
         _JACOBI,
         _STABILITY,
         *_MULTIPLIERS,
-        Column("broucke_alpha", "Broucke's α"),
-        Column("broucke_beta", "Broucke's β"),
+        *_BROUCKE,
         Column("time_constant", "time for the unstable mode to grow by e"),
         Column("time_constant_days", "time for the unstable mode to grow by e", "days"),
         Column("impact", "whether it passes under a surface", dtype="bool"),
@@ -94,6 +94,7 @@ BIFURCATIONS = Table(
         *_PERIODS,
         _JACOBI,
         _STABILITY,
+        *_BROUCKE,
         *_APSIDES,
     ),
     summary=("family", "point", "branch", "kind", "multiple", "period", "jacobi", "periapsis_km"),

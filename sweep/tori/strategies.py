@@ -5,8 +5,6 @@ from collections.abc import Callable
 
 Course = tuple[str, float | None]
 
-_ROOTS = 4
-
 
 def _stair(hold: str, slope: float) -> list[Course]:
     """Turn from constant period to constant ω1, and back."""
@@ -19,8 +17,8 @@ def _bounce(hold: str, slope: float) -> list[Course]:
 
 
 def _roots(hold: str, slope: float) -> list[Course]:
-    """Fan out: along the constant rotation, which meets no resonance, and at equal angles to the old course."""
-    turned = [math.tan(math.atan(slope) + math.pi * k / _ROOTS) for k in range(1, _ROOTS)]
+    """Fan out: along the constant rotation, which meets no resonance, and at 45° to each side of the old course."""
+    turned = [math.tan(math.atan(slope) + side * math.pi / 4) for side in (1, -1)]
     return [*([("rotation", None)] if hold != "rotation" else []), *(("slope", each) for each in turned)]
 
 

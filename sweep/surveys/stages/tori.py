@@ -171,7 +171,7 @@ class Tori(TorusStage):
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
         first = rows["source"] * (1.15 if self.mode is None else 1)
         spawned = (
-            sum(3.5 if name == "roots" else 0.4 * self.depth for name in self.strategies) / self.spawn_every
+            sum(2.8 if name == "roots" else 0.4 * self.depth for name in self.strategies) / self.spawn_every
         )
         tori = first * (1 + spawned / 3) * min(self.count, 0.8 / self.step)
         nodes = (self.nodes or min(self.max_nodes, 60)) * (8 if self.mode == "both" else 1)
