@@ -50,7 +50,7 @@ def drive(request: dict[str, Any]) -> int:
         computed = progress and any(stage["computed"] for stage in progress.stages.values())
         idle = 0 if computed or workspace.read_strikes() != strikes else request.get("idle_jobs", 0) + 1
         if idle >= _MOST_IDLE_JOBS:
-            message = f"{idle} driver jobs in a row computed nothing; if workers waited in the queue, give the profile a longer driver_walltime"
+            message = f"{idle} driver jobs in a row computed nothing; their workers may need a longer driver_walltime"
             workspace.write_status((workspace.read_status() or {}) | {"state": "stopped", "message": message})
             raise ClusterError(message) from None
         write_request(workspace, request | {"idle_jobs": idle})
