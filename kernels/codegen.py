@@ -21,6 +21,12 @@ class _Generator:
     def __init__(self, equations: Equations) -> None:
         if len(equations.rates) != len(equations.states):
             raise ValueError(f"{len(equations.states)} states need as many rates, not {len(equations.rates)}")
+        if equations.point_masses and (
+            len(equations.states) != 6 or tuple(equations.rates[:3]) != tuple(equations.states[3:])
+        ):
+            raise ValueError(
+                "with point masses, the states must be three positions and then their velocities"
+            )
         self.equations = equations
         self.size = len(equations.states)
         self.states = sympy.symbols(f"y:{self.size}", real=True)
@@ -154,13 +160,16 @@ class _Generator:
             if not all(part.isidentifier() for part in (*module.split("."), name)):
                 raise ValueError(f"a plugin is named as 'module:function', not {plugin.function!r}")
             imports.append(f"from {module} import {name} as plugin{index}")
+        masses = [self._rename(e) for mass in self.equations.point_masses for e in (*mass.position, mass.gm)]
+        if any(not e.free_symbols <= set(self.parameters) for e in masses):
+            raise ValueError("a point mass's position and GM can depend only on parameters")
         parts = [
             "\n".join(imports),
-            f"SIZE = {self.size}\nPARAMETERS = {len(self.parameters)}",
+            f"SIZE = {self.size}\nPARAMETERS = {len(self.parameters)}\nMASSES = {len(masses) // 4}",
             self._evaluator("rates", [*self.rates, *self.entries]),
             self._observer("field", "rates", self.size),
-            self._evaluator("offsets", self.origin),
-            self._observer("origin", "offsets", self.size),
+            self._evaluator("constants", [*self.origin, *masses]),
+            self._observer("geometry", "constants", self.size + len(masses)),
             _function("def step(clock, y, p, width, new, errors):", self._state_step()),
             _function(
                 "def tangent_step(clock, y, p, width, new, errors):",

@@ -4,7 +4,7 @@ import importlib.util
 import inspect
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -22,15 +22,21 @@ _STEP = types.void(pack_pointer, pack_pointer, float_pointer, types.intp, pack_p
 
 @dataclass(frozen=True)
 class CompiledEquations:
-    """The compiled functions of one model, which kernels call by their `address`."""
+    """The compiled functions of one model, which kernels call by their `address`.
+
+    `geometry` gives the origin, then each point mass's position and GM. `regularised` compiles the
+    equations for close passes when first called, since many runs have none.
+    """
 
     size: int
     parameter_count: int
+    mass_count: int
     field: Any
-    origin: Any
+    geometry: Any
     integral: Any | None
     step: Any
     tangent_step: Any
+    regularised: "Callable[[], CompiledEquations] | None" = None
 
 
 def compile_equations(equations: Equations | Callable[[], Equations]) -> CompiledEquations:
@@ -41,7 +47,7 @@ def compile_equations(equations: Equations | Callable[[], Equations]) -> Compile
     """
     if isinstance(equations, Equations):
         source = _generate(equations)
-        return _load(_store(digest(source.encode()), lambda: source))
+        return _compile(digest(source.encode()), lambda: source, lambda: equations)
     return _compile_function(equations)
 
 
@@ -50,9 +56,20 @@ def _compile_function(function: Callable[[], Equations]) -> CompiledEquations:
     path = Path(inspect.getfile(function))
     if not path.is_file() or getattr(function, "__closure__", None):
         return compile_equations(function())
-    return _load(
-        _store(digest(path.read_bytes(), function.__qualname__.encode()), lambda: _generate(function()))
-    )
+    key = digest(path.read_bytes(), function.__qualname__.encode())
+    return _compile(key, lambda: _generate(function()), function)
+
+
+def _compile(key: str, source: Callable[[], str], equations: Callable[[], Equations]) -> CompiledEquations:
+    def regular_source() -> str:
+        from torusweep.kernels.ks_equations import regularised
+
+        return _generate(regularised(equations()))
+
+    compiled = _load(_store(key, source))
+    if not compiled.mass_count:
+        return compiled
+    return replace(compiled, regularised=cache(lambda: _load(_store(f"{key}_ks", regular_source))))
 
 
 def _generate(equations: Equations) -> str:
@@ -91,8 +108,9 @@ def _load(path: Path) -> CompiledEquations:
     return CompiledEquations(
         size=module.SIZE,
         parameter_count=module.PARAMETERS,
+        mass_count=module.MASSES,
         field=callback(module.field, _OBSERVER),
-        origin=callback(module.origin, _OBSERVER),
+        geometry=callback(module.geometry, _OBSERVER),
         integral=callback(module.integral, _OBSERVER) if hasattr(module, "integral") else None,
         step=callback(module.step, _STEP),
         tangent_step=callback(module.tangent_step, _STEP),

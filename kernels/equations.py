@@ -22,11 +22,22 @@ class Plugin:
 
 
 @dataclass(frozen=True)
+class PointMass:
+    """A body at rest, whose pull gm/r² is among the rates. Both fields depend on parameters alone."""
+
+    position: tuple[Expression, Expression, Expression]
+    gm: Expression
+
+
+@dataclass(frozen=True)
 class Equations:
     """d(states)/d(time) = rates.
 
     `origin` moves the point from which some states are measured inside the integrator. Put it on the
     body that trajectories pass closest, and rounding there is relative to the distance from that body.
+
+    Close passes of the `point_masses` are regularised. The states must then be three positions and their
+    velocities, and the unit of time about that of the motion far from the masses.
     """
 
     states: tuple[Expression, ...]
@@ -36,3 +47,4 @@ class Equations:
     integral: Expression | None = None
     origin: Mapping[Expression, Expression] = field(default_factory=dict)
     plugins: tuple[Plugin, ...] = ()
+    point_masses: tuple[PointMass, ...] = ()

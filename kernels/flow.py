@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 
 from torusweep.kernels.compiler import CompiledEquations
 from torusweep.kernels.events import RULE, TERM, Event, tabulate
+from torusweep.kernels.handover import progress_table
 from torusweep.kernels.integrator import integrate, observe, workspace
+from torusweep.kernels.passes import ClosePasses
 
 #: The default local error of a step, relative to 1 + |state|.
 TOLERANCE = 1e-14
 
 _WHOLE = np.ones(1)
 _NO_TANGENTS = np.empty((1, 0))
+_NO_ZONES = np.empty((0, 5))
 _NO_EVENTS = np.empty(0, TERM), np.empty(0, RULE)
 
 
@@ -98,7 +101,11 @@ class Flow:
             )
         self._identity = np.eye(self.size).reshape(1, -1)
         self._origin = np.zeros(self.size)
-        self._origin = self._observe(compiled.origin.address, self._origin, 0.0, self.size)
+        geometry = self._observe(
+            compiled.geometry.address, self._origin, 0.0, self.size + 4 * compiled.mass_count
+        )
+        self._origin, masses = geometry[: self.size], geometry[self.size :].reshape(-1, 4)
+        self._passes = ClosePasses(compiled, self._values, self._origin, masses)
 
     def _rows(self, states: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
         # Always a copy: a read-only or strided array would make numba compile another version.
@@ -140,6 +147,7 @@ class Flow:
         tolerance: float = TOLERANCE,
         stm_tolerance: float | None = None,
         max_steps: int = 100_000,
+        regularise: bool = True,
     ) -> Arcs:
         """Integrate each state for its `duration`, backwards if that is negative.
 
@@ -147,6 +155,9 @@ class Flow:
         for all states or one for each. Their local error, relative to their size, is held to
         `stm_tolerance`, by default 1000 times `tolerance`. `fractions` of the duration, rising to 1,
         are where to sample. A trajectory that fails gets a status; it raises nothing.
+
+        Close passes of point masses are regularised, and a collision is a bounce. With `regularise=False`
+        they lose accuracy, and a collision ends the trajectory.
         """
         rows, shape = self._rows(states)
         if not tolerance > 0:
@@ -158,15 +169,20 @@ class Flow:
         width = self.size + tangents.shape[1]
         step = self.compiled.tangent_step if width > self.size else self.compiled.step
         samples, outcomes = np.empty((len(rows), len(stops), width)), np.empty((len(rows), 3))
-        starts, durations = _each(start, shape), _each(duration, shape)
+        task = rows, _each(start, shape), _each(duration, shape), stops, tolerances, int(max_steps)
+        zones = self._passes.zones if regularise else _NO_ZONES
+        arguments = (
+            step.address, self.compiled.field.address, self._values, self._origin, zones, tangents, *task,
+            terms, rules, workspace(self.size, width, len(events)),
+        )  # fmt: skip
         capacity = 4 * len(rows) * len(events)
         while True:
             hits = np.empty((capacity, 3 + width))
-            found = integrate(
-                step.address, self.compiled.field.address, self._values, self._origin, rows, tangents, starts,
-                durations, stops, tolerances, int(max_steps), terms, rules,
-                workspace(self.size, width, len(events)), samples, outcomes, hits,
-            )  # fmt: skip
+            results = samples, outcomes, hits, progress_table(len(rows), len(events))
+            found, waiting = integrate(*arguments, *results, 0, False)
+            while waiting:
+                found = self._passes.carry(task, events, results, found)
+                found, waiting = integrate(*arguments, *results, found, True)
             if found <= capacity:
                 return Arcs(
                     self.size,

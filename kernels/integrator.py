@@ -11,6 +11,7 @@ import numpy as np
 
 from torusweep.kernels.cache import inlined, kernel
 from torusweep.kernels.crossings import NO_EVENT, WATCH, crossed, measure, must_repeat, start_watching
+from torusweep.kernels.handover import RETURNED, nearby_mass, restore, save
 from torusweep.kernels.lanes import LANES, call, floats, offset, packs, splat, sqrt, where_positive
 
 
@@ -19,17 +20,17 @@ class Status(IntEnum):
 
     FINISHED = 0
     STOPPED_BY_EVENT = 1
-    COLLISION = 2  # the step size vanished, as it does at a singularity
+    COLLISION = 2  # the step size vanished, as it does at a singularity that is not regularised
     NOT_FINITE = 3
     TOO_MANY_STEPS = 4
 
 
-_RUNNING = -1
-_IDLE = -1
+RUNNING = -1
+IDLE = -1
 _SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.85, 0.2, 6.0
 _EPSILON = float(np.finfo(float).eps)
 
-_LANE = np.dtype(
+LANE = np.dtype(
     [(name, "i8") for name in ("row", "sample", "steps", "locating", "located", "fresh")]
     # `h` is the step being tried, which a sample or an event may cut short of the controller's `next_h`.
     + [(name, "f8") for name in ("elapsed", "goal", "h", "next_h", "ideal_h", "short_h", "long_h")]
@@ -43,7 +44,17 @@ def _scaled_error(fifth: Any, third: Any, tolerance: float) -> Any:
 
 
 @inlined
-def _control(lane: Any, error: float, growth: float) -> bool:
+def judge(errors: Any, tolerances: tuple[float, float], has_tangents: bool, verdict: Any) -> None:
+    """Fill `verdict` with the step's error, the growth that this allows, and zero for "not yet accepted"."""
+    error = _scaled_error(errors[0], errors[1], tolerances[0])
+    if has_tangents:
+        tangent_error = _scaled_error(errors[2], errors[3], tolerances[1])
+        error = where_positive(error - tangent_error, error, tangent_error + 0.0 * error)
+    verdict[0], verdict[1], verdict[2] = error, _SAFETY / sqrt(sqrt(sqrt(error))), splat(0.0)
+
+
+@inlined
+def control(lane: Any, error: float, growth: float) -> bool:
     """Choose the next step size from this step's error. Whether this step is accurate enough."""
     ideal = lane.h * growth
     if not error <= 1:
@@ -82,8 +93,9 @@ def integrate(
     field: int,
     parameters: np.ndarray,
     origin: np.ndarray,
-    states: np.ndarray,
+    zones: np.ndarray,
     tangents: np.ndarray,
+    states: np.ndarray,
     starts: np.ndarray,
     durations: np.ndarray,
     fractions: np.ndarray,
@@ -95,33 +107,47 @@ def integrate(
     samples: np.ndarray,
     outcomes: np.ndarray,
     hits: np.ndarray,
-) -> int:
+    progress: np.ndarray,
+    hit_count: int,
+    resuming: bool,
+) -> tuple[int, int]:
     """Fill `samples`, `outcomes` (status, time, steps) and `hits` (row, event, time, state and tangents).
 
-    The last sample is wherever the trajectory ended. Returns the number of hits, which may be more than
-    `hits` could hold. `tangents`, `starts` and `durations` have one entry for each row, or one for all.
+    The last sample is wherever the trajectory ended. `tangents`, `starts` and `durations` have one entry
+    for each row, or one for all. A row that enters one of the `zones` is left waiting (see `handover`), and
+    `resuming` takes up only the rows that have been returned. Returns the number of hits so far, which may
+    be more than `hits` could hold, and the number of rows left waiting.
     """
     count, size = states.shape
     width, events, last = samples.shape[2], len(rules), len(fractions) - 1
     p = floats(parameters)
     clock = packs(work)
     errors, verdict = offset(clock, 3), offset(clock, 7)
-    rates = offset(verdict, 3)
+    rates = offset(verdict, 4)
     y = offset(rates, size)
     new = offset(y, width)
     before = offset(new, width)
     after = offset(before, 2 * events)
-    lanes: Any = np.zeros(LANES, _LANE)
+    lanes: Any = np.zeros(LANES, LANE)
     watches = np.zeros((LANES, events), WATCH)
     for lane in lanes:
-        lane.row = _IDLE
-    loaded = running = hit_count = 0
+        lane.row = IDLE
+    loaded = running = waiting = 0
 
     while running or loaded < count:
-        any_fresh = False
+        any_fresh, taken = False, 0
         for at in range(LANES):
             lane = lanes[at]
-            if lane.row == _IDLE and loaded < count:
+            while resuming and lane.row == IDLE and loaded < count:
+                if outcomes[loaded, 0] == RETURNED:
+                    restore(lane, loaded, watches[at], events, outcomes, progress)
+                    for k in range(width):
+                        floats(y)[k * LANES + at] = samples[loaded, last, k]
+                    lane.goal = durations[min(loaded, len(durations) - 1)] * fractions[lane.sample]
+                    _aim(lane)
+                    running, any_fresh = running + 1, True
+                loaded += 1
+            if lane.row == IDLE and loaded < count:
                 for k in range(size):
                     floats(y)[k * LANES + at] = states[loaded, k] - origin[k]
                 for k in range(width - size):
@@ -133,19 +159,19 @@ def integrate(
                 lane.next_h = np.sign(duration) * min(abs(duration), 0.05)
                 _aim(lane)
                 loaded, running, any_fresh = loaded + 1, running + 1, True
-            if lane.row != _IDLE:
+            if lane.row != IDLE:
                 floats(clock)[at] = starts[min(lane.row, len(starts) - 1)] + lane.elapsed
                 floats(clock)[LANES + at] = lane.h
+            else:
+                floats(clock)[LANES + at] = 0.0
         if events and any_fresh:
             call(field, (clock, y, p, rates))
             measure(terms, events, y, rates, before)
 
+        tried = running
         call(step, (clock, y, p, width, new, errors))
-        error = _scaled_error(errors[0], errors[1], tolerances[0])
-        if width > size:
-            tangent_error = _scaled_error(errors[2], errors[3], tolerances[1])
-            error = where_positive(error - tangent_error, error, tangent_error + 0.0 * error)
-        verdict[0], verdict[1], verdict[2] = error, _SAFETY / sqrt(sqrt(sqrt(error))), splat(0.0)
+        judge(errors, tolerances, width > size, verdict)
+        verdict[3] = nearby_mass(zones, y)
         if events:
             clock[2] = clock[0] + clock[1]
             call(field, (offset(clock, 2), new, p, rates))
@@ -153,23 +179,31 @@ def integrate(
 
         for at in range(LANES):
             lane = lanes[at]
-            if lane.row == _IDLE:
+            if lane.row == IDLE:
                 continue
-            row, status, result = lane.row, _RUNNING, offset(floats(new), at)
+            row, status, result = lane.row, RUNNING, offset(floats(new), at)
             start = starts[min(row, len(starts) - 1)]
             old_gauges, gauges = offset(floats(before), at), offset(floats(after), at)
             if events and lane.fresh:
                 start_watching(watches[at], old_gauges, lane.next_h)
+            if floats(verdict)[3 * LANES + at] and abs(lane.goal - lane.elapsed) > 0:
+                save(lane, watches[at], events, progress)
+                for k in range(width):
+                    samples[row, last, k] = floats(y)[k * LANES + at]
+                outcomes[row, 0], outcomes[row, 2] = floats(verdict)[3 * LANES + at], lane.steps
+                lane.row, running, waiting = IDLE, running - 1, waiting + 1
+                continue
             lane.steps, lane.fresh = lane.steps + 1, False
             lane_error = floats(verdict)[at]
 
-            if not _control(lane, lane_error, floats(verdict)[LANES + at]):
+            if not control(lane, lane_error, floats(verdict)[LANES + at]):
                 result = offset(floats(y), at)
                 _aim(lane)
             elif events and must_repeat(lane, rules, watches[at], old_gauges, gauges):
                 result = offset(floats(y), at)
             else:
                 floats(verdict)[2 * LANES + at] = 1.0
+                taken += 1
                 arrived = lane.h == lane.goal - lane.elapsed
                 lane.elapsed = lane.goal if arrived else lane.elapsed + lane.h
                 for event in range(events):
@@ -191,18 +225,18 @@ def integrate(
                     )
                     lane.sample += 1
                     lane.goal = durations[min(row, len(durations) - 1)] * fractions[lane.sample]
-                elif arrived and status == _RUNNING:
+                elif arrived and status == RUNNING:
                     status = Status.FINISHED.value
                 _aim(lane)
 
-            if status == _RUNNING:
+            if status == RUNNING:
                 if lane.goal and not abs(lane.next_h) > max(4 * _EPSILON * abs(lane.elapsed), 1e-24):
                     status = Status.COLLISION.value if lane_error < np.inf else Status.NOT_FINITE.value
                 elif lane.steps >= max_steps + lane.sample:
                     status = Status.TOO_MANY_STEPS.value
                 elif not lane.goal and not lane_error <= 1:
                     status = Status.NOT_FINITE.value
-            if status != _RUNNING:
+            if status != RUNNING:
                 samples[row, lane.sample : last] = np.nan
                 _unload(result, origin, width, offset(floats(samples), (row * (last + 1) + last) * width))
                 outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = (
@@ -210,19 +244,23 @@ def integrate(
                     start + lane.elapsed,
                     lane.steps,
                 )
-                lane.row, running = _IDLE, running - 1
+                lane.row, running = IDLE, running - 1
 
         accepted = verdict[2]
-        for k in range(width):
-            y[k] = where_positive(accepted, new[k], y[k])
+        if taken == tried:
+            # Cheaper than copying. An idle lane's step was zero, so it does not wander.
+            y, new = new, y
+        else:
+            for k in range(width):
+                y[k] = where_positive(accepted, new[k], y[k])
         for k in range(2 * events):
             before[k] = where_positive(accepted, after[k], before[k])
-    return hit_count
+    return hit_count, waiting
 
 
 def workspace(size: int, width: int, events: int) -> np.ndarray:
     """Scratch memory for `integrate` or `observe`."""
-    return np.zeros(LANES * (11 + size + 2 * width + 4 * events))
+    return np.zeros(LANES * (12 + size + 2 * width + 4 * events))
 
 
 @kernel

@@ -86,7 +86,7 @@ class CR3BP(Model):
     def equations() -> "Equations":
         import sympy
 
-        from torusweep.kernels.equations import Equations
+        from torusweep.kernels.equations import Equations, PointMass
 
         x, y, z, vx, vy, vz, mu = sympy.symbols("x y z vx vy vz mu", real=True)
         r1 = sympy.sqrt((x + mu) ** 2 + y**2 + z**2)
@@ -98,6 +98,7 @@ class CR3BP(Model):
             parameters=(mu,),
             integral=2 * potential - vx**2 - vy**2 - vz**2,
             origin={x: 1 - mu},
+            point_masses=(PointMass((-mu, 0, 0), 1 - mu), PointMass((1 - mu, 0, 0), mu)),
         )
 
     @property

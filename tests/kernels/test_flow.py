@@ -93,16 +93,16 @@ def test_tangents_are_linear_in_their_start():
 def test_a_failed_lane_leaves_the_others_bit_identical(bad, status, stm):
     states = cloud(2 * LANES + 1)
     clean = MODEL.flow.propagate(states, 1.0, stm=stm)
-    mixed = MODEL.flow.propagate(np.insert(states, 2, bad, axis=0), 1.0, stm=stm)
+    mixed = MODEL.flow.propagate(np.insert(states, 2, bad, axis=0), 1.0, stm=stm, regularise=False)
     assert mixed.status[2] == status and not mixed.finished
     assert (np.delete(mixed.status, 2) == Status.FINISHED).all()
     assert np.array_equal(np.delete(mixed.states, 2, axis=0), clean.states)
     assert np.array_equal(np.delete(mixed.stms, 2, axis=0), clean.stms)
 
 
-def test_a_collision_is_reported_at_keplers_time_of_free_fall():
+def test_an_unregularised_collision_is_reported_at_keplers_time_of_free_fall():
     height = 1e-4
-    arcs = MODEL.flow.propagate([1 - MU, 0, height, 0, 0, 0], 1.0, fractions=[0.5, 1])
+    arcs = MODEL.flow.propagate([1 - MU, 0, height, 0, 0, 0], 1.0, fractions=[0.5, 1], regularise=False)
     assert arcs.status == Status.COLLISION
     assert arcs.time == pytest.approx(np.pi * np.sqrt(height**3 / (8 * MU)), rel=1e-6)
     assert np.isnan(arcs.sampled_states[0]).all()
