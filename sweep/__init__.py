@@ -29,7 +29,10 @@ _HOMES = {
     "merge": "surveys.merge",
     "open_catalog": "surveys.atlas",
     "optimise": "tori.optimisation",
+    "relative_motion": "tori.neighbourhood",
+    "resonant_orbits": "tori.neighbourhood",
     "run": "surveys.engine",
+    "stable_region": "tori.neighbourhood",
     "submit": "surveys.submission",
     "torus_at": "tori.targeting",
 }

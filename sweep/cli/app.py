@@ -9,7 +9,7 @@ import typer
 
 from torusweep import __version__
 from torusweep.catalogs.errors import CatalogError
-from torusweep.cli import files, merge, plan, plot, query, run, status, submit, surveys, verify
+from torusweep.cli import files, merge, plan, plot, query, run, status, submit, surveys, torus, verify
 from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.surveys.wording import printable
@@ -29,6 +29,7 @@ app.command("list")(surveys.list_surveys)
 app.command()(status.status)
 app.command()(query.query)
 app.command()(verify.verify)
+app.command()(torus.torus)
 app.command()(plot.plot)
 app.command()(merge.merge)
 app.command("import")(files.import_file)

@@ -14,7 +14,8 @@ def lu_solver(matrix: np.ndarray) -> Solve:
 
 def least_squares_solver(matrix: np.ndarray) -> Solve:
     """For a consistent system with more rows than columns."""
-    q, r = np.linalg.qr(matrix)
-    if not np.diagonal(r).all():
+    factors, reflectors, _, _ = lapack.dgeqrf(matrix)
+    q, r = lapack.dorgqr(factors, reflectors)[0], np.asfortranarray(factors[: len(reflectors)])
+    if not r.diagonal().all():
         return lambda rhs: np.full(len(r), np.nan)
     return lambda rhs: lapack.dtrtrs(r, rhs @ q)[0]

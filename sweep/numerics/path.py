@@ -1,6 +1,6 @@
 """Members of a one-parameter family, and the corrected member anywhere between them."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic
 
@@ -62,7 +62,7 @@ class Path(Generic[Member]):
         if self.problem.rescales:
             # Arclengths were added up in other metrics, and are smooth only when measured again in this one.
             order, along = np.argsort(basis), np.zeros(len(basis))
-            along[order[1:]] = np.cumsum(np.sqrt(np.diff(points[order], axis=0) ** 2 @ weights))
+            along[order[1:]] = np.cumsum(np.sqrt((points[order[1:]] - points[order[:-1]]) ** 2 @ weights))
             knots = knots[0] + (along - along[0]) * (knots[1] - knots[0]) / (along[1] - along[0])
         return Predictor(knots, points, weights, near)
 
@@ -137,6 +137,16 @@ class Path(Generic[Member]):
 
         trial = self._attempt(basis, arclength, pin=pin)
         return trial if isinstance(trial, Refusal) else trial.member
+
+    def guesses(self, arclengths: Sequence[float]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """For each arclength, its index, the predicted member and the chord beside it, on the mesh of the moment."""
+        after = np.searchsorted(self.arclengths, arclengths).clip(max(self.seeds, 1), len(self.members) - 1)
+        for index in np.unique(after).tolist():
+            middle = (self.arclengths[index - 1] + self.arclengths[index]) / 2
+            predictor = self._predictor(self._around(middle), middle)
+            chord = self._vector(index) - self._vector(index - 1)
+            for k in np.flatnonzero(after == index).tolist():
+                yield k, predictor(arclengths[k])[0], chord
 
     def locate(
         self, function: Callable[[Member], float], low: float, high: float, tolerance: float = 1e-13

@@ -1,6 +1,5 @@
 """A family of periodic orbits: its computed members, and any orbit between them."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
@@ -11,11 +10,13 @@ import numpy as np
 from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
 from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Refusal
+from torusweep.orbits.batches import members_at
 from torusweep.orbits.bifurcations import Bifurcation, find_bifurcations
 from torusweep.orbits.floquet import tracked
 from torusweep.orbits.orbit import Orbit
 
 Measure = Callable[[Orbit], float]
+_ROUGHLY = 1e-3
 SPACINGS = ("arclength", "period", "jacobi")
 
 
@@ -69,7 +70,9 @@ class Family(Sequence[Orbit]):
         """Every orbit at which a continuous function of the orbit is zero."""
         return [orbit for _, orbit in self.zeros(function)]
 
-    def zeros(self, function: Measure, noise: float = 0.0) -> list[tuple[float, Orbit]]:
+    def zeros(
+        self, function: Measure, noise: float = 0.0, tolerance: float = 1e-13
+    ) -> list[tuple[float, Orbit]]:
         """The same with their arclengths. Values within `noise` of zero have no sign."""
         values = np.array([function(orbit) for orbit in self])
         samples = dict(zip(self.arclengths.tolist(), values, strict=True))
@@ -85,7 +88,7 @@ class Family(Sequence[Orbit]):
         zeros = [(s, _found(self.path.member_at(s))) for s, value in ordered if value == 0]
         for (low, a), (high, b) in pairwise(ordered):
             if a * b < 0 and not self.path.spans_a_gap(low, high):
-                arclength, orbit = self.path.locate(function, low, high, max(1e-2 * noise, 1e-13))
+                arclength, orbit = self.path.locate(function, low, high, max(1e-2 * noise, tolerance))
                 zeros.append((arclength, _found(orbit)))
         return sorted(zeros, key=lambda zero: zero[0])
 
@@ -107,16 +110,10 @@ class Family(Sequence[Orbit]):
         """
         count = whole_number("count", count)
         require_choice("spacing", by, SPACINGS)
-        cuts = [s for function in within for s, _ in self.zeros(function)]
-        shores = [self.arclengths[hop + side] for hop in self.path.hops for side in (-1, 0)]
-        edges = np.unique([self.arclengths[0], *cuts, *shores, self.arclengths[-1]])
-
-        def is_kept(low: float, high: float) -> bool:
-            if self.path.spans_a_gap(low, high):
-                return False
-            return all(function(_found(self.path.member_at((low + high) / 2))) >= 0 for function in within)
-
-        kept = np.array([is_kept(*stretch) for stretch in pairwise(edges)])
+        # Bounds are located roughly, unless that could move an orbit by much of its share.
+        edges, kept = self._stretches(within, _ROUGHLY if by == "arclength" else 1e-13)
+        if within and np.diff(edges) @ kept < 5 * count * _ROUGHLY:
+            edges, kept = self._stretches(within, 1e-13)
         if not kept.any():
             return []
         knots = np.union1d(edges, self.arclengths)
@@ -128,15 +125,35 @@ class Family(Sequence[Orbit]):
         covered = np.append(
             0, np.cumsum(np.abs(np.diff(marks)) * kept[np.searchsorted(edges, knots[1:]) - 1])
         )
-        orbits = []
-        for share in (np.arange(count) + 0.5) * covered[-1] / count:
-            k = int(np.searchsorted(covered, share)) - 1
-            mark = marks[k] + math.copysign(share - covered[k], marks[k + 1] - marks[k])
-            if by == "arclength":
-                orbits.append(self.path.member_at(mark))
-            else:
-                orbits.append(self.path.locate(partial(_offset, by, mark), knots[k], knots[k + 1])[1])
+        shares = (np.arange(count) + 0.5) * covered[-1] / count
+        before = np.searchsorted(covered, shares) - 1
+        wanted = marks[before] + np.copysign(shares - covered[before], np.diff(marks)[before])
+        if by == "arclength":
+            orbits = members_at(self.path, wanted.tolist())
+        else:
+            pairs = zip(wanted, before, strict=True)
+            orbits = [
+                self.path.locate(partial(_offset, by, mark), knots[k], knots[k + 1])[1] for mark, k in pairs
+            ]
         return [_found(orbit) for orbit in orbits]
+
+    def _stretches(self, within: Sequence[Measure], tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """The arclengths at which the family meets a bound or a gap, and whether it is within between each two."""
+        cuts = [s for function in within for s, _ in self.zeros(function, tolerance=tolerance)]
+        shores = [self.arclengths[hop + side] for hop in self.path.hops for side in (-1, 0)]
+        edges = np.unique([self.arclengths[0], *cuts, *shores, self.arclengths[-1]])
+
+        def is_kept(low: float, high: float) -> bool:
+            if self.path.spans_a_gap(low, high):
+                return False
+            inside = self.arclengths[(low < self.arclengths) & (self.arclengths < high)]
+            sample = _found(
+                self.path.member_at(inside[len(inside) // 2] if len(inside) else (low + high) / 2)
+            )
+            return all(function(sample) >= 0 for function in within)
+
+        kept = np.array([is_kept(*stretch) for stretch in pairwise(edges)])
+        return edges, kept
 
     def bifurcations(self, max_multiple: int = 4) -> list[Bifurcation]:
         """Folds, tangent and secondary Hopf points, and those to periods up to `max_multiple` times as long."""

@@ -1,6 +1,7 @@
 """Following a family of orbits to its natural end."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -24,6 +25,20 @@ _FAR_AWAY = 100.0
 # Closure is noisy, so a family ends well before 1e-8, to leave room for the orbits between its last members.
 _LAST_CLOSURE = 3e-9
 _BEFORE_THE_JUNCTION = 3e-5
+# While orbits close far better than they need to, only some are tried.
+_CLOSURE_EVERY = 4
+
+
+@dataclass(frozen=True)
+class Course:
+    """How far to follow a family, and in what steps."""
+
+    most: int = MOST_MEMBERS
+    step: float = STEPS.largest
+    until: Callable[[Orbit], bool] | None = None
+
+
+_WHOLE = Course()
 
 
 def leave(parent: Loop, direction: np.ndarray, name: str) -> Continuation[Orbit]:
@@ -42,8 +57,8 @@ def leave(parent: Loop, direction: np.ndarray, name: str) -> Continuation[Orbit]
     return Continuation(problem, behind, start, replace(STEPS, first=first), exact_tangent=False)
 
 
-def one_way(name: str, continuation: Continuation[Orbit], most: int = MOST_MEMBERS) -> Family:
-    end = follow(continuation, most)
+def one_way(name: str, continuation: Continuation[Orbit], course: Course = _WHOLE) -> Family:
+    end = follow(continuation, course)
     if len(continuation.members) < 4:
         raise ConvergenceError(f"the {name} family would not start ({end})")
     return Family(
@@ -51,7 +66,7 @@ def one_way(name: str, continuation: Continuation[Orbit], most: int = MOST_MEMBE
     )
 
 
-def family_through(orbit: Orbit, name: str = "", max_members: int = MOST_MEMBERS) -> Family:
+def family_through(orbit: Orbit, name: str = "", course: Course = _WHOLE) -> Family:
     """The family of any orbit, both ways. It is ordered so that the period rises at that orbit."""
     start = on_its_mirror(orbit)
     start.family = name = name or orbit.family
@@ -62,9 +77,9 @@ def family_through(orbit: Orbit, name: str = "", max_members: int = MOST_MEMBERS
     steps = replace(STEPS, first=STEPS.largest / 8)
     behind, ahead = problem.orbit(z - tangent), problem.orbit(z + tangent)
     forth = Continuation(problem, behind, start, steps)
-    end = follow(forth, max_members)
+    end = follow(forth, course)
     back = Continuation(problem, ahead, start, steps)
-    beginning = end if end.reason == "closed" else follow(back, max_members)
+    beginning = end if end.reason == "closed" else follow(back, course)
     members = back.members[:1:-1] + forth.members[1:]
     if len(members) < 2:
         raise ConvergenceError(f"no family could be followed from {orbit!r} ({end})")
@@ -72,24 +87,33 @@ def family_through(orbit: Orbit, name: str = "", max_members: int = MOST_MEMBERS
     return Family(name, Path(problem, members, arclengths), end, beginning)
 
 
-def follow(continuation: Continuation[Orbit], most: int = MOST_MEMBERS) -> Refusal:
+def follow(continuation: Continuation[Orbit], course: Course = _WHOLE) -> Refusal:
     """Run to the end of the family, and say why it is the end."""
-    for orbit in islice(continuation, most):
-        if orbit.closure > _LAST_CLOSURE:
+    sensitive, continuation.steps = False, replace(continuation.steps, largest=course.step)
+    for orbit in islice(continuation, course.most):
+        sensitive = orbit.passes_close or len(continuation.members) % _CLOSURE_EVERY == 3 or sensitive
+        if sensitive and orbit.closure > _LAST_CLOSURE:
             continuation.retract(
                 Refusal("closure", "further orbits magnify rounding too much to close to 1e-8")
             )
         elif end := _out_of_bounds(orbit) or _junction(continuation) or _closed(continuation):
             return end
-    return continuation.end or Refusal("count", f"{most} members reached")
+        elif course.until and course.until(orbit) and len(continuation.members) > 3:
+            return Refusal("bound", "it has gone as far as was asked")
+        sensitive = sensitive and orbit.closure > 1e-3 * _LAST_CLOSURE
+    return continuation.end or Refusal("count", f"{course.most} members reached")
 
 
 def _out_of_bounds(orbit: Orbit) -> Refusal | None:
     mu = orbit.model.parameters.get("mu", 3.0)
     for body, mass in zip(bodies_of(orbit.model), (mu, 1 - mu), strict=False):
-        if orbit.distance_range(body)[0] < _COLLISION * (mass / 3) ** (1 / 3):
+        if (orbit.passes_close or orbit.period < 0.1) and orbit.distance_range(body)[0] < _COLLISION * (
+            mass / 3
+        ) ** (1 / 3):
             return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
-    return Refusal("escape", "the orbits grow without bound") if orbit.apoapsis > _FAR_AWAY else None
+    return (
+        Refusal("escape", "the orbits grow without bound") if orbit.loop.scales[0].max() > _FAR_AWAY else None
+    )
 
 
 def _twin(path: Path[Orbit], orbit: Orbit, low: float, high: float) -> float | None:

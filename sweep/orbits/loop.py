@@ -1,5 +1,6 @@
 """A periodic orbit as the corrector holds it: states at a few times round the period."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -21,6 +22,12 @@ def fractions_of(quarter: Quarter) -> np.ndarray:
     """Times in the first quarter of the period, with their images under reversal and half a period's shift."""
     half = np.append(quarter, 0.5 - np.array(quarter[::-1]))
     return np.append(half, 0.5 + half)
+
+
+@cache
+def spans_of(quarter: Quarter | None) -> np.ndarray:
+    """The fraction of the period from each node to the next."""
+    return np.ones(1) if quarter is None else np.diff(fractions_of(quarter), append=quarter[0] + 1)
 
 
 def bodies_of(model: Model) -> list[Body]:
@@ -47,10 +54,9 @@ class Loop:
     def fractions(self) -> np.ndarray:
         return np.zeros(1) if self.quarter is None else fractions_of(self.quarter)
 
-    @cached_property
+    @property
     def spans(self) -> np.ndarray:
-        """The fraction of the period from each node to the next."""
-        return np.diff(self.fractions, append=self.fractions[0] + 1)
+        return spans_of(self.quarter)
 
     def nearest(self, fractions: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The nearest node to each of `fractions`, and the fraction of the period from it."""
@@ -67,6 +73,13 @@ class Loop:
         """From each node to the next, with transition matrices."""
         return self.model.flow.propagate(self.nodes, self.spans * self.period, stm=True, stm_tolerance=1e-12)
 
+    @cached_property
+    def scales(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's distance from the nearest body, and its speed."""
+        return clearance(self.model, self.nodes), np.sqrt(
+            (self.nodes[:, self.nodes.shape[1] // 2 :] ** 2).sum(axis=1)
+        )
+
     def _hurry(self, states: np.ndarray) -> np.ndarray:
         """How many radians about the nearest body a whole period would cover at this pace."""
         speeds = np.linalg.norm(states[..., states.shape[-1] // 2 :], axis=-1)
@@ -78,11 +91,13 @@ class Loop:
         They keep away from close passes, where a state changes wildly from one orbit to the next.
         """
         least = len(self.quarter or ()) * (turns + 1) // 2
-        count = min(
-            max(2, least, int(np.ceil(turns * self.period / (4 * _LONGEST_SEGMENT)))), _MOST_PER_QUARTER
-        )
+        count = min(max(2, least, math.ceil(turns * self.period / (4 * _LONGEST_SEGMENT))), _MOST_PER_QUARTER)
         same = self.quarter is not None and (start, turns, count) == (0.0, 1, len(self.quarter))
-        if same and self.quarter and self._hurry(self.nodes).max() < 2 * len(self.nodes):
+        if (
+            same
+            and self.quarter
+            and self.period * (self.scales[1] / self.scales[0]).max() < 2 * len(self.nodes)
+        ):
             return self.quarter
         choices = (np.arange(count)[:, None] + _CHOICES) / (4 * count)
         if same and self.quarter:

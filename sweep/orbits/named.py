@@ -1,5 +1,6 @@
 """Families by name, each grown from first principles with no stored guess."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice, takewhile
 
@@ -12,7 +13,7 @@ from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.path import Path
 from torusweep.orbits import origins
 from torusweep.orbits.family import Family
-from torusweep.orbits.following import MOST_MEMBERS, family_through, one_way
+from torusweep.orbits.following import MOST_MEMBERS, STEPS, Course, family_through, one_way
 from torusweep.orbits.names import family_name
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.switching import departures
@@ -31,6 +32,8 @@ def family(
     eccentricity: float | None = None,
     periapsis: str | None = None,
     max_members: int = MOST_MEMBERS,
+    step: float = STEPS.largest,
+    until: Callable[[Orbit], bool] | None = None,
 ) -> Family:
     """A family of the CR3BP, from its start to its natural end. Every orbit closes to 1e-8 or better.
 
@@ -38,8 +41,11 @@ def family(
     and "butterfly", "dragonfly", "dro", "dpo", "lpo" and "resonant". A `branch` is "north" or "south", "east" or
     "west", or a resonance such as "3:4". A resonant family is the one through the Kepler orbit of this
     `eccentricity` whose `periapsis` points "towards" or "away" from the smaller body.
+
+    It ends early at the first orbit for which `until` is true. `step` is the longest relative step between members.
     """
-    wanted, most = family_name(name, point, branch), whole_number("max_members", max_members, 2)
+    wanted = family_name(name, point, branch)
+    course = Course(whole_number("max_members", max_members, 2), number("step", step, positive=True), until)
     name, point = wanted.name, wanted.point or 0
     if not isinstance(model, CR3BP):
         raise InputError(f"families by name belong to the CR3BP, not to {model!r}")
@@ -49,12 +55,12 @@ def family(
         require_choice("periapsis", periapsis, ("towards", "away"))
         if e >= 1:
             raise InputError(f"eccentricity must be under 1, not {e}")
-        return family_through(origins.resonant(model, wanted.ratio, e, periapsis == "towards"), name, most)
+        return family_through(origins.resonant(model, wanted.ratio, e, periapsis == "towards"), name, course)
     if eccentricity is not None or periapsis is not None:
         raise InputError(f"eccentricity and periapsis choose a resonant family, not a {name} one")
     if name == "dpo" or wanted.branch == "east":
-        return _prograde(model, name, most)
-    return one_way(name, _start(model, name, point, -1.0 if wanted.branch == "south" else 1.0), most)
+        return _prograde(model, name, course)
+    return one_way(name, _start(model, name, point, -1.0 if wanted.branch == "south" else 1.0), course)
 
 
 def _start(model: CR3BP, name: str, point: int, side: float) -> Continuation[Orbit]:
@@ -86,13 +92,13 @@ def _mean_rise(start: Continuation[Orbit]) -> float:
     return float((here.nodes - behind.nodes)[:, 2] @ (here.spans + np.roll(here.spans, 1)))
 
 
-def _prograde(model: CR3BP, name: str, most: int) -> Family:
+def _prograde(model: CR3BP, name: str, course: Course) -> Family:
     """In Hill's problem, circles grow into the distant orbits, and eastern and western eggs fork off (Hénon 1969).
 
     Any mass ratio breaks the fork: the circles grow into the western eggs, and the eastern eggs fold into the
     distant orbits. As in JPL's catalog, "dpo" keeps to Hill's family, and so has a gap where the fork was.
     """
-    curve = family_through(origins.distant_prograde(model), name, most)
+    curve = family_through(origins.distant_prograde(model), name, Course(course.most, course.step))
     fold, seed = int(np.argmax([orbit.jacobi for orbit in curve])), curve.path.arclengths.index(0.0)
     side = 1 if seed > fold else -1
     members, arclengths = curve.path.members[::side], list(side * curve.arclengths[::side])
@@ -103,7 +109,7 @@ def _prograde(model: CR3BP, name: str, most: int) -> Family:
             name, Path(curve.path.problem, members[seed::-1], [-s for s in arclengths[seed::-1]]), ends[0]
         )
     small = origins.small_circle(model, name, 1.0)
-    circles = list(takewhile(lambda orbit: orbit.period < members[fold].period, islice(small, most)))
+    circles = list(takewhile(lambda orbit: orbit.period < members[fold].period, islice(small, course.most)))
     near = small.arclengths[2 : 2 + len(circles)]
     far = [s - arclengths[fold] + small.arclengths[-1] for s in arclengths[fold:]]
     path = Path(curve.path.problem, circles + members[fold:], near + far)

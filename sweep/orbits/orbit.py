@@ -1,6 +1,7 @@
 """A periodic orbit, and what is measured on it."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -34,6 +35,8 @@ class Orbit:
 
     def _hold(self, loop: Loop, family: str) -> None:
         self.loop, self.model, self.period, self.family = loop, loop.model, loop.period, family
+        #: False where the corrector has seen that it keeps well away from the bodies.
+        self.passes_close = True
         self._distances: dict[str, tuple[float, float]] = {}
 
     @cached_property
@@ -75,7 +78,7 @@ class Orbit:
 
     @cached_property
     def jacobi(self) -> float:
-        return float(np.median(self.model.jacobi(self.loop.nodes)))
+        return float(self.model.jacobi(self.loop.nodes[0]))
 
     @cached_property
     def monodromy(self) -> np.ndarray:
@@ -164,3 +167,17 @@ class Orbit:
 
     def __repr__(self) -> str:
         return f"<{self.family or 'periodic'} orbit: period {self.period:.9g}, jacobi {self.jacobi:.9g}>"
+
+
+def find_states(orbits: Sequence[Orbit]) -> None:
+    """The `state` and `closure` of orbits of one family, together, wherever the usual start closes well."""
+    if not orbits:
+        return
+    flow, periods = orbits[0].model.flow, np.array([orbit.period for orbit in orbits])
+    firsts = np.array([orbit.loop.fractions[0] for orbit in orbits])
+    states = flow.propagate([orbit.loop.nodes[0] for orbit in orbits], -firsts * periods).states
+    states = np.where(orbits[0].loop.crossings().get(0.0, True), states, 0.0)
+    closures = np.abs(flow.propagate(states, periods).states - states).max(axis=1)
+    for orbit, state, closure in zip(orbits, states, closures.tolist(), strict=True):
+        if closure <= _CLOSES_WELL:
+            orbit._start = 0.0, state, closure

@@ -57,13 +57,14 @@ def out_of_plane(model: CR3BP, point: int, name: str, side: float) -> Continuati
         )
 
     planar, before = linear_mode(model, point, "lyapunov"), 0.0
+    planar.steps = replace(STEPS, first=STEPS.largest, largest=2 * STEPS.largest)
     for orbit in islice(planar, MOST_MEMBERS):
         if (now := response(orbit)) * before < 0:
             break
         before = now
     else:
         raise ConvergenceError(f"no {name} family leaves the L{point} Lyapunov family at this mass ratio")
-    fork = planar.locate(response, *planar.arclengths[-2:])[1]
+    fork = planar.locate(response, planar.arclengths[-2], planar.arclengths[-1], 1e-9)[1]
     if isinstance(fork, Refusal):
         raise ConvergenceError(f"could not locate where the L{point} {name} family starts ({fork})")
     times = ((fork.loop.fractions + 0.5) % 1 - 0.5) * fork.period

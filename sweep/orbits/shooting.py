@@ -6,19 +6,23 @@ outnumber the unknowns but are consistent, and are solved by least squares.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from torusweep.kernels.flow import Arcs
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.problem import Plane, Problem, Refusal
-from torusweep.orbits.loop import Loop, Quarter, bodies_of, clearance, fractions_of
+from torusweep.orbits.loop import Loop, Quarter, bodies_of, fractions_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.symmetry import symmetric_basis
 
 # Near a collision, families turn sharply and run close to others. A step may change a periapsis this much.
 _PERIAPSIS_FACTOR = 2.0
 _MOST_STEPS = 20_000
+# A segment that takes fewer steps has no close pass.
+_STEPS_OF_A_PASS = 45
 _NOISE, _MOST_NOISE = 3e-12, 1e-9
 
 
@@ -39,11 +43,12 @@ class OrbitProblem(Problem[Orbit]):
     def _fit(self, loop: Loop) -> None:
         self._quarter, self._sample = loop.calm_quarter(), loop
         self.basis = symmetric_basis(self.symmetries, 4 * len(self._quarter), loop.nodes.shape[1])
-        nodes = self._nodes(loop)
-        half, lengths = nodes.shape[1] // 2, clearance(self.model, nodes)
-        speeds = np.maximum(np.linalg.norm(nodes[:, half:], axis=1), lengths * 2 * np.pi / loop.period)
-        scales = np.repeat(np.column_stack([lengths, speeds]), half, axis=1)
-        self._weights = np.append(1 / (len(nodes) * scales**2), 1 / loop.period**2)
+        moved = loop if loop.quarter == self._quarter else replace(loop, nodes=self._nodes(loop))
+        (lengths, speeds), (count, size) = moved.scales, moved.nodes.shape
+        scales = np.array([lengths, np.maximum(speeds, lengths * 2 * np.pi / loop.period)]).T.repeat(
+            size // 2
+        )
+        self._weights = np.concatenate([1 / (count * scales**2), [1 / loop.period**2]])
 
     def adapt(self, member: Orbit) -> None:
         if member.loop is not self._sample:
@@ -73,7 +78,7 @@ class OrbitProblem(Problem[Orbit]):
         return loop.nodes if loop.quarter == self._quarter else loop.at(fractions_of(self._quarter))
 
     def vector(self, member: Orbit) -> np.ndarray:
-        z = np.append(self._nodes(member.loop), member.period)
+        z = np.concatenate([self._nodes(member.loop).ravel(), [member.period]])
         return self.basis @ (z @ self.basis / np.abs(self.basis).sum(axis=0))
 
     def loop(self, z: np.ndarray) -> Loop:
@@ -96,7 +101,8 @@ class OrbitProblem(Problem[Orbit]):
         return [Plane(previous, self._weights * np.append(velocities, 0.0))]
 
     def system(self, plane: Plane, previous: np.ndarray) -> "Closure":
-        return Closure(self, [plane, *self._phase(plane.point, previous)])
+        self._closure = Closure(self, [plane, *self._phase(plane.point, previous)])
+        return self._closure
 
     def null_direction(self, z: np.ndarray) -> np.ndarray:
         """The unit tangent to the family, of either sign, with no neighbour to go by."""
@@ -108,7 +114,8 @@ class OrbitProblem(Problem[Orbit]):
         if not z[-1] > previous.period / 2:
             return Refusal("jump", "the period collapsed")
         orbit = self.orbit(z)
-        for body in bodies_of(self.model):
+        orbit.passes_close = bool(self._closure.arcs.steps.max() > _STEPS_OF_A_PASS)
+        for body in bodies_of(self.model) if orbit.passes_close else ():
             ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
             if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:
                 return Refusal("jump", "a periapsis changed abruptly")
@@ -117,16 +124,18 @@ class OrbitProblem(Problem[Orbit]):
 
 def cyclic_matrix(stms: np.ndarray, multiplier: complex = 1.0) -> np.ndarray:
     """Each node's change carried to the next, less that node's own. The last meets `multiplier` times the first."""
-    count, size, _ = stms.shape
-    blocks, node = np.zeros((count, size, count, size), type(multiplier)), np.arange(count)
-    blocks[node, :, node] = stms
-    blocks[node[:-1], :, node[1:]] -= np.eye(size)
-    blocks[-1, :, 0] -= multiplier * np.eye(size)
-    return blocks.reshape(count * size, -1)
+    *batch, count, size, _ = stms.shape
+    blocks = np.zeros((*batch, count, size, count, size), type(multiplier))
+    np.einsum("...iaib->...iab", blocks)[...] = stms
+    matrix = blocks.reshape(*batch, count * size, -1)
+    np.einsum("...ii->...i", matrix[..., :-size, size:])[...] -= 1
+    np.einsum("...ii->...i", matrix[..., -size:, :size])[...] -= multiplier
+    return matrix
 
 
 class Closure:
     target = 2e-14
+    arcs: Arcs
 
     def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
         self._problem, self._flow, self._basis = problem, problem.model.flow, problem.basis
@@ -136,9 +145,9 @@ class Closure:
 
     def residual(self, z: np.ndarray) -> np.ndarray:
         loop = self._problem.loop(z)
-        arcs = self._flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MOST_STEPS)
-        gaps = arcs.states - np.roll(loop.nodes, -1, axis=0)
-        residual = np.append(gaps, (self._normals * (z - self._points)).sum(axis=1))
+        arcs = self.arcs = self._flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MOST_STEPS)
+        gaps = arcs.states - np.concatenate([loop.nodes[1:], loop.nodes[:1]])
+        residual = np.concatenate([gaps.ravel(), (self._normals * (z - self._points)).sum(axis=1)])
         return residual if arcs.finished else residual * np.nan
 
     def jacobian(self, z: np.ndarray) -> np.ndarray:
@@ -147,7 +156,7 @@ class Closure:
             loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=1e-11, max_steps=_MOST_STEPS
         )
         by_period = (self._flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
-        return np.vstack([np.hstack([cyclic_matrix(arcs.stms), by_period]), self._normals])
+        return np.concatenate([np.concatenate([cyclic_matrix(arcs.stms), by_period], axis=1), self._normals])
 
     def factorise(self, z: np.ndarray) -> Solve:
         solve = least_squares_solver(self.jacobian(z) @ self._basis)

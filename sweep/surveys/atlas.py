@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
 from torusweep.errors import InputError, whole_number
+from torusweep.surveys.nearest import best_starts
 from torusweep.surveys.records import orbit_from, torus_from
+from torusweep.surveys.surfaces import MAPS, surface
 
 if TYPE_CHECKING:
+    import xarray
+
     from torusweep.models.model import Model
     from torusweep.orbits.orbit import Orbit
     from torusweep.tori.torus import Torus
+
+_STARTS = 2
 
 
 class Atlas(Catalog):
@@ -40,6 +47,39 @@ class Atlas(Catalog):
     def torus(self, row: int) -> Torus:
         values = self.row("tori", whole_number("row", row, 0))
         return torus_from(self.model(values["model_id"]), values)
+
+    def torus_at(
+        self,
+        omega0: float | None = None,
+        omega1: float | None = None,
+        *,
+        where: str | None = None,
+        tolerance: float = 1e-9,
+        **characteristics: float,
+    ) -> Torus:
+        """As `torusweep.torus_at`, from the best stored neighbour among those that meet `where`."""
+        return self.torus_with(
+            {"omega0": omega0, "omega1": omega1, **characteristics}, where=where, tolerance=tolerance
+        )
+
+    def torus_with(
+        self, targets: Mapping[str, float | None], *, where: str | None = None, tolerance: float = 1e-9
+    ) -> Torus:
+        """The same, with the targets by name."""
+        from torusweep.tori.targeting import UnreachableError, checked_targets, torus_at
+
+        wanted: dict[str, Any] = checked_targets(targets)
+        errors = []
+        for row in best_starts(self, wanted, where, _STARTS):
+            try:
+                return torus_at(self.torus(row), tolerance=tolerance, **wanted)
+            except UnreachableError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def surface(self, columns: Sequence[str] = MAPS, where: str | None = None) -> xarray.Dataset:
+        """The tori of a `grid` stage as maps over omega0 and omega1, with NaN where there is none."""
+        return surface(self, columns, where)
 
 
 def open_catalog(path: Location) -> Atlas:

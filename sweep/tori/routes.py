@@ -10,7 +10,7 @@ import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.orbits.correction import correct
-from torusweep.orbits.following import family_through
+from torusweep.orbits.following import Course, family_through
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.branch import steps_of
@@ -66,7 +66,7 @@ def _parent(torus: Torus, accuracy: Accuracy) -> Orbit:
 
 def _from_the_orbits(parent: Orbit, goal: np.ndarray, accuracy: Accuracy) -> Iterator[Torus | Miss]:
     """Along the periodic family, where resonances have no width, to the orbits of the goal's rotation or period."""
-    family, rho = family_through(parent, max_members=_MOST_MEMBERS), 2 * math.pi * goal[1] / goal[0]
+    family, rho = family_through(parent, course=Course(_MOST_MEMBERS)), 2 * math.pi * goal[1] / goal[0]
     starts = [*family.where(partial(_rotation_excess, rho)), *family.at(omega0=goal[0])]
     options = [
         (math.hypot(orbit.omega0 - goal[0], mode.rho / orbit.period - goal[1]), orbit, number)

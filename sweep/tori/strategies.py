@@ -8,7 +8,7 @@ Course = tuple[str, float | None]
 
 def _stair(hold: str, slope: float) -> list[Course]:
     """Turn from constant period to constant ω1, and back."""
-    return {"period": [("omega1", None)], "omega1": [("period", None)]}.get(hold, [])
+    return [(other, None) for other in ("period", "omega1") if {hold, other} == {"period", "omega1"}]
 
 
 def _bounce(hold: str, slope: float) -> list[Course]:

@@ -68,8 +68,8 @@ def test_a_start_with_no_symmetry_reaches_the_same_torus(segments):
 
 def test_segments_are_added_and_kept_where_one_curve_cannot_hold_the_tolerance():
     lyapunov = ts.family(ts.CR3BP.named("earth-moon"), "lyapunov", point=1).at(jacobi=3.18)[0]
-    last = ts.continue_tori(lyapunov, "jacobi", 5, tolerance=2e-12)[-1]
-    assert last.segments > 1 and last.error < 2e-12
+    last = ts.continue_tori(lyapunov, "jacobi", 5, tolerance=6e-13)[-1]
+    assert last.segments > 1 and last.error < 6e-13
     assert scipy_error(last) < 4e-12
 
 
@@ -141,8 +141,9 @@ def test_an_orbit_with_no_centre_mode():
 
 
 def test_frequencies_with_no_torus():
-    with pytest.raises(ts.ConvergenceError, match="other side"):
+    with pytest.raises(ts.ConvergenceError, match="other side") as caught:
         ts.torus_at(lujan_halo(1.95), 1.96, 0.40)
+    assert np.hypot(*(caught.value.nearest.frequencies - [1.96, 0.40])) < 0.03
 
 
 def test_a_torus_is_refined_at_its_own_frequencies():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -100,10 +99,8 @@ class Grid(TorusStage):
         results = fill(seeds, goals, spacing, accuracy, inputs["min_periapsis_km"])
         tori = [each for each in results.values() if isinstance(each, Torus)]
         found = np.array([isinstance(each, Torus) for each in results.values()], bool)
-        nearest = [
-            min(range(len(seeds)), key=lambda k, t=t: math.dist(seeds[k].frequencies, t.frequencies))
-            for t in tori
-        ]
+        origins = np.array([seed.frequencies for seed in seeds])
+        nearest = [np.linalg.norm(origins - torus.frequencies, axis=1).argmin() for torus in tori]
         rows = torus_rows(
             model, tori, tolerance=inputs["tolerance"], hold="gap" if inputs["gaps_only"] else "grid"
         )
