@@ -18,15 +18,7 @@ from torusweep.tori.holds import straight_line
 from torusweep.tori.seeds import leave_torus
 
 # Spread over the first centre mode's surface, from near the halos to near its far edge.
-STARTS = [
-    (1.80, 0.20),
-    (1.75, 0.30),
-    (1.86, 0.34),
-    (1.82, 0.47),
-    (1.9470, 0.5901),
-    (1.97, 0.76),
-    (2.07, 0.87),
-]
+STARTS = [(1.80, 0.21), (1.75, 0.315), (1.86, 0.34), (1.82, 0.48), (1.947, 0.59), (1.97, 0.765), (2.07, 0.87)]
 DIRECTIONS, LENGTH, LIMIT = 15, 0.05, 0.02
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from torusweep.numerics.newton import approach, newton
 from torusweep.numerics.path import DRIFT_LIMIT, Path, Trial
-from torusweep.numerics.problem import Member, Problem, Refusal
+from torusweep.numerics.problem import Again, Member, Plane, Problem, Refusal
 
 _PREDICTOR_POINTS = 6
 # The step size is steered to these.
@@ -14,6 +15,7 @@ _DRIFT_AIM, _CONTRACTION_AIM = 0.03, 0.15
 # A family has stalled when its step is this fraction of the longest among its last few.
 _STALL, _RECENT = 0.2, 10
 _MOST_FAILED_HOPS = 2
+_LEAP_DRIFT = 0.8
 _HOP_LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0)
 _STALLED = Refusal("stalled", "the step shrank below its limit")
 
@@ -85,14 +87,14 @@ class Continuation(Path[Member]):
                 and failed_hops < _MOST_FAILED_HOPS
                 and self.problem.may_hop(self.members[-1], self.members[-2])
             ):
-                if hop := self._hop(max(recent)):
+                if hop := self._leap() or self._hop(max(recent)):
                     step = min(max(recent), hop / 2)
                     recent, failed_hops, hopped_from = [step], 0, None
                     yield self.members[-1]
                 else:
                     failed_hops, hopped_from = failed_hops + 1 + refusal.wall, step
             # A family far smaller than its first step is still followed.
-            if step < min(self.steps.smallest, longest / 10):
+            if step < min(self.steps.smallest * (4 if refusal.wall else 1), longest / 10):
                 self.end = (
                     self.problem.explain(refusal, self.members[-1], self.members[-2]) if recent else refusal
                 )
@@ -124,12 +126,39 @@ class Continuation(Path[Member]):
                     mark = self.arclengths[index] - length / 2
             if len(basis) < 2:
                 break
-            self.problem.adapt(self.members[basis[0]])
+            self.problem.brace(self.members[basis[0]])
             trial = self._attempt(basis, self.arclengths[-1] + length, room=0.2 * length)
             if isinstance(trial, Trial):
                 self.hops.append(len(self.members))
                 self._accept(trial, basis)
                 return length
+        return None
+
+    def _leap(self) -> float | None:
+        """Reach past a gap from the problem's own guesses. The length that worked."""
+        problem = self.problem
+        for guess, behind, twin in problem.leaps(self.members):
+            problem.brace(twin)
+            verdict: Member | Again[Member] | Refusal = Again(guess)
+            while isinstance(verdict, Again):
+                z, near = problem.vector(guess), problem.vector(twin)
+                plane = Plane(z, problem.weights * (z - problem.vector(behind)))
+                system = problem.system(plane, z)
+                start = approach(system, z) if verdict.draft is guess else problem.vector(verdict.draft)
+                if start is None:
+                    break
+                result = newton(system, start)
+                length = self._length(z - near)
+                if not result.converged or self._length(result.z - z) > _LEAP_DRIFT * length:
+                    break
+                verdict = problem.review(result.z, twin)
+            if not isinstance(verdict, Again | Refusal):
+                self.hops.append(len(self.members))
+                self._behind[len(self.members)] = guess, behind
+                self._basis = [len(self.members)]
+                self.members.append(verdict)
+                self.arclengths.append(self.arclengths[-1] + length)
+                return length / 4
         return None
 
     def _accept(self, trial: Trial[Member], basis: list[int]) -> None:

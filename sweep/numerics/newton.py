@@ -11,6 +11,7 @@ Solve = Callable[[np.ndarray], np.ndarray]
 
 _MOST_ITERATIONS = 24
 _MOST_FACTORISATIONS = 5
+_MOST_DAMPED_STEPS, _LEAST_DAMPING = 16, 0.02
 # A residual costs about a sixth of a Jacobian and its factors. Past this contraction, new ones are cheaper.
 _SLOW = 0.1
 
@@ -82,3 +83,23 @@ def newton(system: System, z: np.ndarray) -> Correction:
             break
         z = z + steps[-1]
     return Correction(best, best_size, best_size <= system.acceptable, contraction, solve)
+
+
+def approach(system: System, z: np.ndarray) -> np.ndarray | None:
+    """From a rough guess to one from which `newton` will converge, by damped steps (Deuflhard 2004, section 3.3)."""
+    damping, residual = 0.5, system.residual(z)
+    for _ in range(_MOST_DAMPED_STEPS):
+        solve = system.factorise(z)
+        step = solve(residual)
+        while True:
+            trial = z - damping * step
+            residual = system.residual(trial)
+            rate = float(np.linalg.norm(solve(residual)) / np.linalg.norm(step))
+            if rate < 1 - damping / 2:
+                break
+            if (damping := damping / 3) < _LEAST_DAMPING:
+                return None
+        if damping == 1 and rate < 0.2:
+            return trial
+        z, damping = trial, min(2 * damping, 1.0)
+    return None

@@ -34,6 +34,8 @@ class Path(Generic[Member]):
         self.hops: list[int] = []
         self._mesh: Hashable = None
         self._vectors: dict[int, np.ndarray] = {}
+        # By index: two points that orient the tangent at a member, where the member before it is across a gap.
+        self._behind: dict[int, tuple[Member, Member]] = {}
         self._tangent: tuple[int, Hashable, np.ndarray] | None = None
 
     def _vector(self, index: int) -> np.ndarray:
@@ -51,7 +53,9 @@ class Path(Generic[Member]):
         if len(basis) == 1:
             z, arclength = self._vector(basis[0]), self.arclengths[basis[0]]
             if self._tangent is None or self._tangent[:2] != (basis[0], self._mesh):
-                self._tangent = basis[0], self._mesh, self.problem.tangent(z, z - self._vector(basis[0] - 1))
+                ends = self._behind.get(basis[0]) or (self.members[basis[0]], self.members[basis[0] - 1])
+                forwards = self.problem.vector(ends[0]) - self.problem.vector(ends[1])
+                self._tangent = basis[0], self._mesh, self.problem.tangent(z, forwards)
             return Predictor(
                 np.array([arclength, arclength - 1]), np.array([z, z - self._tangent[2]]), weights, near
             )

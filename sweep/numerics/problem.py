@@ -1,7 +1,7 @@
 """What a one-parameter family must tell the continuation engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -91,9 +91,20 @@ class Problem(ABC, Generic[Member]):
         """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
         return 0.0
 
+    def brace(self, member: Member) -> None:
+        """As `adapt`, but for a rough guess, as in a hop."""
+        self.adapt(member)
+
     def may_hop(self, member: Member, previous: Member) -> bool:
         """Whether a family that stalls at `member` may go on beyond a gap."""
         return True
+
+    def leaps(self, members: Sequence[Member]) -> Iterator[tuple[Member, Member, Member]]:
+        """Guesses beyond the gap at which these members stall, where the problem knows better than a polynomial.
+
+        Each comes with a guess just behind it, and the member on this side that it most resembles.
+        """
+        return iter(())
 
     def explain(self, refusal: Refusal, member: Member, previous: Member) -> Refusal:
         """Why a family ends at `member`, given the last refusal."""

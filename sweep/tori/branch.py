@@ -45,7 +45,7 @@ class Branch(Sequence[Torus]):
 
 def steps_of(step: float, avoid: bool = True) -> Steps:
     step = number("step", step, positive=True)
-    return Steps(first=step / 4, largest=step, smallest=step / 40, hops=avoid)
+    return Steps(first=step / 4, largest=step, smallest=step / 160, hops=avoid)
 
 
 def continue_tori(

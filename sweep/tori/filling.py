@@ -12,10 +12,12 @@ from torusweep.tori.reaching import Miss, step_to, travel
 from torusweep.tori.resonance import irrationality, nearby_resonance
 from torusweep.tori.torus import Torus
 
-# In cells: how far a given torus and a new one may reach, and a hop.
-_SEED_REACH, _REACH, _HOP_REACH = 3.0, 1.9, 12.0
+# In cells: how far a given torus and a new one may reach.
+_SEED_REACH, _REACH = 3.0, 1.9
+# In frequency: how far short of a resonance a hop starts, and then another.
+_HOPS = (0.01, 0.04)
 _STRONG_ORDER = 12
-_MOST_TRIES, _MOST_HOPS = 2, 2
+_MOST_TRIES = 2
 # A walk costs many steps, which is worth it only for small tori, whose frequencies hardly tell their size.
 _WALKING_NODES = 40
 
@@ -115,15 +117,16 @@ class _Flood:
     def _hop(self, resonance: float, side: int) -> None:
         """Cross at right angles, where the gap is narrowest (Lujan 2023, algorithm 8), to goals not yet tried."""
         normal = side * np.array([-resonance, 1.0]) / math.hypot(resonance, 1.0) / self._cell
-        for _ in range(_MOST_HOPS):
+        for wanted in _HOPS:
             origins = np.array([torus.frequencies for torus in self._sources]).reshape(-1, 1, 2)
             behind, beyond = -origins @ normal, self._goals @ normal
             sideways = np.abs((self._goals - origins) @ [normal[1], -normal[0]])
             smooth = np.array([t.grid.size < 0.6 * self._accuracy.max_nodes for t in self._sources])[:, None]
             # The goal is as far past the line as the start is short of it, and so is likely to be past the gap.
             usable = smooth & (behind > 0) & (beyond >= behind) & (sideways < 1) & (self._tries == 0)
-            lengths = np.where(usable, behind + beyond, np.inf)
-            if not lengths.min(initial=np.inf) < _HOP_REACH:
+            lengths = np.where(usable, np.abs(behind - wanted / self._cell) + beyond - behind, np.inf)
+            crossed = ((behind < 0) & (behind > -wanted / self._cell)).any()
+            if crossed or not np.isfinite(lengths.min(initial=np.inf)):
                 return
             source, goal = map(int, np.unravel_index(lengths.argmin(), lengths.shape))
             self._record(goal, self._walk(self._sources[source], goal))

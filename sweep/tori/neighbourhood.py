@@ -84,7 +84,7 @@ def stable_region(
 
 
 def relative_motion(torus: Torus, orbit: Orbit, times: ArrayLike, phase: float = 0.0) -> np.ndarray:
-    """States on the torus, from the point of its curve at angle `phase`, less those on the orbit from its nearest point.
+    """States on the torus, from the angle `phase` of its curve, less those on the orbit from its nearest point.
 
     They drift apart along the track unless the periods are equal, as on a branch that holds the period.
     """

@@ -1,7 +1,7 @@
 """A branch of tori, as the continuation engine sees it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,6 +12,7 @@ from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.gmos import Invariance
 from torusweep.tori.holds import Hold
 from torusweep.tori.invariance import invariance_error
+from torusweep.tori.leaps import leaps
 from torusweep.tori.mesh import Mesh
 from torusweep.tori.resonance import irrationality, nearby_resonance
 from torusweep.tori.symmetry import reversor_of
@@ -190,9 +191,25 @@ class TorusProblem(Problem[Torus]):
             return 0.0
         return room * _CANDIDATES[irrationality(rho + _CANDIDATES[:, None] * rate, self._order).argmax()]
 
+    def brace(self, member: Torus) -> None:
+        """Shorter segments magnify the error of a guess less."""
+        self.adapt(member)
+        self._remesh(self._mesh.shape, self._braced_segments)
+
+    @property
+    def _braced_segments(self) -> int:
+        return self.accuracy.segments or max(self._mesh.segments, 5 if self._growth > 30 else 1)
+
     def may_hop(self, member: Torus, previous: Torus) -> bool:
         """At constant rotation, only an elliptic torus can meet a resonance, with its normal frequency."""
         return bool(np.abs(member.rho - previous.rho).max() > 1e-10) or not member.hyperbolic
+
+    def leaps(self, members: Sequence[Torus]) -> Iterator[tuple[Torus, Torus, Torus]]:
+        # The lowest resonance in sight, which a higher one close by may hide.
+        for order in (4, 8, 20):
+            if (resonance := nearby_resonance(members[-1].rho, order)) and resonance.turns:
+                return leaps(members, resonance, self._braced_segments)
+        return iter(())
 
     def explain(self, refusal: Refusal, member: Torus, previous: Torus) -> Refusal:
         turning = np.abs(member.rho - previous.rho).max() > 1e-10

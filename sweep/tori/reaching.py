@@ -111,7 +111,9 @@ def reach(torus: Torus, goal: np.ndarray, accuracy: Accuracy) -> Torus | Miss:
     return travel(torus, goal, accuracy)
 
 
-def travel(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy, mode: int = 0) -> Torus | Miss:
+def travel(
+    start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy, mode: int = 0, hops: bool = True
+) -> Torus | Miss:
     """Along the straight line, with hops. From an orbit, it starts at the frequencies of this centre `mode`."""
     if isinstance(start, Orbit):
         origin = np.array([2 * math.pi, start.centre_modes[mode].rho]) / start.period
@@ -124,9 +126,9 @@ def travel(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy, mode: int
     while True:
         try:
             if isinstance(start, Orbit):
-                path = leave_orbit(start, {mode: 1.0}, lambda *_: holds, accuracy, steps_of(step))
+                path = leave_orbit(start, {mode: 1.0}, lambda *_: holds, accuracy, steps_of(step, hops))
             else:
-                path = leave_torus(start, holds, accuracy, steps_of(step), chord)
+                path = leave_torus(start, holds, accuracy, steps_of(step, hops), chord)
         except ConvergenceError as error:
             return Miss(Refusal("no_convergence", str(error)), nearest)
         progress = best = 0.0
@@ -147,6 +149,9 @@ def travel(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy, mode: int
             break
         # Frequencies go as the square of a small torus's size, and a few members must come before the goal.
         step = path.arclengths[-1] / math.sqrt(progress) / 2
+    if len(path.members) - 1 in path.hops:
+        back = travel(torus, goal, accuracy, hops=False)
+        return back if isinstance(back, Torus) else Miss(back.refusal, back.nearest or nearest)
     assert isinstance(path.problem, TorusProblem)
     plane = FrequencyPlane.through(goal, chord)
     found = path.land(partial(path.problem.times_row, plane.row), plane.level, len(path.members) - 1)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,18 +32,28 @@ def irrationality(rho: np.ndarray, order: int) -> np.ndarray:
     return _divisors(rho, order).min(axis=-1)
 
 
-def nearby_resonance(rho: np.ndarray, order: int) -> str | None:
-    """The name of the resonance that sets the Diophantine constant, if that is small."""
+class Resonance(NamedTuple):
+    """harmonic·rho = 2π·turns."""
+
+    harmonic: np.ndarray
+    turns: int
+
+    def divisor(self, rho: np.ndarray) -> np.ndarray:
+        return rho @ self.harmonic / (2 * math.pi) - self.turns
+
+    def __str__(self) -> str:
+        if len(self.harmonic) == 1:
+            return f"ω0:ω1 = {self.harmonic[0]}:{self.turns}"
+        terms = " + ".join(f"{k}·ω{axis + 1}" for axis, k in enumerate(self.harmonic))
+        return terms.replace("+ -", "- ") + f" = {self.turns}·ω0"
+
+
+def nearby_resonance(rho: np.ndarray, order: int) -> Resonance | None:
+    """The one that sets the Diophantine constant, if that is small."""
     divisors = _divisors(rho, order)
     # A slow rotation is common, and no obstacle until it has all but stopped.
     divisors[: len(rho)] *= 5
     if divisors.min() > 0.12:
         return None
     harmonic = _harmonics(len(rho), order)[0][divisors.argmin()]
-    turns = round(float(harmonic @ rho) / (2 * math.pi))
-    if len(rho) == 1:
-        return f"ω0:ω1 = {harmonic[0]}:{turns}"
-    return (
-        " + ".join(f"{k}·ω{axis + 1}" for axis, k in enumerate(harmonic)).replace("+ -", "- ")
-        + f" = {turns}·ω0"
-    )
+    return Resonance(harmonic, round(float(harmonic @ rho) / (2 * math.pi)))

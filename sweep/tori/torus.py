@@ -157,7 +157,7 @@ class Torus:
     def flowed(self, angles: np.ndarray, fractions: ArrayLike) -> np.ndarray:
         """The images of u at `angles`, of shape (points, axes), after `fractions` of the period, 0 to 1."""
         parts = np.broadcast_to(np.asarray(fractions) * self.segments, len(angles))
-        segment = np.minimum(parts.astype(int), self.segments - 1)
+        segment = np.minimum((parts + 1e-12).astype(int), self.segments - 1)
         starts = np.empty((len(angles), self.curves.shape[-1]))
         for index in np.unique(segment):
             starts[segment == index] = self.grid.evaluate(self.curves[index], angles[segment == index])

@@ -13,7 +13,7 @@ from torusweep.catalogs.bundled import survey_names
 from torusweep.surveys.plan import plan
 from torusweep.surveys.verify import verify
 
-BOX = {"min_omega0": 1.93, "max_omega0": 1.96, "min_omega1": 0.62, "max_omega1": 0.68, "max_nodes": 63}
+BOX = {"min_omega0": 1.93, "max_omega0": 1.96, "min_omega1": 0.62, "max_omega1": 0.70, "max_nodes": 95}
 STAGES = {
     "halos": {"kind": "orbits", "family": "halo", "point": 2, "branch": "south", "omega0": [1.945, 1.9451]},
     "tori": {
@@ -52,7 +52,7 @@ def test_branches_spawn_branches_and_near_duplicates_go(atlas):
         stair["hold"] == "omega1"
         and np.isclose(tori.omega1[tori.hold == "omega1"], parent.omega1, atol=0.002).any()
     )
-    assert verify(atlas.path, sample=10, workers=1).ok
+    assert verify(atlas.path, sample=10, workers=1).passed
 
 
 def test_gaps_are_filled_on_both_sides_of_a_resonance(atlas):
