@@ -30,7 +30,7 @@ def test_the_survey_runs_with_the_added_stage(tmp_path):
     np.testing.assert_allclose(spans.duration, [6.6, 6.732], rtol=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["orbits", "tori"])
+@pytest.mark.parametrize("kind", ["orbits", "tori", "grid"])
 def test_every_setting_is_described(kind):
     section = PAGE.split(f"### `{kind}`")[1].split("\n#")[0]
     assert [name for name in stage_class(kind).model_fields if f"`{name}`" not in section] == []
