@@ -165,4 +165,4 @@ class Family(Sequence[Orbit]):
         return tracked([orbit.multipliers for orbit in self])
 
     def __repr__(self) -> str:
-        return f"<{self.name} family: {len(self)} orbits, ended by {self.end}>"
+        return f"<{self.name or 'periodic'} family: {len(self)} orbits, ended by {self.end}>"

@@ -24,6 +24,8 @@ _COLLISION = 1e-4
 _FAR_AWAY = 100.0
 # Closure is noisy, so a family ends well before 1e-8, to leave room for the orbits between its last members.
 _LAST_CLOSURE = 3e-9
+# Beyond this index, the best closure among an orbit's nodes is luck in rounding, which no other integrator repeats.
+_LAST_STABILITY = 5e5
 _BEFORE_THE_JUNCTION = 3e-5
 # While orbits close far better than they need to, only some are tried.
 _CLOSURE_EVERY = 4
@@ -92,7 +94,7 @@ def follow(continuation: Continuation[Orbit], course: Course = _WHOLE) -> Refusa
     sensitive, continuation.steps = False, replace(continuation.steps, largest=course.step)
     for orbit in islice(continuation, course.most):
         sensitive = orbit.passes_close or len(continuation.members) % _CLOSURE_EVERY == 3 or sensitive
-        if sensitive and orbit.closure > _LAST_CLOSURE:
+        if sensitive and (orbit.closure > _LAST_CLOSURE or orbit.stability > _LAST_STABILITY):
             continuation.retract(
                 Refusal("closure", "further orbits magnify rounding too much to close to 1e-8")
             )

@@ -124,3 +124,10 @@ def test_a_rounded_state_gives_its_family(halos, phase):
 def test_a_guess_near_no_orbit_is_refused():
     with pytest.raises(ts.ConvergenceError, match="no periodic orbit"):
         ts.correct(MODEL, [1.5, 0.3, 0.4, 1.0, 1.0, 1.0], 1.0)
+
+
+def test_a_very_unstable_family_ends_while_scipy_still_sees_it_close():
+    family = ts.family(MODEL, "butterfly")
+    assert family.end.reason == "closure"
+    for orbit in list(family)[-3:]:
+        assert np.abs(cr3bp_flow(MODEL.mu, orbit.state, orbit.period) - orbit.state).max() < 1e-8
