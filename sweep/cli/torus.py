@@ -18,6 +18,7 @@ def torus(
     ],
     where: Annotated[str | None, typer.Option(metavar="EXPR", help="Start only from these tori.")] = None,
     tolerance: Annotated[float, typer.Option(help="The largest error between the nodes.")] = 1e-9,
+    max_nodes: Annotated[int, typer.Option(help="The most nodes that the curve may use.")] = 401,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one object, with the invariant curve.")
     ] = False,
@@ -34,7 +35,7 @@ def torus(
             raise InputError(f"{target!r} is not NAME=NUMBER, such as jacobi=3.1") from None
     if len(wanted) < len(targets):
         raise InputError("a characteristic is given twice")
-    found = open_catalog(catalog).torus_with(wanted, where=where, tolerance=tolerance)
+    found = open_catalog(catalog).torus_with(wanted, where=where, tolerance=tolerance, max_nodes=max_nodes)
     values = {name: getattr(found, name) for name in _SHOWN} | {"nodes": found.grid.size}
     if as_json:
         known = {name: value if value == value else None for name, value in values.items()}

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
 
 _STARTS = 2
+_ACCURACY = ("tolerance", "nodes", "max_nodes")
 
 
 class Atlas(Catalog):
@@ -54,16 +55,14 @@ class Atlas(Catalog):
         omega1: float | None = None,
         *,
         where: str | None = None,
-        tolerance: float = 1e-9,
-        **characteristics: float,
+        **settings: Any,
     ) -> Torus:
         """As `torusweep.torus_at`, from the best stored neighbour among those that meet `where`."""
-        return self.torus_with(
-            {"omega0": omega0, "omega1": omega1, **characteristics}, where=where, tolerance=tolerance
-        )
+        accuracy = {name: settings.pop(name) for name in _ACCURACY if name in settings}
+        return self.torus_with({"omega0": omega0, "omega1": omega1, **settings}, where=where, **accuracy)
 
     def torus_with(
-        self, targets: Mapping[str, float | None], *, where: str | None = None, tolerance: float = 1e-9
+        self, targets: Mapping[str, float | None], *, where: str | None = None, **accuracy: Any
     ) -> Torus:
         """The same, with the targets by name."""
         from torusweep.tori.targeting import UnreachableError, checked_targets, torus_at
@@ -72,14 +71,14 @@ class Atlas(Catalog):
         errors = []
         for row in best_starts(self, wanted, where, _STARTS):
             try:
-                return torus_at(self.torus(row), tolerance=tolerance, **wanted)
+                return torus_at(self.torus(row), **accuracy, **wanted)
             except UnreachableError as error:
                 errors.append(error)
         raise errors[0]
 
     def surface(self, columns: Sequence[str] = MAPS, where: str | None = None) -> xarray.Dataset:
         """The tori of a `grid` stage as maps over omega0 and omega1, with NaN where there is none."""
-        return surface(self, columns, where)
+        return surface(self, [columns] if isinstance(columns, str) else columns, where)
 
 
 def open_catalog(path: Location) -> Atlas:

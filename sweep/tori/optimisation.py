@@ -1,5 +1,6 @@
 """The best torus of a family (after Lujan 2023, chapter 6), by scipy's SLSQP over the frequencies."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -46,6 +47,13 @@ def optimise(
     if not isinstance(start, Torus):
         raise InputError(f"start must be an orbit or a torus, not {type(start).__name__}")
     sides = [(1, equal), (1, at_least), (-1, at_most)]
+    names = [
+        key for key in (objective, *(key for _, each in sides for key in each or {})) if isinstance(key, str)
+    ]
+    if "omega2" in names and len(start.frequencies) < 3:
+        raise InputError("only a 3-D torus has an omega2")
+    if math.isnan(start.model.length_km) and any(name.endswith("_km") for name in names):
+        raise InputError("a characteristic in kilometres needs a model with a length_km")
     terms = [(measure_of(objective), -1 if maximise else 1, 0.0)]
     terms += [
         (measure_of(key), sign, number(str(key), v))

@@ -73,11 +73,15 @@ def torus_at(
 def checked_targets(given: Mapping[str, float | None]) -> dict[str, float]:
     for name in given:
         measure_of(name)
-    return {
+    targets = {
         name: number(name, value, positive=name != "jacobi")
         for name, value in given.items()
         if value is not None
     }
+    for name in ("stability", "multiplier"):
+        if targets.get(name, 1.0) < 1:
+            raise InputError(f"{name} is at least 1 for every torus, so it cannot be {targets[name]}")
+    return targets
 
 
 def _at_frequencies(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy) -> Torus | Miss:

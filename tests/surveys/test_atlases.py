@@ -87,6 +87,20 @@ def test_any_torus_on_demand(atlas):
     assert "did you mean 'jacobi'" in torusweep("torus", str(atlas.path), "jacobbi=3").stderr
 
 
+def test_a_stored_neighbour_takes_the_settings_of_any_other(atlas):
+    assert atlas.torus_at(1.947, 0.59, nodes=75).grid.size == 75
+    with pytest.raises(ts.UnreachableError, match="raise max_nodes"):
+        atlas.torus_at(1.94, 0.63, max_nodes=15)
+    assert list(atlas.surface("jacobi")) == ["jacobi", "torus"]
+
+
+def test_impossible_targets_are_refused_before_any_search(atlas):
+    with pytest.raises(ValueError, match="stability is at least 1"):
+        atlas.torus_at(stability=0.5)
+    with pytest.raises(ValueError, match="only a 3-D torus"):
+        ts.optimise(atlas.torus(5), "omega2")
+
+
 @pytest.mark.parametrize("name", survey_names())
 def test_bundled_surveys_are_well_formed(name):
     assert sum(stage.tasks for stage in plan(name).stages) > 1
