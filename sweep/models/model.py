@@ -74,6 +74,11 @@ class Model(ABC):
         """The model's integral of motion at each state."""
         return self.flow.integral(states)[0]
 
+    @property
+    def speed_mps(self) -> float:
+        """The unit of speed."""
+        return 1e3 * self.length_km / self.time_s
+
     def days(self, time: float) -> float:
         """A nondimensional time in days."""
         return time * self.time_s / SECONDS_PER_DAY

@@ -52,6 +52,25 @@ def correct_loop(guess: Loop, family: str = "", furthest: float = _FURTHEST) -> 
     return orbit
 
 
+def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
+    """The neighbour in the same family, and with the same phase, that has this Jacobi constant."""
+    loop = orbit.loop if orbit.loop.quarter else meshed(orbit.loop)
+    problem = OrbitProblem(loop, orbit.family)
+    previous = z = problem.vector(Orbit.of_loop(loop))
+    for _ in range(8):
+        value, gradient = orbit.model.flow.integral(problem.loop(z).nodes[0])
+        if z is not previous and abs(value - jacobi) < 1e-14:
+            return problem.orbit(z)
+        normal = np.pad(gradient, (0, len(z) - len(gradient)))
+        result = newton(
+            problem.system(Plane(z + normal * (jacobi - value) / (normal @ normal), normal), previous), z
+        )
+        if not result.converged or (result.z - previous) ** 2 @ problem.weights > _FURTHEST**2:
+            break
+        z = result.z
+    raise ConvergenceError(f"the family of {orbit!r} has no orbit of Jacobi constant {jacobi} nearby")
+
+
 def on_its_mirror(orbit: Orbit) -> Orbit:
     """The corrected orbit, starting on a mirror if it has one, so that its family keeps the symmetry."""
     loop = orbit.loop if orbit.loop.quarter else correct_loop(meshed(orbit.loop)).loop

@@ -1,0 +1,1 @@
+"""Connections: trajectories that leave one orbit or torus and reach another, at no cost."""

@@ -1,0 +1,116 @@
+"""Where two sampled cuts meet, found through k-d trees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+_BLOCK = 20_000
+_SIZE_CLASSES = 4
+
+
+@dataclass(frozen=True)
+class Patches:
+    """Segments or parallelograms: each of `centres`, plus up to half of each of its `edges`.
+
+    `points` are the manifold's points at the centres, and `widths` how much their laps and angles change along the edges.
+    """
+
+    centres: np.ndarray
+    edges: np.ndarray
+    points: np.ndarray
+    widths: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    @property
+    def radii(self) -> np.ndarray:
+        return np.sqrt((self.edges**2).sum(axis=-1)).sum(axis=-1) / 2
+
+    def points_at(self, rows: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        points = self.points[rows]
+        points[:, 1 : 1 + offsets.shape[1]] += offsets * self.widths[rows]
+        return points
+
+    def in_position(self) -> "Patches":
+        return Patches(self.centres[:, :3], self.edges[..., :3], self.points, self.widths)
+
+
+def _classes(radii: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    """Patches of like size, so that a few large ones do not widen every search."""
+    levels = (
+        np.minimum(np.log2(radii.max() / (radii + 1e-300) + 1e-300), _SIZE_CLASSES - 1).astype(int).clip(0)
+    )
+    for level in np.unique(levels):
+        rows = np.flatnonzero(levels == level)
+        yield rows, float(radii[rows].max())
+
+
+def near_pairs(one: Patches, other: Patches) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows of every two patches whose bounding spheres meet, a block at a time."""
+    if not len(one) or not len(other):
+        return
+    own, theirs = one.radii, other.radii
+    quick = {"balanced_tree": False, "compact_nodes": False}
+    trees = [(rows, size, KDTree(other.centres[rows], **quick)) for rows, size in _classes(theirs)]
+    for rows, size in _classes(own):
+        for block in np.array_split(rows, -(-len(rows) // _BLOCK)):
+            tree = KDTree(one.centres[block], **quick)
+            for others, other_size, other_tree in trees:
+                found = tree.sparse_distance_matrix(other_tree, size + other_size, output_type="ndarray")
+                i, j = block[found["i"]], others[found["j"]]
+                meet = found["v"] <= own[i] + theirs[j]
+                yield i[meet], j[meet]
+
+
+def intersections(one: Patches, other: Patches) -> tuple[np.ndarray, np.ndarray]:
+    """The points of each manifold at which their patches cross, or all but touch. Some are the same crossing."""
+    firsts, seconds = [np.empty((0, 3))], [np.empty((0, 3))]
+    split = one.edges.shape[1]
+    # A parallelogram fits its piece of surface less well than a short segment does its curve.
+    slack = 0.55 if split + other.edges.shape[1] == 2 else 0.8
+    for i, j in near_pairs(one, other):
+        edges, gaps = (
+            np.concatenate([one.edges[i], -other.edges[j]], axis=1),
+            other.centres[j] - one.centres[i],
+        )
+        squares = edges @ edges.swapaxes(1, 2)
+        scale = np.einsum("kii->k", squares) + 1e-300
+        offsets = np.linalg.solve(
+            squares + 1e-12 * scale[:, None, None] * np.eye(edges.shape[1]), edges @ gaps[..., None]
+        )[..., 0]
+        misses = ((np.einsum("ke,ked->kd", offsets, edges) - gaps) ** 2).sum(axis=1)
+        crossing = (np.abs(offsets).max(axis=1) <= slack) & (misses < 0.02 * scale)
+        firsts.append(one.points_at(i[crossing], offsets[crossing, :split]))
+        seconds.append(other.points_at(j[crossing], offsets[crossing, split:]))
+        if edges.shape[1] == 2:
+            # Curves may cross twice between chords that do not. Start from both ends of such a pair.
+            lengths, overlap = np.einsum("kii->ki", squares) + 1e-300, squares[:, 0, 1]
+            along = (edges[:, 1] * gaps).sum(axis=1) / lengths[:, 1]
+            apart = ((gaps - along[:, None] * edges[:, 1]) ** 2).sum(axis=1)
+            grazing = (
+                (overlap**2 > 0.97 * lengths.prod(axis=1)) & (np.abs(along) <= 0.5) & (apart < 0.002 * scale)
+            )
+            for end in (-0.5, 0.5):
+                firsts.append(one.points_at(i[grazing], np.full((grazing.sum(), 1), end)))
+                seconds.append(
+                    other.points_at(j[grazing], (along - end * overlap / lengths[:, 1])[grazing, None])
+                )
+    return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def approaches(one: Patches, other: Patches, most: int, within: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points of each manifold where the cuts come nearest, no two of them close together."""
+    if not len(one) or not len(other):
+        return np.empty((0, 3)), np.empty((0, 3))
+    distances, nearest = KDTree(other.centres).query(one.centres)
+    chosen: list[int] = []
+    distances[distances > within + one.radii + other.radii[nearest]] = np.inf
+    while len(chosen) < most and np.isfinite(distances.min()):
+        chosen.append(best := int(distances.argmin()))
+        distances[np.linalg.norm(one.centres - one.centres[best], axis=1) <= 4 * np.median(one.radii)] = (
+            np.inf
+        )
+    return one.points[chosen], other.points[nearest[chosen]]
