@@ -106,9 +106,30 @@ def reduce_to_plane(stms: np.ndarray, frames: np.ndarray, turn: float, table: np
 
 
 @kernel
-def resample(table: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(turns)):
-        _interpolate(table, turns[row], out[row])
+def dominant(table: np.ndarray, turn: float, iterations: int, out: np.ndarray) -> None:
+    """At each node of the grid of `out`, the unit vector that the last `iterations` matrices stretch most.
+
+    A row of `table` is a matrix. Each vector takes the sign of the one before it.
+    """
+    count, size = out.shape
+    matrix, vector, image = np.empty(size * size), np.empty(size), np.empty((1, size))
+    for node in range(count):
+        for k in range(size):
+            vector[k] = math.sin((k + 1.0) ** 2)
+        for step in range(iterations):
+            _interpolate(table, node / count - (iterations - step) * turn, matrix)
+            for a in range(size):
+                image[0, a] = 0.0
+                for b in range(size):
+                    image[0, a] += matrix[a * size + b] * vector[b]
+            _orthonormalise(image)
+            for k in range(size):
+                vector[k] = image[0, k]
+        agreement = 0.0
+        for k in range(size * (node > 0)):
+            agreement += vector[k] * out[node - 1, k]
+        for k in range(size):
+            out[node, k] = vector[k] if agreement >= 0 else -vector[k]
 
 
 @kernel

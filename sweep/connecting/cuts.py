@@ -1,7 +1,5 @@
 """The cuts of a manifold with a section, sampled for a search."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from torusweep.connecting.index import Patches
@@ -14,7 +12,7 @@ from torusweep.models.model import Model
 STRETCH_LIMIT = 1e5
 MOST_POINTS = 150_000
 _ALONG, _SPACING = 256, 0.02
-_TORUS_GRID, _LARGEST_PATCH = (64, 32), 0.6
+_TORUS_GRID, _PATCH, _HALVINGS = (48, 24), 0.15, 6
 
 
 def embedded(model: Model, states: np.ndarray) -> np.ndarray:
@@ -25,64 +23,79 @@ def embedded(model: Model, states: np.ndarray) -> np.ndarray:
     return np.concatenate([(states[..., :3] - model.secondary.position) / length, squeezed], axis=-1)
 
 
-@dataclass(frozen=True)
-class Cut:
-    """Points of a manifold and their crossings, NaN where there is none. They run over sides, laps and `around` angles.
+def embedded_slopes(model: Model, states: np.ndarray, tangents: np.ndarray) -> np.ndarray:
+    """The derivatives of `embedded` along the last axis of `tangents`, which comes out next to last."""
+    slopes, velocities = (
+        tangents.swapaxes(-1, -2) / hill_radius(model),
+        states[..., None, 3:] / hill_radius(model),
+    )
+    square = 1 + (velocities**2).sum(axis=-1, keepdims=True) / 4
+    along = (velocities * slopes[..., 3:]).sum(axis=-1, keepdims=True) / (4 * square)
+    return np.concatenate(
+        [slopes[..., :3], (slopes[..., 3:] - velocities * along) / np.sqrt(square)], axis=-1
+    )
 
-    Neighbours more than `reach` apart lie across a break.
-    """
 
-    points: np.ndarray
-    states: np.ndarray
-    around: int
-    reach: float
+def sample_cuts(manifold: Manifold, bounds: Bounds, density: float = 1.0) -> list[Patches]:
+    """The first `bounds.cuts` cuts of both sides, refined where they stretch and broken where arcs end."""
+    return (_curves if manifold.dimension == 1 else _surfaces)(manifold, bounds, density)
 
-    def patches(self, model: Model) -> Patches:
-        points, places = (
-            array.reshape(-1, self.around, array.shape[1])
-            for array in (self.points, embedded(model, self.states))
-        )
-        corners, widths = np.array([places[:-1], places[1:]]), np.diff(points, axis=0)
-        centres, edges = corners.mean(axis=0), (corners[1] - corners[0])[:, :, None]
-        if self.around > 1:
-            beside, widths[..., 2] = np.roll(centres, -1, axis=1), 2 * np.pi / self.around
-            edges = np.concatenate(
-                [(edges + np.roll(edges, -1, axis=1)) / 2, (beside - centres)[:, :, None]], axis=2
+
+def _surfaces(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]:
+    """Each cell is its tangent plane, and is halved along its longer edge until that is short."""
+    along, around = (max(round(density * n), 2) for n in _TORUS_GRID)
+    points = manifold.points(along, around) + np.array([0, 0.5 / along, 0])
+    widths, wanted = (
+        np.tile([1 / along, 2 * np.pi / around], (len(points), 1)),
+        np.ones((len(points), bounds.cuts), bool),
+    )
+    parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in range(bounds.cuts)]
+    for depth in range(_HALVINGS + 1):
+        arcs = shoot(manifold, points, bounds, tangents=True)
+        centres = embedded(manifold.model, arcs.crossings)
+        edges = embedded_slopes(manifold.model, arcs.crossings, arcs.tangents) * widths[:, None, :, None]
+        lengths = np.linalg.norm(edges, axis=-1)
+        present = np.isfinite(lengths).all(axis=-1)
+        done = wanted & (lengths.max(axis=-1) <= _PATCH / density * (4 if depth == _HALVINGS else 1))
+        for k, kept in enumerate(done.T):
+            parts[k].append((centres[kept, k], edges[kept, k], points[kept], widths[kept]))
+        wanted &= present & ~done
+        axes = np.where(wanted[..., None], lengths, 0).max(axis=1).argmax(axis=1)
+        if depth == 0:
+            # An empty cell may hold the rim of a neighbour's piece of the cut.
+            grid = present.reshape(2, along, around, -1)
+            rims = [
+                (np.roll(grid, 1, axis) | np.roll(grid, -1, axis)).reshape(present.shape) & ~present
+                for axis in (1, 2)
+            ]
+            axes = np.where(wanted.any(axis=1), axes, rims[1].any(axis=1))
+            wanted |= rims[0] | rims[1]
+        split = wanted.any(axis=1)
+        if not split.any() or 2 * split.sum() > MOST_POINTS:
+            break
+        shifts = widths[split] * np.eye(2)[axes[split]] / 4
+        points = np.concatenate([points[split] + side * np.pad(shifts, ((0, 0), (1, 0))) for side in (-1, 1)])
+        widths, wanted = np.tile(widths[split] - 2 * shifts, (2, 1)), np.tile(wanted[split], (2, 1))
+    return [Patches(*map(np.concatenate, zip(*part, strict=True))) for part in parts]
+
+
+def _curves(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]:
+    """Chords between neighbours, but for those that refining could not shorten: they lie across a break."""
+    laps, spacing = np.linspace(0, 1, max(round(density * _ALONG), 2) + 1), _SPACING / density
+    start = np.column_stack([np.repeat([1, -1], len(laps)), np.tile(laps, 2), np.zeros(2 * len(laps))])
+    points, crossings = _refined(manifold, bounds, start, spacing)
+    widths, cuts = np.diff(points, axis=0), []
+    for places in embedded(manifold.model, crossings).swapaxes(0, 1):
+        edges = np.diff(places, axis=0)
+        whole = (np.linalg.norm(edges, axis=1) <= 1.5 * spacing) & (widths[:, 0] == 0)
+        cuts.append(
+            Patches(
+                (places[:-1] + edges / 2)[whole],
+                edges[whole, None],
+                (points[:-1] + widths / 2)[whole],
+                widths[whole, 1:2],
             )
-            centres = (centres + beside) / 2
-        whole = (
-            (np.linalg.norm(edges, axis=-1).max(axis=-1) <= self.reach)
-            & (widths[..., 1] > 0)
-            & (widths[..., 0] == 0)
         )
-        return Patches(
-            centres[whole],
-            edges[whole],
-            (points[:-1] + widths / 2)[whole],
-            widths[whole][:, 1 : 1 + edges.shape[2]],
-        )
-
-
-def sample_cuts(manifold: Manifold, bounds: Bounds, density: float = 1.0) -> list[Cut]:
-    """The first `bounds.cuts` cuts of both sides. A torus's are on a regular grid; an orbit's are refined where they stretch."""
-    along, around = (round(density * n) for n in (_TORUS_GRID if manifold.dimension > 1 else (_ALONG, 0)))
-    axes = ((1, -1), np.linspace(0, 1, along + 1), 2 * np.pi * np.arange(around := max(around, 1)) / around)
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    if around > 1:
-        crossings = shoot(manifold, points, bounds).crossings
-        reached = np.repeat(
-            np.isfinite(crossings[:, :, 0]).reshape(2, -1, bounds.cuts).any(axis=1), len(points) // 2, axis=0
-        )
-        return [
-            Cut(points[kept], crossings[kept, k], around, _LARGEST_PATCH) for k, kept in enumerate(reached.T)
-        ]
-    points, crossings = _refined(manifold, bounds, points, _SPACING / density)
-    cuts = []
-    for states in crossings.swapaxes(0, 1):
-        # One empty point is enough to mark a break.
-        present = np.isfinite(states[:, 0])
-        kept = present | np.roll(present, 1)
-        cuts.append(Cut(points[kept], states[kept], 1, 1.5 * _SPACING / density))
     return cuts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from torusweep.connecting.connection import Connection
 from torusweep.connecting.correction import Leg, polish
-from torusweep.connecting.cuts import embedded
+from torusweep.connecting.cuts import embedded, embedded_slopes
 from torusweep.connecting.search import leg_of
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.manifolds.arcs import hill_radius, radius_of
@@ -91,11 +91,9 @@ class _Links(Problem[_Member]):
             return np.full((2, 6), np.nan), np.full((2, 6), np.nan)
         states, tangents = (
             np.array([a.crossings[0, -1] for a in arcs]),
-            np.array([a.tangents[0, -1, :, 0] for a in arcs]),
+            np.array([a.tangents[0, -1] for a in arcs]),
         )
-        small = 1e-7 * hill_radius(self.model) / np.linalg.norm(tangents, axis=1, keepdims=True)
-        places = embedded(self.model, states)
-        return places, (embedded(self.model, states + small * tangents) - places) / small
+        return embedded(self.model, states), embedded_slopes(self.model, states, tangents)[:, 0]
 
     def vector(self, member: _Member) -> np.ndarray:
         return member.z

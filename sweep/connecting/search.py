@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from torusweep.connecting.connection import Connection
 from torusweep.connecting.correction import Leg, meet, polish
-from torusweep.connecting.cuts import Cut, embedded, sample_cuts
-from torusweep.connecting.index import approaches, intersections
+from torusweep.connecting.cuts import embedded, sample_cuts
+from torusweep.connecting.index import Patches, approaches, intersections
 from torusweep.errors import InputError, number, whole_number
 from torusweep.manifolds.arcs import Bounds, hill_radius, radius_of
 from torusweep.manifolds.manifold import Manifold
@@ -112,30 +112,27 @@ def near_misses(
     return find_near_misses(legs, one, other, limit, find_connections(legs, one, other))
 
 
-def find_connections(legs: tuple[Leg, Leg], one: Cut, other: Cut) -> list[Connection]:
+def find_connections(legs: tuple[Leg, Leg], one: Patches, other: Patches) -> list[Connection]:
     model, level = legs[0].manifold.model, legs[0].manifold.jacobi
     if not same_energy(model, level, legs[1].manifold.jacobi):
         return []
     legs = legs[0], Leg(copy(legs[1].manifold), legs[1].bounds)
     legs[1].manifold.jacobi = level
-    found = polish(
-        legs, *_distinct_points(*meet(legs, *intersections(one.patches(model), other.patches(model))))
-    )
+    found = polish(legs, *_distinct_points(*meet(legs, *intersections(one, other))))
     return sorted(_distinct(found, _SAME), key=lambda each: each.flight_time)
 
 
 def find_near_misses(
-    legs: tuple[Leg, Leg], one: Cut, other: Cut, limit: float, free: Sequence[Connection]
+    legs: tuple[Leg, Leg], one: Patches, other: Patches, limit: float, free: Sequence[Connection]
 ) -> list[Connection]:
     """`free` are the true connections, beside which lie any number of cheap near misses that are of no interest."""
     model = legs[0].manifold.model
-    first, second = one.patches(model), other.patches(model)
-    if one.around == other.around == 1 and np.abs(first.centres[:, 2]).max(initial=0) + np.abs(
-        second.centres[:, 2]
+    if one.edges.shape[1] == other.edges.shape[1] == 1 and np.abs(one.centres[:, 2]).max(initial=0) + np.abs(
+        other.centres[:, 2]
     ).max(initial=0):
-        guesses = intersections(first.in_position(), second.in_position())
+        guesses = intersections(one.in_position(), other.in_position())
     else:
-        guesses = approaches(first, second, _MOST_APPROACHES, limit / hill_radius(model))
+        guesses = approaches(one, other, _MOST_APPROACHES, limit / hill_radius(model))
     found = polish(legs, *_distinct_points(*meet(legs, *guesses, near_miss=True)), near_miss=True)
     cheap = sorted(
         (each for each in found if 1e-7 * hill_radius(model) < each.dv <= limit), key=lambda each: each.dv

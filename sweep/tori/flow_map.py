@@ -22,7 +22,11 @@ def flow_map_solver(
     if size > 2 * angles:
         if (size, angles) != (6, 2):
             return None
-        if not (bundles := NormalPlane(grid, tangents.swapaxes(1, 2), stms, rho[0], form).bundles(grid)):
+        if not (
+            bundles := NormalPlane(grid, tangents.swapaxes(1, 2), stms, rho[0], form).bundles(
+                grid, fading=16.0
+            )
+        ):
             return None
         normal, multipliers = np.stack([b.vectors for b in bundles], axis=-1), [b.multiplier for b in bundles]
 

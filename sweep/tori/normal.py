@@ -39,7 +39,7 @@ class NormalPlane:
     def __init__(
         self, grid: Grid, tangents: np.ndarray, stms: np.ndarray, rho: float, form: np.ndarray
     ) -> None:
-        self._coarse, self._rho, self._turn = (grid, tangents, stms), rho, rho / (2 * math.pi)
+        self._coarse, self._rho, self._turn = (grid, stms), rho, rho / (2 * math.pi)
         count, size = 1 << max(8, (2 * grid.size).bit_length()), len(form)
         tangents, stms = (
             np.ascontiguousarray(grid.resample(values, (count,))) for values in (tangents, stms)
@@ -47,8 +47,8 @@ class NormalPlane:
         frames, self._table = np.empty((count, 2, size)), np.empty((count, 5))
         frames[0] = lapack.dgesvd(np.nan_to_num(np.vstack([tangents[0], tangents[0] @ form])))[2][-2:]
         cocycle.normal_frames(tangents, form, frames)
-        self._frames = frames.reshape(count, -1)
-        cocycle.reduce_to_plane(stms, self._frames, self._turn, self._table)
+        self._stms, self._form = stms, form
+        cocycle.reduce_to_plane(stms, frames.reshape(count, -1), self._turn, self._table)
 
     def _means(self) -> tuple[np.ndarray, np.ndarray, int]:
         """The logarithmic growth and the angle turned in one period, from several starts, and the periods taken."""
@@ -79,64 +79,51 @@ class NormalPlane:
             if abs(growth[::2].mean() - growth.mean()) < 1e-5:
                 break
         # The bundle's own winding adds to the angle turned; what is left is a whole number of half turns.
-        winding = round(_half_turns(x, y)[1] / np.pi) / 2
+        doubled = (x + 1j * y) ** 2
+        winding = round(np.angle(np.roll(doubled, -1) / doubled).sum() / (2 * np.pi)) / 2
         return math.copysign(
             math.exp(growth.mean()), math.cos(rotation.mean() - 2 * np.pi * winding * self._turn)
         )
 
-    def bundles(self, grid: Grid) -> tuple[Bundle, Bundle] | None:
-        """The unstable and the stable one on a grid; None if they are too weak to find, or twist like a Möbius band."""
+    def bundles(self, grid: Grid, fading: float = 27.0) -> tuple[Bundle, Bundle] | None:
+        """The unstable and the stable one on a grid; None if they are too weak to find, or twist like a Möbius band.
+
+        Their error is about exp(-`fading`).
+        """
         if not np.isfinite(self._table).all():
             return None
         growth, _, iterations = self._means()
         if not growth.min() * iterations > 20:
             return None
-        turns, idle = np.arange(grid.size) / grid.size, np.zeros(math.ceil(12 / growth.min()))
-        unstable = _iterate(self._table, self._turn, turns, idle)
-        # What the transposed cocycle stretches most is at right angles to the stable direction.
-        dual = _iterate(
-            np.ascontiguousarray(self._table[:, [0, 2, 1, 3, 4]]), -self._turn, turns - self._turn, idle
-        )
-        frames = np.empty((grid.size, self._frames.shape[1]))
-        cocycle.resample(self._frames, turns, frames)
-        directions = []
-        for x, y in ((unstable[:, 0], unstable[:, 1]), (-dual[:, 1], dual[:, 0])):
-            angles, whole = _half_turns(x, y)
-            if round(whole / np.pi) % 2:
-                return None
-            first, second = np.split(frames, 2, axis=1)
-            directions.append(np.cos(angles)[:, None] * first + np.sin(angles)[:, None] * second)
-        coarse, *values = self._coarse
-        tangents, stms = (coarse.resample(each, grid.shape) for each in values)
-        first_bundle, second_bundle = (
-            self._invariant(grid, each, tangents.swapaxes(1, 2), stms) for each in directions
-        )
-        return (first_bundle, second_bundle) if first_bundle and second_bundle else None
-
-    def _invariant(
-        self, grid: Grid, directions: np.ndarray, tangents: np.ndarray, stms: np.ndarray
-    ) -> Bundle | None:
-        """Scale normal directions so that their stretch is constant, and add the part along the torus."""
-        images, ahead = (stms @ directions[..., None])[..., 0], grid.shift(directions, self._rho)
-        frame = np.concatenate([ahead[..., None], grid.shift(tangents, self._rho)], axis=2)
-        parts = np.linalg.solve(frame.swapaxes(1, 2) @ frame, (images[:, None] @ frame).swapaxes(1, 2))[
-            ..., 0
-        ]
-        stretch, along = parts[:, :1], parts[:, 1:]
-        if not (stretch * stretch[0] > 0).all():
+        # Any other direction fades by the multiplier in each period, but for a shear that grows with their number.
+        periods, size = math.ceil(fading / growth.min()) + 2, len(self._form)
+        inverses = np.linalg.inv(self._form) @ self._stms.swapaxes(1, 2) @ self._form
+        unstable, stable = np.empty((2, grid.size, size))
+        cocycle.dominant(self._stms.reshape(-1, size**2), self._turn, periods, unstable)
+        cocycle.dominant(inverses.reshape(-1, size**2), -self._turn, periods, stable)
+        # The inverse at θ acts on a vector at θ + rho, so those are the angles at which it has left them.
+        coarse, stms = self._coarse
+        stms = coarse.resample(stms, grid.shape)
+        if min(unstable[0] @ unstable[-1], stable[0] @ stable[-1]) <= 0:
             return None
-        logs = np.log(np.abs(stretch))
-        multiplier = math.copysign(math.exp(logs.mean()), stretch[0, 0])
-        scale = np.exp(-grid.cohomological(logs, self._rho))
-        along = grid.cohomological(-scale * along / multiplier, self._rho, 1 / multiplier)
-        return Bundle(grid, scale * directions + (tangents @ along[..., None])[..., 0], multiplier)
+        behind = grid.shift(stable, -self._rho)
+        growing = ((stms @ unstable[..., None])[..., 0] * grid.shift(unstable, self._rho)).sum(axis=1)
+        back = (np.linalg.inv(self._form) @ stms.swapaxes(1, 2) @ (self._form @ stable[..., None]))[..., 0]
+        first = _evenly_stretched(grid, unstable, growing, self._rho)
+        second = _evenly_stretched(grid, behind, 1 / (back * behind).sum(axis=1), self._rho)
+        return (first, second) if first and second else None
 
 
-def _half_turns(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
-    """The continuous angle of a line field round the curve, and its whole change."""
-    doubled = (x + 1j * y) ** 2
-    changes = np.angle(np.append(doubled[1:], doubled[0]) / doubled) / 2
-    return np.angle(doubled[0]) / 2 + np.cumsum(changes) - changes, float(changes.sum())
+def _evenly_stretched(grid: Grid, directions: np.ndarray, stretch: np.ndarray, rho: float) -> Bundle | None:
+    """Unit directions scaled so that their stretch is the same everywhere."""
+    if not (stretch * stretch[0] > 0).all():
+        return None
+    logs = np.log(np.abs(stretch))[:, None]
+    return Bundle(
+        grid,
+        directions * np.exp(-grid.cohomological(logs, rho)),
+        math.copysign(math.exp(logs.mean()), stretch[0]),
+    )
 
 
 def _iterate(table: np.ndarray, turn: float, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -56,4 +56,6 @@ def nearby_resonance(rho: np.ndarray, order: int) -> Resonance | None:
     if divisors.min() > 0.12:
         return None
     harmonic = _harmonics(len(rho), order)[0][divisors.argmin()]
-    return Resonance(harmonic, round(float(harmonic @ rho) / (2 * math.pi)))
+    turns = round(float(harmonic @ rho) / (2 * math.pi))
+    common = math.gcd(turns, *harmonic.tolist())
+    return Resonance(harmonic // common, turns // common)
