@@ -121,3 +121,58 @@ def scipy_flow(mu: float, tolerance: float) -> StmFlow:
         return _split(solution.y[:, -1].reshape(42, -1).T)
 
     return flow
+
+
+def heyoka_section(
+    mu: float, duration: float, order: int | None, batch: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From states to their first crossings of x = 1 - mu. With no order, in extended precision.
+
+    A terminal event stops all the lanes of a batch, so those that have crossed are then given no time to run.
+    """
+    import heyoka
+
+    state = heyoka.make_vars(*(f"y{i}" for i in range(6)))
+    system = list(zip(state, [*state[3:], *_accelerations(mu, state)[0]], strict=True))
+    if order is None:
+        real = np.longdouble
+        event = heyoka.t_event(state[0] - (1 - mu), fp_type=real)
+        single = heyoka.taylor_adaptive(
+            system, np.ones(6, real), fp_type=real, compact_mode=True, t_events=[event]
+        )
+
+        def exact(start: np.ndarray) -> np.ndarray:
+            single.state[:], single.time = start, real(0)
+            single.reset_cooldowns()
+            single.propagate_until(real(duration))
+            return single.state.astype(float)
+
+        return lambda states: np.array([exact(start) for start in states])
+
+    integrator = heyoka.taylor_adaptive_batch(
+        system,
+        np.ones((6, batch)),
+        tol=math.exp(3 - 2 * order),
+        fast_math=True,
+        t_events=[heyoka.t_event_batch(state[0] - (1 - mu))],
+    )
+    lanes, stopped = integrator.state, heyoka.taylor_outcome(-1)
+
+    def flow(states: np.ndarray) -> np.ndarray:
+        rows = states.reshape(-1, batch, 6).copy()
+        for block in rows:
+            lanes[:], spans = block.T, [duration] * batch
+            integrator.set_time(0.0)
+            integrator.reset_cooldowns()
+            for _ in range(batch):
+                integrator.propagate_for(spans)
+                spans = [
+                    0.0 if end[0] == stopped else span
+                    for span, end in zip(spans, integrator.propagate_res, strict=True)
+                ]
+                if not any(spans):
+                    break
+            block[:] = lanes.T
+        return rows.reshape(-1, 6)
+
+    return flow

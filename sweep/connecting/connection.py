@@ -14,11 +14,12 @@ SEGMENTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Connection:
-    """`waypoints` run from the departure's step-off to the section, and again from the section to the arrival's step-off.
+    """`waypoints` run from the departure's step-off to the section, and again from the section to the arrival's
+    step-off.
 
-    They are at equal times on each side. `error` is the largest gap left between their segments or at the section, in the max
-    norm. `phases` are θ0 and θ1 at each end, and `sides` say which halves of the manifolds. In a near miss, the velocity
-    jumps by `dv` on the section.
+    They are at equal times on each side. `error` is the largest gap left between their segments or at the
+    section, in the max norm. `phases` are θ0 and θ1 at each end, and `sides` say which halves of the manifolds.
+    In a near miss, the velocity jumps by `dv` on the section.
     """
 
     model: Model
@@ -26,6 +27,7 @@ class Connection:
     departure_time: float
     arrival_time: float
     cuts: tuple[int, int]
+    periods: tuple[float, float]
     phases: np.ndarray
     sides: tuple[int, int]
     error: float
@@ -90,4 +92,5 @@ class Connection:
 
     def __repr__(self) -> str:
         name = f"near miss, dv {self.dv:.2e}" if self.near_miss else "connection"
-        return f"<{name}: cuts {self.cuts}, jacobi {self.jacobi:.9g}, time {self.flight_time:.5g}, error {self.error:.0e}>"
+        flight = f"jacobi {self.jacobi:.9g}, time {self.flight_time:.5g}"
+        return f"<{name}: cuts {self.cuts}, {flight}, error {self.error:.0e}>"

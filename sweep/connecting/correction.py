@@ -10,8 +10,9 @@ import numpy as np
 
 from torusweep.connecting.connection import SEGMENTS, Connection
 from torusweep.connecting.cuts import STRETCH_LIMIT
-from torusweep.manifolds.arcs import Arcs, Bounds, hill_radius, shoot
+from torusweep.manifolds.arcs import Arcs, Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
+from torusweep.models.model import hill_radius
 
 TOLERANCE = 1e-9
 _ITERATIONS, _POLISHES = 16, 5
@@ -44,7 +45,8 @@ def _least_squares(matrices: np.ndarray, sides: np.ndarray, ridge: float = 1e-13
 def meet(
     legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, near_miss: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's method on the points of both manifolds; those that converge. A near miss has the least jump in velocity."""
+    """Newton's method on the points of both manifolds; those that converge. A near miss has the least jump in
+    velocity."""
     length, split = hill_radius(legs[0].manifold.model), legs[0].manifold.dimension
     points, best = np.array([first, second]), np.full(len(first), np.inf)
     found, active = points.copy(), np.arange(len(first))
@@ -94,7 +96,8 @@ class _Half:
         ).sampled_states.copy()
 
     def linearise(self) -> np.ndarray:
-        """The largest gap of each. Also `changes`: those of each node by lap, angle and time, and lastly to close the gaps."""
+        """The largest gap of each. Also `changes`: those of each node by lap, angle and time, and lastly to
+        close the gaps."""
         arcs = self.flow.propagate(
             self.nodes[:, :-1], self.times[:, None] / SEGMENTS, stm=True, max_steps=5000
         )
@@ -155,6 +158,7 @@ def polish(
             float(one.times[k]),
             -float(other.times[k]),
             (legs[0].bounds.cuts, legs[1].bounds.cuts),
+            (one.manifold.source.period, other.manifold.source.period),
             phases[k],
             (int(points[0][k, 0]), int(points[1][k, 0])),
             float(errors[k]),

@@ -1,11 +1,13 @@
 """The cuts of a manifold with a section, sampled for a search."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from torusweep.connecting.index import Patches
-from torusweep.manifolds.arcs import Bounds, hill_radius, shoot
+from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
-from torusweep.models.model import Model
+from torusweep.models.model import Model, hill_radius
 
 #: The fastest that a crossing may move with its lap, in the units of `embedded`. Cuts spiral without end where arcs
 #: linger round another orbit, so some such limit must decide which connections there are.
@@ -50,6 +52,8 @@ def _surfaces(manifold: Manifold, bounds: Bounds, density: float) -> list[Patche
         np.ones((len(points), bounds.cuts), bool),
     )
     parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in range(bounds.cuts)]
+    # Every candidate is followed again at full accuracy.
+    bounds = replace(bounds, tolerance=1e-10)
     for depth in range(_HALVINGS + 1):
         arcs = shoot(manifold, points, bounds, tangents=True)
         centres = embedded(manifold.model, arcs.crossings)

@@ -7,15 +7,17 @@ from functools import lru_cache
 from itertools import islice
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from torusweep.connecting.connection import Connection
 from torusweep.connecting.correction import Leg, polish
 from torusweep.connecting.cuts import embedded, embedded_slopes
 from torusweep.connecting.search import leg_of
 from torusweep.errors import ConvergenceError, InputError
-from torusweep.manifolds.arcs import hill_radius, radius_of
+from torusweep.manifolds.arcs import radius_of
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
+from torusweep.models.model import hill_radius
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
@@ -43,6 +45,18 @@ class ConnectionFamily:
     members: list[Connection]
     folds: list[Connection]
     ends: tuple[Refusal, Refusal]
+
+    def passes_through(self, connection: Connection) -> bool:
+        """To the accuracy of a spline through the members."""
+        model, every = connection.model, [connection, *self.members]
+        energies = [each.jacobi / hill_radius(model) ** 2 for each in every]
+        point, *line = np.column_stack([embedded(model, np.array([each.state for each in every])), energies])
+        lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1) + 1e-12))
+        if len(line) < 2:
+            return connection is self.members[0]
+        places = np.linspace(lengths[:-1], lengths[1:], 100)
+        misses = np.linalg.norm(CubicSpline(lengths, line)(places) - point, axis=-1).min(axis=0)
+        return bool((misses < 0.03 * np.diff(lengths)).any())
 
 
 class _Links(Problem[_Member]):
@@ -185,7 +199,7 @@ def continue_connection(
     arclengths = [-s for s in back.arclengths[:1:-1]] + forth.arclengths[1:]
     path = Path(problem, back.members[:1:-1] + forth.members[1:], arclengths)
     folds = _folds(path)
-    ordered = sorted([*zip(arclengths, path.members, strict=True), *folds], key=lambda pair: pair[0])
+    ordered = sorted(dict([*zip(arclengths, path.members, strict=True), *folds]).items())
     members, turning = ([m.connection for _, m in pairs if m.connection] for pairs in (ordered, folds))
     return ConnectionFamily(members, turning, (ends[0], ends[1]))
 

@@ -14,7 +14,8 @@ _SIZE_CLASSES = 4
 class Patches:
     """Segments or parallelograms: each of `centres`, plus up to half of each of its `edges`.
 
-    `points` are the manifold's points at the centres, and `widths` how much their laps and angles change along the edges.
+    `points` are the manifold's points at the centres, and `widths` how much their laps and angles change along
+    the edges.
     """
 
     centres: np.ndarray

@@ -12,19 +12,17 @@ from torusweep.connecting.correction import Leg, meet, polish
 from torusweep.connecting.cuts import embedded, sample_cuts
 from torusweep.connecting.index import Patches, approaches, intersections
 from torusweep.errors import InputError, number, whole_number
-from torusweep.manifolds.arcs import Bounds, hill_radius, radius_of
+from torusweep.manifolds.arcs import Bounds, radius_of
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
-from torusweep.models.model import Model
+from torusweep.models.model import hill_radius, same_energy
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 
-#: In squared Hill radii, a difference of Jacobi constant that is taken for rounding.
-SAME_ENERGY = 2e-5
 _ESCAPE = 2.5
 _MOST_APPROACHES = 24
 # In the units of `embedded`: crossings closer than this are one connection, and one near miss.
-_SAME, _SAME_MISS = 1e-7, 0.03
+_SAME, _SAME_MISS = 1e-5, 0.03
 
 
 def leg_of(
@@ -43,10 +41,6 @@ def leg_of(
     return Leg(
         manifold, Bounds.checked(manifold, section, cuts, duration, None if escape == math.inf else escape)
     )
-
-
-def same_energy(model: Model, first: float, second: float) -> bool:
-    return abs(first - second) <= SAME_ENERGY * hill_radius(model) ** 2
 
 
 def _legs(
@@ -76,14 +70,15 @@ def connections(
 ) -> list[Connection]:
     """The trajectories that leave `departure` and reach `arrival` at no cost, quickest first.
 
-    They meet the `section`, by default x = 1 - mu, at these `cuts` of the unstable and the stable manifold. Arcs end at a
-    surface, after `duration`, or at a distance `escape` from the smaller body: 2.5 Hill radii, unless it is given or
-    infinite. `density` scales the sampling of the cuts.
+    They meet the `section`, by default x = 1 - mu, at these `cuts` of the unstable and the stable manifold.
+    Arcs end at a surface, after `duration`, or at a distance `escape` from the smaller body: 2.5 Hill radii,
+    unless it is given or infinite. `density` scales the sampling of the cuts.
     """
     legs = _legs(departure, arrival, cuts, section, step_off_km, duration, escape)
     if not same_energy(departure.model, departure.jacobi, arrival.jacobi):
         raise InputError(
-            f"no free trajectory joins the Jacobi constants {departure.jacobi:.9f} and {arrival.jacobi:.9f}; try near_misses"
+            f"no free trajectory joins the Jacobi constants {departure.jacobi:.9f} and {arrival.jacobi:.9f}; "
+            "try near_misses"
         )
     density = number("density", density, positive=True)
     return find_connections(legs, *(sample_cuts(leg.manifold, leg.bounds, density)[-1] for leg in legs))
@@ -127,9 +122,8 @@ def find_near_misses(
 ) -> list[Connection]:
     """`free` are the true connections, beside which lie any number of cheap near misses that are of no interest."""
     model = legs[0].manifold.model
-    if one.edges.shape[1] == other.edges.shape[1] == 1 and np.abs(one.centres[:, 2]).max(initial=0) + np.abs(
-        other.centres[:, 2]
-    ).max(initial=0):
+    spatial = max(np.abs(cut.centres[:, 2]).max(initial=0) for cut in (one, other)) > 1e-7
+    if spatial and one.edges.shape[1] == other.edges.shape[1] == 1:
         guesses = intersections(one.in_position(), other.in_position())
     else:
         guesses = approaches(one, other, _MOST_APPROACHES, limit / hill_radius(model))
@@ -150,9 +144,8 @@ def _distinct(found: Sequence[Connection], within: float) -> list[Connection]:
     if not found:
         return []
     model = found[0].model
-    twins = KDTree(embedded(model, np.array([each.state for each in found]))).query_pairs(
-        within, output_type="ndarray"
-    )
+    places = [[*embedded(model, each.state), 0.01 * each.flight_time] for each in found]
+    twins = KDTree(places).query_pairs(within, output_type="ndarray")
     later = set(twins.max(axis=1).tolist())
     surface = radius_of(model, model.secondary)
     return [each for k, each in enumerate(found) if k not in later and each.periapsis >= surface]

@@ -10,9 +10,10 @@ import numpy as np
 
 from torusweep.errors import InputError, number, whole_number
 from torusweep.kernels import events
+from torusweep.kernels.flow import TOLERANCE
 from torusweep.kernels.integrator import Status
 from torusweep.manifolds.sections import Section
-from torusweep.models.model import Body, Model
+from torusweep.models.model import Body, Model, hill_radius
 from torusweep.orbits.loop import bodies_of
 
 if TYPE_CHECKING:
@@ -20,10 +21,6 @@ if TYPE_CHECKING:
 
 # In Hill radii, the size given to a body whose own is not known.
 _POINT = 1e-3
-
-
-def hill_radius(model: Model) -> float:
-    return (model.parameters.get("mu", 3.0) / 3) ** (1 / 3)
 
 
 def radius_of(model: Model, body: Body) -> float:
@@ -39,6 +36,7 @@ class Bounds:
     cuts: int
     duration: float
     escape: float | None
+    tolerance: float = TOLERANCE
 
     @classmethod
     def checked(
@@ -63,8 +61,8 @@ class Bounds:
 class Arcs:
     """One row for each arc. Times are from the step-off, and negative on a stable manifold.
 
-    `fates` are "section", "impact", "escape", "time", "buried" or "failed"; `bodies` name what was hit. `crossings`, of shape
-    (arcs, cuts, 6), and `crossing_times` are NaN where an arc ended first.
+    `fates` are "section", "impact", "escape", "time", "buried" or "failed"; `bodies` name what was hit.
+    `crossings`, of shape (arcs, cuts, 6), and `crossing_times` are NaN where an arc ended first.
     """
 
     manifold: Manifold
@@ -106,7 +104,9 @@ def shoot(manifold: Manifold, points: np.ndarray, bounds: Bounds, tangents: bool
         )
     starts, start_tangents = manifold.starts(points, tangents)
     duration = manifold.direction * bounds.duration
-    flown = model.flow.propagate(starts, duration, stm=start_tangents if tangents else False, events=stops)
+    flown = model.flow.propagate(
+        starts, duration, stm=start_tangents if tangents else False, events=stops, tolerance=bounds.tolerance
+    )
     hits, count = flown.hits, len(points)
     last_event = np.zeros(count, int)
     last_event[hits.trajectory] = hits.event

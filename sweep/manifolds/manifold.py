@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from torusweep.errors import InputError, number, require_choice, whole_number
-from torusweep.manifolds.arcs import Arcs, Bounds, hill_radius, shoot
+from torusweep.manifolds.arcs import Arcs, Bounds, shoot
 from torusweep.manifolds.sections import Section
+from torusweep.models.model import hill_radius
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.normal import Bundle
@@ -20,10 +21,10 @@ _STEP_OFF = 4.08e-4
 class Manifold:
     """The unstable or the stable manifold of an orbit or a torus.
 
-    A point of it is a row (side, lap, angle). Its arc is the trajectory through u(angle) + side·ε·Λ^-lap·ψ(angle), where ψ
-    is the bundle and Λ the larger multiplier's size, and it starts after that fraction of a period, when the offset has
-    grown to the step-off ε. Side 1 heads towards the smaller body at phase zero. With a negative multiplier each side
-    runs on into the other. An orbit has no angle.
+    A point of it is a row (side, lap, angle). Its arc is the trajectory through u(angle) +
+    side·ε·Λ^-lap·ψ(angle), where ψ is the bundle and Λ the larger multiplier's size, and it starts after that
+    fraction of a period, when the offset has grown to the step-off ε. Side 1 heads towards the smaller body at
+    phase zero. With a negative multiplier each side runs on into the other. An orbit has no angle.
     """
 
     def __init__(
@@ -98,7 +99,8 @@ class Manifold:
         return np.column_stack([2 * np.pi * laps, points[:, 2] + turn * laps]) % (2 * np.pi)
 
     def starts(self, points: np.ndarray, tangents: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The states that step off. With `tangents`, also their derivatives by lap and angle, but for any along the flow."""
+        """The states that step off. With `tangents`, also their derivatives by lap and angle, but for any along
+        the flow."""
         flow, (sides, laps, angles) = self.model.flow, points.T
         distinct, which = np.unique(angles, return_inverse=True)
         functions = [(self._grid, self._curve), (self._bundle_grid, self.vectors)]

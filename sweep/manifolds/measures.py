@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from torusweep.manifolds.arcs import Arcs, hill_radius
+from torusweep.manifolds.arcs import Arcs
+from torusweep.models.model import hill_radius
 from torusweep.orbits.loop import bodies_of
 from torusweep.tori.torus import Torus
 
@@ -14,8 +15,8 @@ _THRESHOLD = 6.276e-3
 def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
     """When each arc's momentum integral first differs by `threshold` from that on its source (Richmond 2024).
 
-    The integral of position·velocity is half the change in the squared distance from the origin. The result is NaN for an
-    arc that ends first, and negative on a stable manifold.
+    The integral of position·velocity is half the change in the squared distance from the origin. The result is
+    NaN for an arc that ends first, and negative on a stable manifold.
     """
     manifold = arcs.manifold
     source, flow, phases = manifold.source, manifold.model.flow, arcs.phases
@@ -36,8 +37,9 @@ def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
 def impacts(arcs: Arcs) -> dict[str, np.ndarray]:
     """Of the arcs that hit a body, or on a stable manifold rise from it: their numbers, sites and velocities.
 
-    Sites and speeds are in the rotating frame, in which a synchronous moon is at rest. Longitude runs east from the point that
-    faces the other body. The angle is above the horizontal, and the inclination that of the inertial orbit about the body.
+    Sites and speeds are in the rotating frame, in which a synchronous moon is at rest. Longitude runs east from
+    the point that faces the other body. The angle is above the horizontal, and the inclination that of the
+    inertial orbit about the body.
     """
     model, hit = arcs.manifold.model, np.flatnonzero(arcs.fates == "impact")
     centres = {body.name: body.position for body in bodies_of(model)}

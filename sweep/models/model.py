@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from torusweep.kernels.flow import Flow
 
 SECONDS_PER_DAY = 86400.0
+# In squared Hill radii, a difference of Jacobi constant that is taken for rounding.
+_SAME_ENERGY = 2e-5
 
 
 @dataclass(frozen=True)
@@ -92,3 +94,11 @@ class Model(ABC):
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code is known by its address, which means nothing in another process.
         return {name: value for name, value in self.__dict__.items() if name != "flow"}
+
+
+def hill_radius(model: Model) -> float:
+    return (model.parameters.get("mu", 3.0) / 3) ** (1 / 3)
+
+
+def same_energy(model: Model, first: float, second: float) -> bool:
+    return abs(first - second) <= _SAME_ENERGY * hill_radius(model) ** 2

@@ -57,9 +57,10 @@ def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
     loop = orbit.loop if orbit.loop.quarter else meshed(orbit.loop)
     problem = OrbitProblem(loop, orbit.family)
     previous = z = problem.vector(Orbit.of_loop(loop))
-    for _ in range(8):
+    for attempt in range(8):
         value, gradient = orbit.model.flow.integral(problem.loop(z).nodes[0])
-        if z is not previous and abs(value - jacobi) < 1e-14:
+        # Newton's method will not move for a residual that it takes for rounding.
+        if attempt and abs(value - jacobi) < (1e-14 if attempt < 4 else 1e-11):
             return problem.orbit(z)
         normal = np.pad(gradient, (0, len(z) - len(gradient)))
         result = newton(

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
 from torusweep.errors import InputError, whole_number
@@ -15,6 +17,7 @@ from torusweep.surveys.surfaces import MAPS, surface
 if TYPE_CHECKING:
     import xarray
 
+    from torusweep.connecting.connection import Connection
     from torusweep.models.model import Model
     from torusweep.orbits.orbit import Orbit
     from torusweep.tori.torus import Torus
@@ -48,6 +51,22 @@ class Atlas(Catalog):
     def torus(self, row: int) -> Torus:
         values = self.row("tori", whole_number("row", row, 0))
         return torus_from(self.model(values["model_id"]), values)
+
+    def connection(self, row: int, table: str = "connections") -> Connection:
+        """A row of `connections`, or of `near_misses`. Its `trajectory()` is the whole flight."""
+        from torusweep.connecting.connection import Connection
+
+        values = self.row(table, whole_number("row", row, 0))
+
+        def both(name: str) -> tuple[Any, Any]:
+            return values[f"departure_{name}"], values[f"arrival_{name}"]
+
+        first, second = (1 if side == "towards" else -1 for side in both("side"))
+        model, phases = self.model(values["model_id"]), np.array(both("phases"))
+        flight = values["waypoints"], values["departure_time"], values["arrival_time"], both("cut")
+        return Connection(
+            model, *flight, both("period"), phases, (first, second), values["error"], table == "near_misses"
+        )
 
     def torus_at(
         self,

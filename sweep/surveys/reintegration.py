@@ -23,7 +23,7 @@ class Arcs:
     starts: np.ndarray
     ends: np.ndarray
     epochs: np.ndarray
-    span: float
+    span: float | np.ndarray
 
 
 def largest_misses(model: Model, claims: Sequence[Arcs]) -> np.ndarray:
@@ -35,7 +35,7 @@ def largest_misses(model: Model, claims: Sequence[Arcs]) -> np.ndarray:
             model,
             np.concatenate([claim.starts for claim in claims]),
             np.concatenate([claim.epochs for claim in claims]),
-            np.repeat([claim.span for claim in claims], counts),
+            np.concatenate([np.broadcast_to(claim.span, len(claim.starts)) for claim in claims]),
         )
     if ends is None:  # one bad arc stops the whole stack, so find out whose it is
         alone = len(claims) == 1

@@ -32,6 +32,12 @@ class Row:
                 return rows[column][ends[self.index - 1] if self.index else 0 : ends[self.index]]
         return rows[column][self.index]
 
+    def linked(self, table: Table, column: str) -> Row | None:
+        """The row of an earlier task that this row's task was linked to."""
+        return next(
+            (Row(table, k.node, k.row, self.load) for k in self.node.links if k.column == column), None
+        )
+
 
 class Source:
     """Rows of one table, in catalog order.

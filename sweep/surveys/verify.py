@@ -97,9 +97,25 @@ def _interpolate(curves: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return curves
 
 
+def _connection_arcs(row: Mapping[str, Any]) -> Arcs:
+    """From each waypoint to the next. The two on the section must be one state, but for a near miss's burn."""
+    before, after = np.split(row["waypoints"], 2)
+    joined = np.append(after[0, :3], before[-1, 3:]) if row["dv"] else after[0]
+    starts, ends = (
+        np.vstack([before[:-1], after[:-1], row["state"]]),
+        np.vstack([before[1:], after[1:], joined]),
+    )
+    spans = np.append(
+        np.repeat([row["departure_time"], row["arrival_time"]], len(before) - 1) / (len(before) - 1), 0.0
+    )
+    return Arcs(starts, ends, np.zeros(len(starts)), spans)
+
+
 CHECKS = {
     "orbits": Check("closure", _orbit_arcs),
     "tori": Check("invariance defect", _torus_arcs),
+    "connections": Check("gap", _connection_arcs),
+    "near_misses": Check("gap", _connection_arcs),
 }
 
 

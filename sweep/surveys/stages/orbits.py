@@ -35,7 +35,7 @@ _OFFSPRING = 6
 
 class Orbits(Stage):
     kind = "orbits"
-    revision = 2
+    revision = 3
     tables = (FAMILIES, ORBITS, BIFURCATIONS)
 
     #: A family by name; or else the one through a guess.

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
 
 _PLANNING = {"strategies", "depth", "spawn_every", "resolution"}
+_NOT_ARGUMENTS = {"start", "hold2", "strategy", "generation", "keep_every"}
 _BOTH = 2
 # A branch with fewer members spawns none.
 _FERTILE = 6
@@ -51,6 +52,8 @@ class Tori(TorusStage):
     nodes: int | None = Field(None, ge=3)
     segments: PositiveInt | None = None
     avoid_resonances: bool = True
+    #: Store only every so many tori of a branch.
+    keep_every: PositiveInt = 1
     strategies: tuple[Literal["stair", "bounce", "roots"], ...] = ()
     depth: int = Field(1, ge=1, le=20)
     spawn_every: PositiveInt = 1
@@ -111,11 +114,7 @@ class Tori(TorusStage):
         from torusweep.orbits.orbit import Orbit
         from torusweep.tori.branch import Branch, continue_tori
 
-        settings = {
-            key: value
-            for key, value in inputs.items()
-            if key not in ("start", "hold2", "strategy", "generation")
-        }
+        settings = {key: value for key, value in inputs.items() if key not in _NOT_ARGUMENTS}
         start, mode = rebuilt(model, inputs["start"]), inputs["mode"]
         if mode == _BOTH:
             settings |= {"mode": "both", "hold": (inputs["hold"], inputs["hold2"])}
@@ -129,6 +128,7 @@ class Tori(TorusStage):
                 branch = continue_tori(start, **settings)
             except ConvergenceError as error:
                 branch = Branch([], Refusal("no_convergence", str(error)), 0)
+        branch = Branch(branch[inputs["keep_every"] - 1 :: inputs["keep_every"]], branch.end, branch.hops)
         summary = labels | {
             "slope": math.nan if inputs["slope"] is None else inputs["slope"],
             "strategy": inputs["strategy"],
@@ -173,7 +173,7 @@ class Tori(TorusStage):
         spawned = (
             sum(2.8 if name == "roots" else 0.4 * self.depth for name in self.strategies) / self.spawn_every
         )
-        tori = first * (1 + spawned / 3) * min(self.count, 0.8 / self.step)
+        tori = first * (1 + spawned / 3) * min(self.count, 0.8 / self.step) / self.keep_every
         nodes = (self.nodes or min(self.max_nodes, 60)) * (8 if self.mode == "both" else 1)
         branches = first * (1 + spawned)
         return Estimate(

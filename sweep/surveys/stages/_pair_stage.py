@@ -1,0 +1,205 @@
+"""What the stages that search pairs of manifolds have in common."""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import NonNegativeInt, PositiveInt
+
+from torusweep.catalogs.schema import Rows
+from torusweep.errors import InputError
+from torusweep.models.model import Model, hill_radius, same_energy
+from torusweep.surveys.manifold_tables import PATCH_WIDTH
+from torusweep.surveys.records import essentials
+from torusweep.surveys.sources import Row, Source
+from torusweep.surveys.stage import Stage
+from torusweep.surveys.stages.cuts import corners, leg_from, unpacked
+from torusweep.surveys.tables import ORBITS, TORI
+
+if TYPE_CHECKING:
+    from torusweep.connecting.connection import Connection
+    from torusweep.connecting.correction import Leg
+    from torusweep.connecting.index import Patches
+
+ENDS = ("departure", "arrival")
+_SECTION_KEYS = ("section", "level", "normal", "angle_deg", "body", "direction")
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """One sampled manifold: its source's row, and by number its cuts' rows and bounding boxes."""
+
+    source: Row
+    jacobi: float
+    description: dict[str, Any]
+    cuts: dict[int, tuple[Row, np.ndarray, np.ndarray]]
+
+
+class PairStage(Stage):
+    """Unstable manifolds come from `departure` and stable ones from `arrival`."""
+
+    sources: ClassVar = dict.fromkeys(ENDS, ("cuts",))
+
+    pairs: Literal["all", "homoclinic", "heteroclinic"] = "all"
+    #: One pair of cuts; or else every number of crossings that was sampled, split evenly.
+    cuts: tuple[PositiveInt, ...] = ()
+    max_loops: NonNegativeInt | None = None
+
+    def check(self, model: Model) -> None:
+        if len(self.cuts) not in (0, 2):
+            raise InputError("cuts is a pair, for the unstable and the stable manifold")
+
+    def searches(
+        self, model: Model, sources: Mapping[str, Source], dv: float = 0.0
+    ) -> Iterator[tuple[dict[str, Any], End, End]]:
+        """The inputs for each pair whose bounding boxes meet, once those of velocity are widened by `dv`."""
+        departures, arrivals = _ends(sources["departure"], "unstable"), _ends(sources["arrival"], "stable")
+        margin, boxed = np.repeat([0.0, dv / hill_radius(model)], 3), lru_cache(maxsize=256)(_boxed)
+        for one in departures:
+            for other in arrivals:
+                kind = "homoclinic" if _is_same(one.source, other.source) else "heteroclinic"
+                sections = [
+                    [end.description["options"][key] for key in _SECTION_KEYS] for end in (one, other)
+                ]
+                comparable = sections[0] == sections[1] and (
+                    dv > 0 or same_energy(model, one.jacobi, other.jacobi)
+                )
+                if comparable and self.pairs in ("all", kind):
+                    searches = []
+                    for i, j in self._splits(one, other):
+                        low = np.maximum(one.cuts[i][1], other.cuts[j][1]) - margin
+                        high = np.minimum(one.cuts[i][2], other.cuts[j][2]) + margin
+                        if (low <= high).all():
+                            parts = [
+                                _cropped(boxed(end, cut), low, high) for end, cut in ((one, i), (other, j))
+                            ]
+                            searches += [{"cuts": (i, j), "patches": parts}] * all(parts)
+                    if searches:
+                        yield (
+                            {
+                                "ends": [one.description, other.description],
+                                "kind": kind,
+                                "searches": searches,
+                            },
+                            one,
+                            other,
+                        )
+
+    def _splits(self, one: End, other: End) -> list[tuple[int, ...]]:
+        """Other splits of the same total would find the same trajectories again."""
+        even = [((total + 1) // 2, total + 1 - (total + 1) // 2) for total in range(1, 2 * max(one.cuts) + 1)]
+        most = math.inf if self.max_loops is None else self.max_loops
+        wanted = [self.cuts] if self.cuts else [pair for pair in even if (sum(pair) - 1) // 2 <= most]
+        return [(i, j) for i, j in wanted if i in one.cuts and j in other.cuts]
+
+
+def _is_same(one: Row, other: Row) -> bool:
+    return (one.table.name, one.node.key, one.index) == (other.table.name, other.node.key, other.index)
+
+
+def _ends(source: Source, kind: str) -> list[End]:
+    groups = defaultdict(list)
+    for row in source:
+        if row["manifold"] == kind and row["patch_count"] > 0:
+            groups[row.node].append((row, row["low"], row["high"]))
+    ends = []
+    for group in groups.values():
+        first = group[0][0]
+        cuts = {int(cut[0]["cut"]): cut for cut in group}
+        own = {"options": json.loads(first["options"]), "dimension": first["dimension"]}
+        jacobi, torus, orbit = (
+            float(first["jacobi"]),
+            first.linked(TORI, "torus_id"),
+            first.linked(ORBITS, "orbit_id"),
+        )
+        labels = (
+            {"family": orbit["family"], "point": orbit["point"]} if orbit else {"family": "", "point": -1}
+        )
+        labels["amplitude1_km"] = torus["amplitude1_km"] if torus else math.nan
+        parent = torus or orbit
+        assert parent
+        ends.append(End(parent, jacobi, own | {"source": essentials(parent), "labels": labels}, cuts))
+    return ends
+
+
+def _boxed(end: End, cut: int) -> tuple[np.ndarray, ...]:
+    table = end.cuts[cut][0]["patches"].copy()
+    return table, *corners(table)
+
+
+def _cropped(boxed: tuple[np.ndarray, ...], low: np.ndarray, high: np.ndarray) -> str:
+    table, lows, highs = boxed
+    kept = table[((highs >= low) & (lows <= high)).all(axis=1)]
+    # By byte planes, in which the zeros of rounded numbers run together.
+    planes = kept.view(np.uint8).T.tobytes()
+    return base64.b64encode(zlib.compress(planes, 1)).decode() if len(kept) else ""
+
+
+def searches_of(
+    model: Model, inputs: Mapping[str, Any]
+) -> Iterator[tuple[tuple[Leg, Leg], Patches, Patches]]:
+    """On a worker: the legs and the patches for each pair of cuts."""
+    ends = inputs["ends"]
+    whole = [
+        leg_from(model, end["source"], kind, end["options"])
+        for end, kind in zip(ends, ("unstable", "stable"), strict=True)
+    ]
+    for search in inputs["searches"]:
+        patches = []
+        for text, end in zip(search["patches"], ends, strict=True):
+            planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).reshape(
+                8 * PATCH_WIDTH, -1
+            )
+            patches.append(unpacked(planes.T.copy().view(float), end["dimension"]))
+        yield (whole[0].to_cut(search["cuts"][0]), whole[1].to_cut(search["cuts"][1])), patches[0], patches[1]
+
+
+def end_labels(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    pairs = zip(ENDS, inputs["ends"], strict=True)
+    return {"kind": inputs["kind"]} | {
+        f"{name}_{key}": v for name, end in pairs for key, v in end["labels"].items()
+    }
+
+
+def connection_rows(model: Model, found: Sequence[Connection], labels: Mapping[str, Any]) -> Rows:
+    from torusweep.connecting.correction import TOLERANCE
+
+    if not found:
+        return {}
+    names = [
+        "loops",
+        "jacobi",
+        "state",
+        "flight_time",
+        "flight_days",
+        "dv",
+        "dv_mps",
+        "periapsis",
+        "periapsis_km",
+        "waypoints",
+        "error",
+    ]
+    rows = {
+        name: np.array([getattr(each, name) for each in found])
+        for name in (*names, "departure_time", "arrival_time")
+    }
+    for k, end in enumerate(ENDS):
+        rows |= {
+            f"{end}_period": np.array([each.periods[k] for each in found]),
+            f"{end}_side": np.array(["towards" if each.sides[k] > 0 else "away" for each in found]),
+            f"{end}_phases": np.array([each.phases[k] for each in found]),
+            f"{end}_cut": np.array([each.cuts[k] for each in found]),
+            f"{end}_days": rows[f"{end}_time"] * model.days(1.0),
+        }
+    return rows | {
+        name: np.full(len(found), value) for name, value in {**labels, "tolerance": TOLERANCE}.items()
+    }

@@ -1,0 +1,38 @@
+"""Connections of tori, and near misses, followed by scipy's integrator."""
+
+import numpy as np
+import pytest
+from support.connections import distance_from_end
+from support.references import cr3bp_flow
+
+import torusweep as ts
+
+MODEL = ts.CR3BP.named("earth-moon")
+
+
+def orbits(name, jacobi=3.13):
+    families = (
+        ts.family(MODEL, name, point=point, until=lambda o: o.jacobi < jacobi - 0.01) for point in (1, 2)
+    )
+    return [family.at(jacobi=jacobi)[0] for family in families]
+
+
+def test_connections_approach_both_tori():
+    tori = [ts.continue_tori(orbit, "jacobi", 18, step=0.05)[-1] for orbit in orbits("vertical")]
+    found = ts.connections(*tori)
+    assert len(found) >= 4 and max(each.error for each in found) <= 1e-9
+    for each in found[:3]:
+        assert abs(each.state[0] - 1 + MODEL.mu) < 1e-12 and abs(each.state[2]) + abs(each.state[5]) > 1e-3
+        assert max(distance_from_end(each, end, torus) for end, torus in enumerate(tori)) < 5e-4
+
+
+def test_halos_only_come_near():
+    halos = orbits("halo")
+    assert ts.connections(*halos) == []
+    cheapest, *others = ts.near_misses(*halos, max_dv_mps=400)
+    assert cheapest.near_miss and all(0 < cheapest.dv_mps <= each.dv_mps <= 400 for each in others)
+    before = cr3bp_flow(MODEL.mu, cheapest.waypoints[0], cheapest.departure_time)
+    after = cr3bp_flow(MODEL.mu, cheapest.waypoints[-1], -cheapest.arrival_time)
+    np.testing.assert_allclose(before[:3], after[:3], atol=1e-8)
+    assert np.linalg.norm(after - before) * MODEL.speed_mps == pytest.approx(cheapest.dv_mps, abs=1e-3)
+    assert ts.near_misses(*halos, max_dv_mps=0.9 * cheapest.dv_mps) == []
