@@ -20,6 +20,9 @@ from torusweep.surveys.stages._pair_stage import ENDS, PairStage, connection_row
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
 
+# A pair whose patches take more room gets a task for each pair of cuts.
+_MOST_TEXT = 2_000_000
+
 
 class Connections(PairStage):
     kind = "connections"
@@ -37,10 +40,11 @@ class Connections(PairStage):
         dv = self.max_dv_mps / model.speed_mps if self.max_dv_mps else 0.0
         for inputs, *ends in self.searches(model, sources, dv):
             pairs = zip(ENDS, ends, strict=True)
-            yield Task(
-                inputs | {"dv": dv},
-                {f"{name}_{end.source.table.dimension}_id": end.source for name, end in pairs},
-            )
+            links = {f"{name}_{end.source.table.dimension}_id": end.source for name, end in pairs}
+            searches = inputs["searches"]
+            large = sum(len(text) for search in searches for text in search["patches"]) > _MOST_TEXT
+            for share in [[search] for search in searches] if large else [searches]:
+                yield Task(inputs | {"dv": dv, "searches": share}, links)
 
     @staticmethod
     def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
@@ -66,6 +70,8 @@ class Connections(PairStage):
     def summarize(cls, catalog: Catalog, name: str) -> Iterable[str]:
         rows = catalog.select("connections", f"stage == {name!r}").rows
         loops = Counter(catalog.read("connections", rows, ["loops"])["loops"].tolist())
-        yield "connections by loops: " + (
-            ", ".join(f"{k} ({n:,})" for k, n in sorted(loops.items())) or "none"
-        )
+        misses = catalog.select("near_misses", f"stage == {name!r}").matched
+        counts = ", ".join(f"{k} ({n:,})" for k, n in sorted(loops.items()))
+        yield (
+            f"connections by loops: {counts}" if counts else "no connection"
+        ) + f"; {misses:,} near misses" * bool(misses)
