@@ -37,7 +37,7 @@ _SLACK = 2.0
 def _closure(model: ts.CR3BP, orbits: list[list[float]]) -> float:
     """The worst over the family, by scipy."""
     states, periods = np.array(orbits)[:, :6], np.array(orbits)[:, 6]
-    ends = integrate(model, states, np.zeros(len(states)), periods)
+    ends = integrate(model, states, np.empty((len(states), 0)), periods)
     return math.inf if ends is None else float(np.abs(ends - states).max())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy
 
-from torusweep.kernels.equations import Equations, Expression
+from torusweep.kernels.equations import PHASE_UNIT, Equations, Expression
 from torusweep.kernels.expressions import are_equal, assignments, code
 from torusweep.kernels.runge_kutta import NODES, STAGES, Step, dot
 
@@ -28,26 +28,31 @@ class _Generator:
                 "with point masses, the states must be three positions and then their velocities"
             )
         self.equations = equations
-        self.size = len(equations.states)
+        self.size = len(equations.states) + len(equations.phases)
         self.states = sympy.symbols(f"y:{self.size}", real=True)
         self.parameters = sympy.symbols(f"p:{len(equations.parameters)}", real=True)
 
         # Every name in the source is ours: none of the user's symbol names reaches it.
         self.names = dict(zip(equations.parameters, self.parameters, strict=True))
         self.origin = [
-            sympy.sympify(equations.origin.get(s, 0)).xreplace(self.names) for s in equations.states
+            sympy.sympify(equations.origin.get(s, 0)).xreplace(self.names)
+            for s in (*equations.states, *equations.phases)
         ]
-        self.names |= {s: y + o for s, y, o in zip(equations.states, self.states, self.origin, strict=True)}
+        moving, carried = self.states[: len(equations.states)], self.states[len(equations.states) :]
+        self.names |= {s: y + o for s, y, o in zip(equations.states, moving, self.origin, strict=False)}
+        self.names |= {phase: PHASE_UNIT * y for phase, y in zip(equations.phases, carried, strict=True)}
         if equations.time is not None:
             self.names[equations.time] = sympy.Symbol("t", real=True)
+        self.fixed = {*self.parameters, *carried, sympy.Symbol("t", real=True)}
+        self.hoisted: dict[Expression, Expression] = {}
         self.plugin_lines: list[str] = []
         self.plugin_slopes: list[tuple[Expression, Expression, Expression]] = []
         for index in range(len(equations.plugins)):
             self._add_plugin(index)
 
-        self.rates = [self._rename(rate) for rate in equations.rates]
+        self.rates = [self._rename(rate) for rate in equations.rates] + [sympy.S.Zero] * len(carried)
         self.entries: list[Expression] = []
-        self.jacobian = [[self._entry(self._derivative(rate, y)) for y in self.states] for rate in self.rates]
+        self.jacobian = [[self._entry(self._derivative(rate, y)) for y in moving] for rate in self.rates]
         copies = {i: self.states.index(rate) for i, rate in enumerate(self.rates) if rate in self.states}
         self.velocity_of = {i: j for i, j in copies.items() if j not in copies}
 
@@ -57,7 +62,15 @@ class _Generator:
             raise ValueError(
                 f"{min(map(str, unknown))} is in the equations, but is not a state or a parameter"
             )
-        return expression.xreplace(self.names)
+        return self._hoist(expression.xreplace(self.names))
+
+    def _hoist(self, expression: Expression) -> Expression:
+        """Functions of time alone get names, so that differentiating does not copy them over and over."""
+        if not expression.has(sympy.Function):
+            return expression
+        if expression.free_symbols <= self.fixed:
+            return self.hoisted.setdefault(expression, sympy.Symbol(f"w{len(self.hoisted)}", real=True))
+        return expression.func(*map(self._hoist, expression.args))
 
     def _add_plugin(self, index: int) -> None:
         plugin = self.equations.plugins[index]
@@ -96,6 +109,11 @@ class _Generator:
     def _evaluator(self, name: str, expressions: Sequence[Expression]) -> str:
         lines, results = assignments(expressions, "c")
         body = [f"{symbol} = lanes.splat(p[{k}])" for k, symbol in enumerate(self.parameters)]
+        shared, values = assignments(list(self.hoisted), "b")
+        body += [
+            *shared,
+            *(f"{name} = {value}" for name, value in zip(self.hoisted.values(), values, strict=True)),
+        ]
         body += [*self.plugin_lines, *lines, f"return ({', '.join(results)},)"]
         return _function(f"@inlined\ndef {name}(t, {', '.join(map(str, self.states))}, p):", body)
 
@@ -154,7 +172,10 @@ class _Generator:
         ]
 
     def source(self) -> str:
-        imports = ["from torusweep.kernels import lanes", "from torusweep.kernels.cache import inlined"]
+        imports = [
+            "from torusweep.kernels import elementary, lanes",
+            "from torusweep.kernels.cache import inlined",
+        ]
         for index, plugin in enumerate(self.equations.plugins):
             module, _, name = plugin.function.partition(":")
             if not all(part.isidentifier() for part in (*module.split("."), name)):
@@ -166,6 +187,7 @@ class _Generator:
         parts = [
             "\n".join(imports),
             f"SIZE = {self.size}\nPARAMETERS = {len(self.parameters)}\nMASSES = {len(masses) // 4}",
+            f"PHASES = {len(self.equations.phases)}",
             self._evaluator("rates", [*self.rates, *self.entries]),
             self._observer("field", "rates", self.size),
             self._evaluator("constants", [*self.origin, *masses]),

@@ -31,6 +31,7 @@ class CompiledEquations:
     size: int
     parameter_count: int
     mass_count: int
+    phase_count: int
     field: Any
     geometry: Any
     integral: Any | None
@@ -42,8 +43,8 @@ class CompiledEquations:
 def compile_equations(equations: Equations | Callable[[], Equations]) -> CompiledEquations:
     """Compile equations, or load them from the cache.
 
-    Given a function that returns them, the cache is keyed by that function's source file, and sympy is
-    not even imported when it is warm. So the function must depend on nothing outside its file.
+    Given a function that returns them, the cache is keyed by the sources in that function's folder, and sympy is
+    not even imported when it is warm. So the function must depend on nothing outside that folder.
     """
     if isinstance(equations, Equations):
         source = _generate(equations)
@@ -56,7 +57,10 @@ def _compile_function(function: Callable[[], Equations]) -> CompiledEquations:
     path = Path(inspect.getfile(function))
     if not path.is_file() or getattr(function, "__closure__", None):
         return compile_equations(function())
-    key = digest(path.read_bytes(), function.__qualname__.encode())
+    key = digest(
+        *map(Path.read_bytes, sorted(path.parent.glob("*.py"))),
+        f"{path.name}:{function.__qualname__}".encode(),
+    )
     return _compile(key, lambda: _generate(function()), function)
 
 
@@ -79,13 +83,16 @@ def _generate(equations: Equations) -> str:
 
 
 def _store(key: str, source: Callable[[], str]) -> Path:
-    path = directory() / f"torusweep_model_{key}.py"
+    """The module is named for its text, so that a new key for the same equations compiles nothing."""
+    link = directory() / f"{key}.name"
     with locked():
-        if not path.exists():
-            draft = path.with_suffix(".draft")
-            draft.write_text(source())
-            draft.replace(path)
-    return path
+        if not link.exists() or not (directory() / link.read_text()).is_file():
+            text = source()
+            name = f"torusweep_model_{digest(text.encode())}.py"
+            for path, content in ((directory() / name, text), (link, name)):
+                path.with_suffix(".draft").write_text(content)
+                path.with_suffix(".draft").replace(path)
+        return directory() / link.read_text()
 
 
 def _import(path: Path) -> ModuleType:
@@ -104,11 +111,13 @@ def _load(path: Path) -> CompiledEquations:
         Path(inspect.getfile(f.py_func)) for name, f in vars(module).items() if name.startswith("plugin")
     ]
     if plugins:
-        module = _import(_store(digest(*(file.read_bytes() for file in (path, *plugins))), path.read_text))
+        key = digest(*(file.read_bytes() for file in (path, *plugins)))
+        module = _import(_store(key, lambda: f"{path.read_text()}# {key}\n"))
     return CompiledEquations(
         size=module.SIZE,
         parameter_count=module.PARAMETERS,
         mass_count=module.MASSES,
+        phase_count=module.PHASES,
         field=callback(module.field, _OBSERVER),
         geometry=callback(module.geometry, _OBSERVER),
         integral=callback(module.integral, _OBSERVER) if hasattr(module, "integral") else None,

@@ -6,6 +6,9 @@ from typing import Any
 
 Expression = Any
 
+#: Phases travel as further states, scaled to count for nothing in the error norm.
+PHASE_UNIT = 2**20
+
 
 @dataclass(frozen=True)
 class Plugin:
@@ -38,6 +41,8 @@ class Equations:
 
     Close passes of the `point_masses` are regularised. The states must then be three positions and their
     velocities, and the unit of time about that of the motion far from the masses.
+
+    `phases` are constants in which each trajectory may differ, such as the angle of a forcing at time zero.
     """
 
     states: tuple[Expression, ...]
@@ -48,3 +53,4 @@ class Equations:
     origin: Mapping[Expression, Expression] = field(default_factory=dict)
     plugins: tuple[Plugin, ...] = ()
     point_masses: tuple[PointMass, ...] = ()
+    phases: tuple[Expression, ...] = ()

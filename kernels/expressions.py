@@ -1,6 +1,5 @@
 """sympy expressions as straight-line code on packs."""
 
-import cmath
 from collections.abc import Sequence
 from functools import cache
 from zlib import crc32
@@ -9,21 +8,35 @@ import sympy
 
 from torusweep.kernels.equations import Expression
 
-_FUNCTIONS = {"Abs": "fabs"} | {
-    name: name
-    for name in ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log"]
+_DIGITS = 60
+FUNCTIONS = {
+    **{name: f"elementary.{name}" for name in ["sin", "cos", "atan2"]},
+    **{
+        name: f"lanes.{name}"
+        for name in ["tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log"]
+    },
+    "Abs": "lanes.fabs",
 }
 
 
 @cache
-def _sample(expression: Expression) -> complex:
-    point = {s: sympy.Float(0.1 + crc32(s.name.encode()) / 2**33) for s in expression.free_symbols}
-    return complex(expression.xreplace(point))
+def _sample(expression: Expression, seed: int) -> Expression:
+    """At a point with coordinates of either sign. Shared parts are worked out once."""
+    if expression.is_Symbol:
+        return sympy.Float(crc32(f"{seed}{expression.name}".encode()) / 2**32 - 0.4, _DIGITS)
+    if not expression.args:
+        return expression if expression.is_Integer else expression.n(_DIGITS)
+    return expression.func(*(_sample(each, seed) for each in expression.args))
 
 
 def are_equal(a: Expression, b: Expression) -> bool:
-    """Whether expansion shows two expressions to be one. A numerical sample rules most pairs out first."""
-    return cmath.isclose(_sample(a), _sample(b)) and sympy.expand(a - b) == 0
+    """Whether two expressions agree to many digits at a few points. With kinks, that is no proof, and they must
+    expand alike."""
+    for seed in range(3):
+        first, second = (_sample(each, seed).n(_DIGITS) for each in (a, b))
+        if not (first.is_finite and second.is_finite and abs(first - second) <= 1e-40 * abs(first)):
+            return a == b
+    return not sympy.Tuple(a, b).has(sympy.Abs, sympy.sign) or sympy.expand(a - b) == 0
 
 
 def assignments(expressions: Sequence[Expression], prefix: str) -> tuple[list[str], list[str]]:
@@ -60,9 +73,9 @@ def code(node: Expression) -> str:
     name = type(node).__name__
     if name == "sign":
         return f"lanes.copysign(1.0, {code(node.args[0])})"
-    if name not in _FUNCTIONS:
-        raise ValueError(f"cannot compile {name} in {node}; the functions known are {', '.join(_FUNCTIONS)}")
-    return f"lanes.{_FUNCTIONS[name]}({', '.join(map(code, node.args))})"
+    if name not in FUNCTIONS:
+        raise ValueError(f"cannot compile {name} in {node}; the functions known are {', '.join(FUNCTIONS)}")
+    return f"{FUNCTIONS[name]}({', '.join(f'lanes.splat({code(each)})' for each in node.args)})"
 
 
 def _power(base: str, exponent: Expression) -> str:

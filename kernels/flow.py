@@ -82,6 +82,14 @@ class Arcs:
         """Steps tried, rejected ones included."""
         return self._outcomes[..., 2].astype(int)
 
+    def without_last(self, count: int) -> "Arcs":
+        """The same, less the last components of each state and tangent."""
+        size = self._size - count
+        kept = np.flatnonzero(np.arange(self._samples.shape[-1]) % self._size < size)
+        return Arcs(
+            size, self._samples[..., kept], self._outcomes, self._hits[:, np.append(range(3), 3 + kept)]
+        )
+
     @property
     def hits(self) -> Hits:
         rows = self._hits[np.argsort(self._hits[:, 0], kind="stable")]

@@ -17,7 +17,6 @@ def regularised(equations: Equations) -> Equations:
     """
     u, du = _vector(4), _vector(4)
     energy, time, epoch, r = _vector(4)
-    # As a number, the unit of energy would swamp the samples by which `are_equal` avoids long expansions.
     units = length, inverse_length, energy_unit, inverse_energy_unit = _vector(4)
     centre, flux = _vector(3), _vector(3)
     others = [_vector(4) for _ in equations.point_masses[1:]]

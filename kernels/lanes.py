@@ -107,13 +107,30 @@ _define_arithmetic("fdiv", operator.truediv, operator.itruediv)
 
 splat = _unary(lambda builder, a: a)
 negative = _unary(lambda builder, a: builder.fneg(a))
-sqrt, fabs = _unary(_llvm("sqrt")), _unary(_llvm("fabs"))
+sqrt, fabs, rint = (_unary(_llvm(name)) for name in ("sqrt", "fabs", "rint"))
 copysign = _binary(_llvm("copysign"))
-sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, exp, log = (
-    _unary(_libm(name))
-    for name in ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log"]
+# These go a lane at a time. The common ones are vector code, in `elementary`.
+tan, asin, acos, atan, sinh, cosh, tanh, exp, log = (
+    _unary(_libm(name)) for name in ["tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log"]
 )
-atan2, power = _binary(_libm("atan2")), _binary(_libm("pow"))
+power = _binary(_libm("pow"))
+
+
+@intrinsic
+def split_exponent(typing: Any, value: Any) -> Any:
+    """m and e with m·2^e = `value`, and m within a factor √2 of one. The value must be positive."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(64), LANES)
+        bits, width = builder.bitcast(values[0], whole), whole([52] * LANES)
+        root_of_half = builder.bitcast(_VECTOR([0.5**0.5] * LANES), whole)
+        exponent = builder.ashr(builder.sub(bits, root_of_half), width)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, width)), _VECTOR)
+        return context.make_tuple(
+            builder, signature.return_type, [mantissa, builder.sitofp(exponent, _VECTOR)]
+        )
+
+    return types.UniTuple(pack, 2)(pack), generate
 
 
 @overload(operator.neg, strict=False, jit_options={"forceinline": True})

@@ -21,9 +21,18 @@ _KINDS = {
     "section": ("maps", "plot_section"),
     "impacts": ("maps", "plot_impacts"),
     "connections": ("maps", "plot_connections"),
+    "maps": ("maps", "plot_torus_maps"),
+    "formations": ("maps", "plot_formations"),
 }
 #: The kind that shows each table, in order of preference.
-_DEFAULTS = {"tori": "tori", "connections": "connections", "arcs": "tubes", "orbits": "families"}
+_DEFAULTS = {
+    "maps": "maps",
+    "formations": "formations",
+    "tori": "tori",
+    "connections": "connections",
+    "arcs": "tubes",
+    "orbits": "families",
+}
 
 
 def plot(

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from torusweep.errors import whole_number
 from torusweep.kernels import events
 from torusweep.models.model import Model
 
@@ -54,10 +55,16 @@ class Connection:
     def flight_days(self) -> float:
         return self.model.days(self.flight_time)
 
-    @property
+    @cached_property
     def loops(self) -> int:
         """Whole turns about the smaller body, as Canalias (2007) counts them from the crossings of x = 1 - mu."""
-        return (sum(self.cuts) - 1) // 2
+        level, (starts, spans) = self.model.secondary.position[0], self._segments
+        hits = self.model.flow.propagate(
+            starts, spans, events=[events.plane([1], level)], tolerance=1e-12
+        ).hits
+        # One on the section itself may be seen from both sides, or from neither.
+        apart = np.abs(hits.states - self.state)[:, :3].max(axis=1) > 1e-8
+        return (int(apart.sum()) + int(abs(self.state[0] - level) < 1e-8)) // 2
 
     @cached_property
     def jacobi(self) -> float:
@@ -85,7 +92,7 @@ class Connection:
     def trajectory(self, samples: int = 800) -> tuple[np.ndarray, np.ndarray]:
         """The times, with the section at zero, and the states of the whole flight."""
         starts, spans = self._segments
-        fractions = np.linspace(0, 1, max(-(-samples // len(spans)), 1) + 1)
+        fractions = np.linspace(0, 1, -(-whole_number("samples", samples) // len(spans)) + 1)
         states = self.model.flow.propagate(starts, spans, fractions=fractions).sampled_states
         times = (np.cumsum(spans) - spans - self.departure_time)[:, None] + spans[:, None] * fractions
         return np.append(times[:, :-1], times[-1, -1]), np.vstack([*states[:, :-1], states[-1, -1]])

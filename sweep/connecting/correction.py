@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from torusweep.connecting.connection import SEGMENTS, Connection
-from torusweep.connecting.cuts import STRETCH_LIMIT
+from torusweep.connecting.cuts import STRETCH_LIMIT, hill_units
 from torusweep.manifolds.arcs import Arcs, Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
-from torusweep.models.model import hill_radius
 
 TOLERANCE = 1e-9
 _ITERATIONS, _POLISHES = 16, 5
@@ -47,7 +46,7 @@ def meet(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Newton's method on the points of both manifolds; those that converge. A near miss has the least jump in
     velocity."""
-    length, split = hill_radius(legs[0].manifold.model), legs[0].manifold.dimension
+    length, split = hill_units(legs[0].manifold.model), legs[0].manifold.dimension
     points, best = np.array([first, second]), np.full(len(first), np.inf)
     found, active = points.copy(), np.arange(len(first))
     weights = np.repeat([_POSITION_WEIGHT if near_miss else 1.0, 1.0], 3) / length
@@ -86,7 +85,7 @@ class _Half:
     def __init__(self, leg: Leg, points: np.ndarray) -> None:
         self.manifold, self.flow, self.points = leg.manifold, leg.manifold.model.flow, points.copy()
         arcs = leg.shoot(points)
-        self.stretch = np.linalg.norm(arcs.tangents[:, -1, :, 0], axis=1) / hill_radius(leg.manifold.model)
+        self.stretch = np.linalg.norm(arcs.tangents[:, -1, :, 0] / hill_units(leg.manifold.model), axis=1)
         self.times, (starts, self._tangents) = (
             np.nan_to_num(arcs.crossing_times[:, -1]),
             leg.manifold.starts(points, True),

@@ -7,7 +7,7 @@ import numpy as np
 from torusweep.connecting.index import Patches
 from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
-from torusweep.models.model import Model, hill_radius
+from torusweep.models.model import Model
 
 #: The fastest that a crossing may move with its lap, in the units of `embedded`. Cuts spiral without end where arcs
 #: linger round another orbit, so some such limit must decide which connections there are.
@@ -17,10 +17,14 @@ _ALONG, _SPACING = 256, 0.02
 _TORUS_GRID, _PATCH, _HALVINGS = (48, 24), 0.15, 6
 
 
+def hill_units(model: Model) -> np.ndarray:
+    return np.repeat([model.hill_radius, model.hill_speed], 3)
+
+
 def embedded(model: Model, states: np.ndarray) -> np.ndarray:
     """States in Hill units, with velocities squeezed so that a close pass does not fly off to infinity."""
-    length = hill_radius(model)
-    velocities = states[..., 3:] / length
+    length = model.hill_radius
+    velocities = states[..., 3:] / model.hill_speed
     squeezed = velocities / np.sqrt(1 + (velocities**2).sum(axis=-1, keepdims=True) / 4)
     return np.concatenate([(states[..., :3] - model.secondary.position) / length, squeezed], axis=-1)
 
@@ -28,8 +32,8 @@ def embedded(model: Model, states: np.ndarray) -> np.ndarray:
 def embedded_slopes(model: Model, states: np.ndarray, tangents: np.ndarray) -> np.ndarray:
     """The derivatives of `embedded` along the last axis of `tangents`, which comes out next to last."""
     slopes, velocities = (
-        tangents.swapaxes(-1, -2) / hill_radius(model),
-        states[..., None, 3:] / hill_radius(model),
+        tangents.swapaxes(-1, -2) / hill_units(model),
+        states[..., None, 3:] / model.hill_speed,
     )
     square = 1 + (velocities**2).sum(axis=-1, keepdims=True) / 4
     along = (velocities * slopes[..., 3:]).sum(axis=-1, keepdims=True) / (4 * square)
@@ -88,19 +92,29 @@ def _curves(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]
     laps, spacing = np.linspace(0, 1, max(round(density * _ALONG), 2) + 1), _SPACING / density
     start = np.column_stack([np.repeat([1, -1], len(laps)), np.tile(laps, 2), np.zeros(2 * len(laps))])
     points, crossings = _refined(manifold, bounds, start, spacing)
-    widths, cuts = np.diff(points, axis=0), []
-    for places in embedded(manifold.model, crossings).swapaxes(0, 1):
-        edges = np.diff(places, axis=0)
-        whole = (np.linalg.norm(edges, axis=1) <= 1.5 * spacing) & (widths[:, 0] == 0)
-        cuts.append(
-            Patches(
-                (places[:-1] + edges / 2)[whole],
-                edges[whole, None],
-                (points[:-1] + widths / 2)[whole],
-                widths[whole, 1:2],
-            )
-        )
-    return cuts
+    return [_chords(points, places, spacing) for places in embedded(manifold.model, crossings).swapaxes(0, 1)]
+
+
+def _chords(points: np.ndarray, places: np.ndarray, spacing: float) -> Patches:
+    """Later cuts need far more points than this one, so those that add no length, turn or stretch to it are dropped."""
+    edges, widths = np.diff(places, axis=0), np.diff(points, axis=0)
+    lengths = np.linalg.norm(edges, axis=1) + 1e-300
+    whole = (lengths <= 1.5 * spacing) & (widths[:, 0] == 0)
+    rates = edges / widths[:, 1:2]
+    bends = np.linalg.norm(np.diff(rates, axis=0, prepend=rates[:1]), axis=1) * np.abs(widths[:, 1]) / lengths
+    progress = np.append(
+        0, np.cumsum(np.nan_to_num(3 * lengths / spacing + 30 * np.minimum(bends, 1)))
+    ).astype(int)
+    kept = np.flatnonzero(
+        np.concatenate([[True], (np.diff(progress)[:-1] > 0) | ~(whole[1:] & whole[:-1]), [True]])
+    )
+    first, last = kept[:-1][whole[kept[:-1]]], kept[1:][whole[kept[:-1]]]
+    return Patches(
+        (places[first] + places[last]) / 2,
+        (places[last] - places[first])[:, None],
+        (points[first] + points[last]) / 2,
+        (points[last] - points[first])[:, 1:2],
+    )
 
 
 def _refined(

@@ -13,11 +13,10 @@ from torusweep.connecting.connection import Connection
 from torusweep.connecting.correction import Leg, polish
 from torusweep.connecting.cuts import embedded, embedded_slopes
 from torusweep.connecting.search import leg_of
-from torusweep.errors import ConvergenceError, InputError
+from torusweep.errors import ConvergenceError, InputError, number, whole_number
 from torusweep.manifolds.arcs import radius_of
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
-from torusweep.models.model import hill_radius
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
@@ -49,7 +48,7 @@ class ConnectionFamily:
     def passes_through(self, connection: Connection) -> bool:
         """To the accuracy of a spline through the members."""
         model, every = connection.model, [connection, *self.members]
-        energies = [each.jacobi / hill_radius(model) ** 2 for each in every]
+        energies = [each.jacobi / model.hill_speed**2 for each in every]
         point, *line = np.column_stack([embedded(model, np.array([each.state for each in every])), energies])
         lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1) + 1e-12))
         if len(line) < 2:
@@ -62,7 +61,7 @@ class ConnectionFamily:
 class _Links(Problem[_Member]):
     def __init__(self, legs: tuple[Leg, Leg], sides: Sequence[int]) -> None:
         self.model, self._sides, self._legs = legs[0].manifold.model, sides, legs
-        self.unit, self._level = hill_radius(self.model) ** 2, legs[0].manifold.jacobi
+        self.unit, self._level = self.model.hill_speed**2, legs[0].manifold.jacobi
         self.legs_at = lru_cache(maxsize=4)(self._legs_at)
         self._known = {0.0: legs}
 
@@ -131,7 +130,7 @@ class _Links(Problem[_Member]):
 
 
 class _Meeting:
-    target, acceptable = 1e-9, 1e-5
+    target, acceptable = 1e-9, 2e-4
 
     def __init__(self, problem: _Links, plane: Plane) -> None:
         self._problem, self._point, self._normal = (
@@ -146,11 +145,16 @@ class _Meeting:
     def jacobian(self, z: np.ndarray) -> np.ndarray:
         (places, slopes), matrix = self._problem.crossings(z), np.zeros((2, 6, len(z)))
         matrix[0, :, 0], matrix[1, :, 1], matrix[:, :, _CROSSING] = *slopes, -np.eye(6)
-        # Towards larger orbits, which exist; and little, where the cuts stretch.
-        change = -_ENERGY_DIFFERENCE / max(1.0, math.sqrt(np.abs(np.nan_to_num(slopes)).max() / 10))
-        matrix[:, :, _ENERGY] = (
-            self._problem.crossings(z + change * np.eye(len(z))[_ENERGY])[0] - places
-        ) / change
+        # Towards larger orbits, which exist. A cut slides along itself as fast as it stretches, so a short step
+        # finds how the laps must follow, and a longer one then stands out from rounding.
+        course, squares = np.eye(len(z))[_ENERGY], (np.nan_to_num(slopes) ** 2).sum(axis=1) + 1e-300
+        short = min(_ENERGY_DIFFERENCE, 2e-3 / math.sqrt(squares.max()))
+        for change in {short: None, min(_ENERGY_DIFFERENCE, 100 * short): None}:
+            rates = (places - self._problem.crossings(z - change * course)[0]) / change - slopes * course[
+                :2, None
+            ]
+            course[:2] = -np.nan_to_num((rates * slopes).sum(axis=1)) / squares
+        matrix[:, :, _ENERGY] = rates
         return matrix.reshape(12, -1)
 
     def factorise(self, z: np.ndarray) -> Solve:
@@ -170,6 +174,9 @@ def connection_family(
     escape: float | None = None,
 ) -> ConnectionFamily:
     """The family of a connection between these planar orbits, both ways, with the options that found it."""
+    if not isinstance(connection, Connection):
+        raise InputError(f"a family starts from one connection, not from {type(connection).__name__}")
+    least = min_jacobi if min_jacobi == -math.inf else number("min_jacobi", min_jacobi)
     if not all(
         isinstance(end, Orbit) and not np.abs(end.state[[2, 5]]).max() > 1e-10 for end in (departure, arrival)
     ):
@@ -178,7 +185,7 @@ def connection_family(
         leg_of(end, kind, cut, section, step_off_km, duration, escape)
         for end, kind, cut in zip((departure, arrival), ("unstable", "stable"), connection.cuts, strict=True)
     )
-    return continue_connection((one, other), connection, min_jacobi, max_members)
+    return continue_connection((one, other), connection, least, whole_number("max_members", max_members))
 
 
 def continue_connection(
@@ -187,6 +194,10 @@ def continue_connection(
     problem = _Links(legs, connection.sides)
     laps = connection.phases[:, 0] * [1, -1] / (2 * np.pi) % 1
     z = np.array([*laps, 0.0, *embedded(problem.model, connection.state)])
+    if not np.abs(problem.crossings(z)[0] - z[_CROSSING]).max() < 1e-2:
+        raise InputError(
+            "this connection does not join these ends; give them in order, with the options that found it"
+        )
     jacobian = _Meeting(problem, Plane(z, np.ones(len(z)))).jacobian(z)
     if not np.isfinite(jacobian).all():
         raise ConvergenceError("the connection cannot be followed to neighbouring energies")

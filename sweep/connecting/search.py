@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,12 +16,13 @@ from torusweep.errors import InputError, number, whole_number
 from torusweep.manifolds.arcs import Bounds, radius_of
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
-from torusweep.models.model import hill_radius, same_energy
+from torusweep.models.model import same_energy
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 
-_ESCAPE = 2.5
-_MOST_APPROACHES = 24
+# In Hill radii.
+_ESCAPE, _LEFT = 2.5, 0.05
+_MOST_APPROACHES = 64
 # In the units of `embedded`: crossings closer than this are one connection, and one near miss.
 _SAME, _SAME_MISS = 1e-5, 0.03
 
@@ -35,12 +37,17 @@ def leg_of(
     escape: float | None = None,
 ) -> Leg:
     manifold = Manifold(source, kind, step_off_km)
+    if source.model.forcing or source.model.size != 6:
+        raise InputError("connections need a model with six states and no forcing")
     if escape is None:
-        escape = max(_ESCAPE * hill_radius(source.model), 1.5 * source.apoapsis)
+        escape = max(_ESCAPE * source.model.hill_radius, 1.5 * source.apoapsis)
     section = Section.through_secondary(source.model) if section is None else section
-    return Leg(
-        manifold, Bounds.checked(manifold, section, cuts, duration, None if escape == math.inf else escape)
-    )
+    bounds = Bounds.checked(manifold, section, cuts, duration, escape)
+    own = source.curve if isinstance(source, Torus) else source.state
+    if len(source.model.flow.propagate(own, 1.01 * source.period, events=[section.event]).hits.time):
+        # The source crosses the section itself, and so would its arcs before they had left it.
+        bounds = replace(bounds, after=max(manifold.time_to(_LEFT * source.model.hill_radius), 0.0))
+    return Leg(manifold, bounds)
 
 
 def _legs(
@@ -126,10 +133,10 @@ def find_near_misses(
     if spatial and one.edges.shape[1] == other.edges.shape[1] == 1:
         guesses = intersections(one.in_position(), other.in_position())
     else:
-        guesses = approaches(one, other, _MOST_APPROACHES, limit / hill_radius(model))
+        guesses = approaches(one, other, _MOST_APPROACHES, limit / model.hill_speed)
     found = polish(legs, *_distinct_points(*meet(legs, *guesses, near_miss=True)), near_miss=True)
     cheap = sorted(
-        (each for each in found if 1e-7 * hill_radius(model) < each.dv <= limit), key=lambda each: each.dv
+        (each for each in found if 1e-7 * model.hill_speed < each.dv <= limit), key=lambda each: each.dv
     )
     return [each for each in _distinct([*free, *cheap], _SAME_MISS) if each.near_miss]
 
@@ -147,5 +154,5 @@ def _distinct(found: Sequence[Connection], within: float) -> list[Connection]:
     places = [[*embedded(model, each.state), 0.01 * each.flight_time] for each in found]
     twins = KDTree(places).query_pairs(within, output_type="ndarray")
     later = set(twins.max(axis=1).tolist())
-    surface = radius_of(model, model.secondary)
+    surface = radius_of(model, model.secondary) if model.bodies and not model.secondary.axes_km else 0.0
     return [each for k, each in enumerate(found) if k not in later and each.periapsis >= surface]

@@ -13,8 +13,7 @@ from torusweep.kernels import events
 from torusweep.kernels.flow import TOLERANCE
 from torusweep.kernels.integrator import Status
 from torusweep.manifolds.sections import Section
-from torusweep.models.model import Body, Model, hill_radius
-from torusweep.orbits.loop import bodies_of
+from torusweep.models.model import Body, Model
 
 if TYPE_CHECKING:
     from torusweep.manifolds.manifold import Manifold
@@ -25,7 +24,27 @@ _POINT = 1e-3
 
 def radius_of(model: Model, body: Body) -> float:
     radius = body.radius_km / model.length_km
-    return _POINT * hill_radius(model) if math.isnan(radius) else radius
+    return _POINT * model.hill_radius if math.isnan(radius) else radius
+
+
+def surface_of(model: Model, body: Body) -> events.Event:
+    """Its value is negative inside."""
+    axes = (
+        np.divide(body.axes_km, model.length_km)
+        if body.axes_km
+        else [radius_of(model, body)] * len(body.position)
+    )
+    terms = [(float(axes[0] / axis) ** 2, k, k) for k, axis in enumerate(axes)]
+    return events.Event((*terms, (-float(axes[0] ** 2), events.ONE, events.ONE)), body.position, 0, 1)
+
+
+def scattered(
+    points: np.ndarray, axes: int, error: float, draws: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point `draws` times, and the relative errors of its velocity (Villegas Pinto 2022)."""
+    points = np.repeat(points, whole_number("draws", draws), axis=0)
+    noise = np.random.default_rng(whole_number("seed", seed, 0)).standard_normal((len(points), axes))
+    return points, number("velocity_error", error) * noise
 
 
 @dataclass(frozen=True)
@@ -37,6 +56,8 @@ class Bounds:
     duration: float
     escape: float | None
     tolerance: float = TOLERANCE
+    #: Crossings in this first stretch of time do not count.
+    after: float = 0.0
 
     @classmethod
     def checked(
@@ -50,10 +71,16 @@ class Bounds:
         if not isinstance(section, Section | None):
             raise InputError(f"section must be a torusweep.Section, not {section!r}")
         cuts = whole_number("cuts", cuts)
-        enough = 1.5 * manifold.leaving_time + 2 * math.pi + 1.5 * cuts
+        enough = (
+            1.5 * manifold.leaving_time
+            + (2 * math.pi + 1.5 * cuts) * manifold.model.hill_radius / manifold.model.hill_speed
+        )
         duration = enough if duration is None else number("duration", duration, positive=True)
         return cls(
-            section, cuts, duration, None if escape is None else number("escape", escape, positive=True)
+            section,
+            cuts,
+            duration,
+            None if escape in (None, math.inf) else number("escape", escape, positive=True),
         )
 
 
@@ -86,34 +113,57 @@ class Arcs:
 
     def trajectories(self, samples: int = 200) -> np.ndarray:
         """States of shape (arcs, samples + 1, 6), at equal times from each step-off to its end."""
-        fractions = np.linspace(0, 1, samples + 1)
-        return self.manifold.model.flow.propagate(self.starts, self.times, fractions=fractions).sampled_states
+        fractions = np.linspace(0, 1, whole_number("samples", samples) + 1)
+        return self.manifold.model.flow.propagate(
+            self.starts, self.times, fractions=fractions, **self.manifold.timing(self.points)
+        ).sampled_states
 
 
-def shoot(manifold: Manifold, points: np.ndarray, bounds: Bounds, tangents: bool = False) -> Arcs:
-    model, section, bodies = manifold.model, bounds.section, bodies_of(manifold.model)
-    stops = [events.impact(body.position, radius_of(model, body)) for body in bodies]
+def shoot(
+    manifold: Manifold,
+    points: np.ndarray,
+    bounds: Bounds,
+    tangents: bool = False,
+    errors: np.ndarray | float = 0.0,
+) -> Arcs:
+    model, section, bodies = manifold.model, bounds.section, manifold.model.bodies
+    stops = [surface_of(model, body) for body in bodies]
     fates = ["impact"] * len(bodies)
     if bounds.escape:
-        stops, fates = [*stops, events.impact(model.secondary.position, bounds.escape)], [*fates, "escape"]
+        stops, fates = (
+            [
+                *stops,
+                replace(events.impact(model.secondary.position, bounds.escape), direction=manifold.direction),
+            ],
+            [*fates, "escape"],
+        )
     if section:
         # The other half of a half-plane is crossed too, any number of times.
         stops, fates = (
-            [*stops, replace(section.event, stop_after=0 if section.half else bounds.cuts)],
+            [*stops, replace(section.event, stop_after=0 if section.half or bounds.after else bounds.cuts)],
             [*fates, "section"],
         )
     starts, start_tangents = manifold.starts(points, tangents)
+    starts[:, model.size // 2 :] *= 1 + errors
     duration = manifold.direction * bounds.duration
     flown = model.flow.propagate(
-        starts, duration, stm=start_tangents if tangents else False, events=stops, tolerance=bounds.tolerance
+        starts,
+        duration,
+        stm=start_tangents if tangents else False,
+        events=stops,
+        tolerance=bounds.tolerance,
+        **manifold.timing(points),
     )
     hits, count = flown.hits, len(points)
     last_event = np.zeros(count, int)
     last_event[hits.trajectory] = hits.event
     stopped = flown.status == Status.STOPPED_BY_EVENT
     outcome = np.where(
-        stopped, np.array(fates)[last_event], np.where(flown.status == Status.FINISHED, "time", "failed")
+        stopped,
+        np.array([*fates, ""])[last_event],
+        np.where(flown.status == Status.FINISHED, "time", "failed"),
     )
+    outcome = outcome.astype("U7")
     names = np.array([*(body.name for body in bodies), "", ""])[np.where(stopped, last_event, -1)]
     ends, times = flown.states.copy(), flown.time.copy()
 
@@ -121,7 +171,9 @@ def shoot(manifold: Manifold, points: np.ndarray, bounds: Bounds, tangents: bool
     crossings, crossing_times = np.full((*shape, starts.shape[1]), np.nan), np.full(shape, np.nan)
     slopes = np.full((*crossings.shape, manifold.dimension * tangents), np.nan)
     if section:
-        kept = np.flatnonzero((hits.event == len(stops) - 1) & section.counts(hits.states))
+        kept = np.flatnonzero(
+            (hits.event == len(stops) - 1) & section.counts(hits.states) & (np.abs(hits.time) >= bounds.after)
+        )
         order = np.arange(len(kept)) - np.searchsorted(hits.trajectory[kept], hits.trajectory[kept])
         kept, order = kept[order < bounds.cuts], order[order < bounds.cuts]
         at = hits.trajectory[kept], order
@@ -136,10 +188,8 @@ def shoot(manifold: Manifold, points: np.ndarray, bounds: Bounds, tangents: bool
             "",
         )
     # A source that dips under a surface has starts inside the body.
-    for body in bodies:
-        inside = np.linalg.norm(starts[:, : len(body.position)] - body.position, axis=1) < radius_of(
-            model, body
-        )
+    for body, surface in zip(bodies, stops, strict=False):
+        inside = Section(surface).linearised(starts)[0] < 0
         ends[inside], times[inside], outcome[inside], names[inside] = starts[inside], 0.0, "buried", body.name
         crossings[inside], crossing_times[inside] = np.nan, np.nan
     return Arcs(manifold, points, starts, ends, times, outcome, names, crossings, crossing_times, slopes)

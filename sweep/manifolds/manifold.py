@@ -1,13 +1,13 @@
 """A manifold, as the states from which its arcs start."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from torusweep.errors import InputError, number, require_choice, whole_number
-from torusweep.manifolds.arcs import Arcs, Bounds, shoot
+from torusweep.manifolds.arcs import Arcs, Bounds, scattered, shoot
 from torusweep.manifolds.sections import Section
-from torusweep.models.model import hill_radius
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.normal import Bundle
@@ -35,11 +35,16 @@ class Manifold:
         self.source, self.model, self.kind = source, source.model, require_choice("kind", kind, KINDS)
         #: Time runs forwards on an unstable manifold, and backwards on a stable one.
         self.direction = 1 if self.kind == "unstable" else -1
-        self.step_off = _STEP_OFF * hill_radius(self.model)
+        self.step_off = _STEP_OFF * self.model.hill_radius
         if step_off_km is not None:
             self.step_off = number("step_off_km", step_off_km, positive=True) / self.model.length_km
             if math.isnan(self.step_off):
                 raise InputError("step_off_km needs a model with a length_km")
+            if self.step_off > 0.1 * self.model.hill_radius:
+                limit = 0.1 * self.model.hill_radius * self.model.length_km
+                raise InputError(
+                    f"step_off_km must be under {limit:.4g}, a tenth of the Hill radius, to be on the manifold"
+                )
         #: The Jacobi constant that every start is given, to undo the error of a straight step.
         self.jacobi = source.jacobi
         if isinstance(source, Torus):
@@ -66,11 +71,10 @@ class Manifold:
     @property
     def leaving_time(self) -> float:
         """About how long an arc takes to get a Hill radius away."""
-        return (
-            self.source.period
-            * math.log(hill_radius(self.model) / self.step_off)
-            / math.log(abs(self.multiplier))
-        )
+        return self.time_to(self.model.hill_radius)
+
+    def time_to(self, distance: float) -> float:
+        return self.source.period * math.log(distance / self.step_off) / math.log(abs(self.multiplier))
 
     def points(self, along: int, around: int = 1, side: str = "both") -> np.ndarray:
         """A regular grid, with `around` angles on a torus."""
@@ -98,6 +102,12 @@ class Manifold:
         laps = self.direction * points[:, 1]
         return np.column_stack([2 * np.pi * laps, points[:, 2] + turn * laps]) % (2 * np.pi)
 
+    def timing(self, points: np.ndarray) -> dict[str, Any]:
+        """The flow's keywords at each step-off."""
+        if not isinstance(self.source, Torus):
+            return {}
+        return self.source.timing(points[:, 2:], self.direction * points[:, 1] * self.source.period)
+
     def starts(self, points: np.ndarray, tangents: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The states that step off. With `tangents`, also their derivatives by lap and angle, but for any along
         the flow."""
@@ -111,7 +121,12 @@ class Manifold:
             along, turning = (g.evaluate(g.derivatives(v)[0], distinct[:, None])[which] for g, v in functions)
             columns.append(along + sizes * turning)
         stm = np.stack(columns, axis=-1) if tangents else False
-        arcs = flow.propagate(base + sizes * direction, self.direction * laps * self.source.period, stm=stm)
+        when = self.timing(points * [1, 0, 1])
+        arcs = flow.propagate(
+            base + sizes * direction, self.direction * laps * self.source.period, stm=stm, **when
+        )
+        if when:
+            return arcs.states, arcs.stms
         values, gradients = flow.integral(arcs.states)
         return arcs.states - gradients * ((values - self.jacobi) / (gradients**2).sum(axis=1))[
             :, None
@@ -127,12 +142,18 @@ class Manifold:
         section: Section | None = None,
         cuts: int = 1,
         escape: float | None = None,
+        velocity_error: float = 0.0,
+        draws: int = 1,
+        seed: int = 0,
     ) -> Arcs:
-        """Follow a grid of arcs until the `cuts`-th crossing of a section, an impact, or an `escape` this far from the
-        smaller body. `duration` is the longest time, by default enough for that many crossings."""
-        return shoot(
-            self, self.points(along, around, side), Bounds.checked(self, section, cuts, duration, escape)
+        """Follow a grid of arcs until the `cuts`-th crossing of a section, an impact, or an `escape` this far
+        from the smaller body. `duration` is the longest time, by default enough for that many crossings. Each
+        arc starts `draws` times, with each component of its velocity wrong by a relative `velocity_error`, one
+        standard deviation."""
+        points, errors = scattered(
+            self.points(along, around, side), self.model.size // 2, velocity_error, draws, seed
         )
+        return shoot(self, points, Bounds.checked(self, section, cuts, duration, escape), errors=errors)
 
     def __repr__(self) -> str:
         return f"<{self.kind} manifold of {self.source!r}>"

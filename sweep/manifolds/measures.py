@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from torusweep.errors import number
 from torusweep.manifolds.arcs import Arcs
-from torusweep.models.model import hill_radius
-from torusweep.orbits.loop import bodies_of
+from torusweep.models.model import Model
 from torusweep.tori.torus import Torus
 
 _SAMPLES = 300
@@ -20,18 +20,29 @@ def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
     """
     manifold = arcs.manifold
     source, flow, phases = manifold.source, manifold.model.flow, arcs.phases
-    threshold = _THRESHOLD * hill_radius(manifold.model) if threshold is None else threshold
+    threshold = (
+        _THRESHOLD * manifold.model.hill_radius * _lever(manifold.model)
+        if threshold is None
+        else number("threshold", threshold, positive=True)
+    )
     bases = (
         source.states(*phases.T) if isinstance(source, Torus) else source.states(phases[:, 0] / (2 * np.pi))
     )
     span, fractions = 1.5 * manifold.direction * manifold.leaving_time, np.linspace(0, 1, _SAMPLES + 1)
-    paths = flow.propagate([arcs.starts, bases], span, fractions=fractions, tolerance=1e-12).sampled_states
-    squares = (paths[..., :3] ** 2).sum(axis=-1)
+    paths = flow.propagate(
+        [arcs.starts, bases], span, fractions=fractions, tolerance=1e-12, **manifold.timing(arcs.points)
+    ).sampled_states
+    squares = (paths[..., : flow.size // 2] ** 2).sum(axis=-1)
     excess = np.abs(np.subtract(*(squares - squares[..., :1]))) / 2 - threshold
     after, rows = (excess > 0).argmax(axis=1), np.arange(len(arcs))
     low, high = excess[rows, after - 1], excess[rows, after]
     times = span * (after - high / np.where(after, high - low, 1.0)) / _SAMPLES
     return np.where((after > 0) & (np.abs(times) <= np.abs(arcs.times)), times, np.nan)
+
+
+def _lever(model: Model) -> float:
+    """How far the motion is from the origin."""
+    return 1.0 if len(model.bodies) > 1 else model.hill_radius
 
 
 def impacts(arcs: Arcs) -> dict[str, np.ndarray]:
@@ -42,13 +53,14 @@ def impacts(arcs: Arcs) -> dict[str, np.ndarray]:
     inertial orbit about the body.
     """
     model, hit = arcs.manifold.model, np.flatnonzero(arcs.fates == "impact")
-    centres = {body.name: body.position for body in bodies_of(model)}
+    centres = {body.name: body.xyz for body in model.bodies}
     names = arcs.bodies[hit]
-    position = arcs.ends[hit, :3] - np.reshape([centres[name] for name in names], (-1, 3))
-    velocity = arcs.ends[hit, 3:]
+    ends = model.widened(arcs.ends[hit])
+    position = ends[:, :3] - np.reshape([centres[name] for name in names], (-1, 3))
+    velocity = ends[:, 3:]
     radius, speed = np.linalg.norm(position, axis=1), np.linalg.norm(velocity, axis=1)
     facing = np.where(names == model.secondary.name, -1, 1)
-    momentum = np.cross(position, velocity + np.cross([0, 0, 1], position))
+    momentum = np.cross(position, velocity + np.cross([0, 0, model.spin], position))
     return {
         "arc": hit,
         "body": names,

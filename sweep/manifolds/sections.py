@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -30,11 +31,10 @@ class Section:
         """
         if isinstance(normal, str):
             normal = np.eye(6)[AXES.index(require_choice("axis", normal, AXES))].tolist()
-        if not (0 < len(normal) <= 6 and np.isfinite(normal).all() and np.any(normal)) or direction not in (
-            -1,
-            0,
-            1,
-        ):
+        numbers = np.ndim(normal) == 1 and all(
+            isinstance(each, Real) and math.isfinite(each) for each in normal
+        )
+        if not (numbers and len(normal) <= 6 and np.any(normal)) or direction not in (-1, 0, 1):
             raise InputError(
                 "a plane needs a normal of up to six numbers, not all zero, and a direction of -1, 0 or 1"
             )
@@ -45,12 +45,12 @@ class Section:
         """The half-plane that rises from the ray at this angle from +x, about a body. Direction 1 is anticlockwise."""
         angle = math.radians(number("degrees", degrees))
         normal = (-math.sin(angle), math.cos(angle), 0.0)
-        plane = cls.plane(normal, float(np.dot(normal, body.position)), direction)
-        return replace(plane, half=(math.cos(angle), math.sin(angle), 0.0), centre=body.position)
+        plane = cls.plane(normal, float(np.dot(normal, _checked(body).xyz)), direction)
+        return replace(plane, half=(math.cos(angle), math.sin(angle)), centre=body.position[:2])
 
     @classmethod
     def periapsis(cls, body: Body) -> Self:
-        return cls(events.apsis(body.position, direction=1))
+        return cls(events.apsis(_checked(body).position, direction=1))
 
     @classmethod
     def through_secondary(cls, model: Model) -> Self:
@@ -70,3 +70,9 @@ class Section:
             gradient[..., i] += weight * factors[..., j]
             gradient[..., j] += weight * factors[..., i]
         return value, gradient[..., :-1]
+
+
+def _checked(body: Body) -> Body:
+    if not isinstance(body, Body):
+        raise InputError(f"a section is about a body, such as model.secondary, not {body!r}")
+    return body

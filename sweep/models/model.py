@@ -2,17 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel
+
+from torusweep.errors import InputError
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
     from torusweep.kernels.flow import Flow
 
+#: A state and a period.
+Guess = tuple[Sequence[float], float]
 SECONDS_PER_DAY = 86400.0
 # In squared Hill radii, a difference of Jacobi constant that is taken for rounding.
 _SAME_ENERGY = 2e-5
@@ -20,11 +26,29 @@ _SAME_ENERGY = 2e-5
 
 @dataclass(frozen=True)
 class Body:
-    """A body at rest in the model's frame. `radius_km` is NaN where it is not known."""
+    """A body at rest in the model's frame. `radius_km` is NaN where it is not known.
+
+    One with `axes_km` is no point mass, and its surface is taken to be that ellipsoid.
+    """
 
     name: str
-    position: tuple[float, float, float]
+    position: tuple[float, ...]
     radius_km: float = math.nan
+    gm: float = 1.0
+    axes_km: tuple[float, ...] = ()
+
+    @property
+    def xyz(self) -> np.ndarray:
+        return np.array([*self.position, 0.0][:3])
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """A periodic term of the equations, which vanishes with a `setting`."""
+
+    name: str
+    frequency: float
+    setting: str
 
 
 class Model(ABC):
@@ -39,11 +63,55 @@ class Model(ABC):
     #: Units of length and time; NaN where the model has no physical scale.
     length_km: float = math.nan
     time_s: float = math.nan
+    #: The number of states, 6 or 4.
+    size: int = 6
+    #: The rate at which the frame turns about z.
+    spin: float = 1.0
+    #: Of the orbit that the frame follows. With one, lengths pulsate, and time is the true anomaly less `anomaly`.
+    eccentricity: float = 0.0
+    anomaly: float = 0.0
+    #: Whether the field holds only outside the body, so that families end at its surface.
+    solid: ClassVar[bool] = False
+    #: The settings that name a file.
+    paths: ClassVar[tuple[str, ...]] = ()
 
-    @staticmethod
+    @classmethod
+    def settings_for(cls, keys: Iterable[str]) -> type[BaseModel]:
+        """The settings of a model that is given these keys."""
+        return cls.Settings
+
+    @property
     @abstractmethod
-    def equations() -> "Equations":
-        """The equations in sympy. Called only when the cache holds no code for them."""
+    def equations(self) -> Callable[[], "Equations"]:
+        """A function that gives them in sympy. It is called only when the cache holds no code for them."""
+
+    @property
+    def data(self) -> np.ndarray:
+        """What the equations' plugin reads."""
+        return np.empty(0)
+
+    def plugin_outputs(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:
+        """The plugin's outputs without the kernels, for `verify`."""
+        raise InputError(f"the {self.kind} model has compiled terms, so scipy cannot integrate it again")
+
+    @property
+    def forcing(self) -> tuple[Forcing, ...]:
+        """One for each of the equations' phases. That of an `eccentricity` comes first."""
+        return ()
+
+    @property
+    def unforced(self) -> "Model":
+        """The model that is left when all forcing vanishes."""
+        return self
+
+    def replace(self, **settings: Any) -> Self:
+        """The same model with other settings."""
+        return type(self)(**{key: value for key, value in (self.spec() | settings).items() if key != "kind"})
+
+    @property
+    def vanished(self) -> dict[str, Any]:
+        """The settings with which this model is a simpler one."""
+        return {each.setting: 0.0 for each in self.forcing}
 
     @property
     @abstractmethod
@@ -60,21 +128,74 @@ class Model(ABC):
         """The body from which periapsis and apoapsis are measured."""
 
     @property
-    @abstractmethod
+    def bodies(self) -> list[Body]:
+        return [self.secondary]
+
+    @property
+    def hill_radius(self) -> float:
+        """The size of the region about the secondary, which sets every default distance."""
+        return 1.0
+
+    @property
+    def hill_speed(self) -> float:
+        """A typical speed there."""
+        return self.hill_radius
+
+    def libration_point(self, point: int) -> np.ndarray:
+        raise InputError(f"the {self.kind} model has no libration points")
+
+    def guesses(self, family: str) -> list[Guess]:
+        """Starts for a family, best first, if the model has a rule of its own for it."""
+        return []
+
+    @property
     def symplectic_form(self) -> np.ndarray:
         """The constant matrix W with a @ W @ b = dq(a)·dp(b) - dq(b)·dp(a), for changes of state a and b."""
+        # The momenta are v + spin·(-y, x, 0).
+        form = np.eye(self.size, k=self.size // 2) - np.eye(self.size, k=-self.size // 2)
+        form[0, 1], form[1, 0] = -2.0 * self.spin, 2.0 * self.spin
+        return form
 
     @cached_property
     def flow(self) -> "Flow":
         """The compiled equations."""
         from torusweep.kernels.compiler import compile_equations
         from torusweep.kernels.flow import Flow
+        from torusweep.kernels.forced_flow import ForcedFlow
 
-        return Flow(compile_equations(type(self).equations), list(self.parameters.values()))
+        values = np.append(list(self.parameters.values()), self.data)
+        return (ForcedFlow if self.forcing else Flow)(compile_equations(self.equations), values)
 
     def jacobi(self, states: np.ndarray) -> np.ndarray:
-        """The model's integral of motion at each state."""
-        return self.flow.integral(states)[0]
+        """The model's integral of motion at each state. A forced model has none, and gives its unforced parent's."""
+        return self.unforced.flow.integral(states)[0]
+
+    def true_anomaly(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        return self.anomaly + np.asarray(phases)[..., 0] + start
+
+    def stretch(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """The unit of length at a time, over its mean `length_km`."""
+        return (1 - self.eccentricity**2) / (1 + self.eccentricity * np.cos(self.true_anomaly(start, phases)))
+
+    def unpulsated(
+        self, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
+    ) -> np.ndarray:
+        """States in the same axes, but in the mean units of length and time."""
+        e, anomaly = self.eccentricity, self.true_anomaly(start, phases)[..., None]
+        divisor, (positions, velocities) = 1 + e * np.cos(anomaly), np.split(states, 2, axis=-1)
+        velocities = (divisor * velocities + e * np.sin(anomaly) * positions) / math.sqrt(1 - e**2)
+        return np.concatenate([positions * (1 - e**2) / divisor, velocities], axis=-1)
+
+    def mean_anomaly(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """Differences of it are true times."""
+        return mean_from_true(self.true_anomaly(start, phases), self.eccentricity, np)
+
+    def widened(self, states: ArrayLike) -> np.ndarray:
+        """With six components, as catalogs hold them. Four are taken for a plane, with zeros for z."""
+        return np.insert(states, [2, 4], 0.0, axis=-1) if self.size == 4 else np.asarray(states)
+
+    def narrowed(self, states: ArrayLike) -> np.ndarray:
+        return np.delete(states, [2, 5], axis=-1) if self.size == 4 else np.asarray(states)
 
     @property
     def speed_mps(self) -> float:
@@ -95,10 +216,15 @@ class Model(ABC):
         # Compiled code is known by its address, which means nothing in another process.
         return {name: value for name, value in self.__dict__.items() if name != "flow"}
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
 
-def hill_radius(model: Model) -> float:
-    return (model.parameters.get("mu", 3.0) / 3) ** (1 / 3)
+
+def mean_from_true(anomaly: Any, e: Any, library: Any) -> Any:
+    """Kepler's equation with no jump, in numpy or in sympy (Broucke and Cefola 1973)."""
+    root, sine, cosine = library.sqrt(1 - e**2), library.sin(anomaly), library.cos(anomaly)
+    return anomaly - 2 * library.atan2(e * sine, 1 + root + e * cosine) - e * root * sine / (1 + e * cosine)
 
 
 def same_energy(model: Model, first: float, second: float) -> bool:
-    return abs(first - second) <= _SAME_ENERGY * hill_radius(model) ** 2
+    return abs(first - second) <= _SAME_ENERGY * model.hill_speed**2

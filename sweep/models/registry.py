@@ -1,24 +1,40 @@
 """Models by kind, for survey files and catalogs."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from torusweep.errors import require_choice
-from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
 
-MODELS: dict[str, type[Model]] = {CR3BP.kind: CR3BP}
+#: The module of each, and its class.
+MODELS = {
+    "cr3bp": "cr3bp.CR3BP",
+    "er3bp": "forced.ER3BP",
+    "bcr4bp": "forced.BCR4BP",
+    "ecr4bp": "forced.ECR4BP",
+    "hill": "hill.Hill",
+    "augmented-hill": "hill.AugmentedHill",
+    "elliptic-hill": "hill.EllipticHill",
+    "ellipsoid": "ellipsoid.Ellipsoid",
+    "polyhedron": "polyhedron.Polyhedron",
+    "zonal": "zonal.Zonal",
+    "spatial-zonal": "zonal.SpatialZonal",
+    "rotating-kepler": "zonal.RotatingKepler",
+    "user": "user.UserModel",
+}
 
 
 def model_class(kind: str) -> type[Model]:
-    require_choice("model kind", kind, MODELS)
-    return MODELS[kind]
+    module, _, name = MODELS[require_choice("model kind", kind, MODELS)].partition(".")
+    return getattr(import_module(f"torusweep.models.{module}"), name)
 
 
 def build_model(spec: Mapping[str, Any]) -> Model:
     """The model of a survey's `[model]` table, or of `Model.spec()`."""
     settings = dict(spec)
-    cls = model_class(settings.pop("kind", CR3BP.kind))
+    cls = model_class(settings.pop("kind", "cr3bp"))
+    known = cls.settings_for(settings).model_fields
     for key in settings:
-        require_choice("model setting", key, cls.Settings.model_fields)
+        require_choice("model setting", key, known)
     return cls(**settings)

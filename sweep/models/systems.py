@@ -6,6 +6,7 @@ physical mean distances and radii are mean radii. The unit of time follows from 
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -29,4 +30,58 @@ SYSTEMS = {
     "jupiter-europa": System(2.52801752854e-5, 671100.0, 1.26689735e8, 69911.0, 1560.8),
     "saturn-titan": System(2.366393158331484e-4, 1221870.0, 3.7940184e7, 58232.0, 2574.7),
     "saturn-enceladus": System(1.901109735892602e-7, 238040.0, 3.7931213e7, 58232.0, 252.1),
+}
+
+
+GM_SUN_KM3_S2, SUN_RADIUS_KM, AU_KM = 1.32712440018e11, 695700.0, 149597870.7
+
+
+def _about_the_sun(au: float) -> float:
+    return math.sqrt(GM_SUN_KM3_S2 / (au * AU_KM) ** 3)
+
+
+#: Bennu and Ryugu are Villegas Pinto's (2022) spheres, and Toutatis is Baresi's (2017) ellipsoid. A rate is that of
+#: the body's orbit, but for Toutatis, where it is the spin.
+SMALL_BODIES: dict[str, dict[str, Any]] = {
+    "phobos": {
+        "gm_km3_s2": 7.06e-4,
+        "rate_rad_s": math.sqrt(42828.37 / 9377.2**3),
+        "radius_km": 11.1,
+        "axes_km": (13.03, 11.4, 9.14),
+        "frame": "hill",
+    },
+    "bennu": {
+        "gm_km3_s2": 4.892e-9,
+        "rate_rad_s": _about_the_sun(1.126),
+        "radius_km": 0.25278,
+        "frame": "hill",
+    },
+    "ryugu": {"gm_km3_s2": 3.2e-8, "rate_rad_s": _about_the_sun(1.190), "radius_km": 0.4465, "frame": "hill"},
+    "toutatis": {
+        "gm_km3_s2": 1.7926e-6,
+        "rate_rad_s": 1.34e-5,
+        "axes_km": (2.25, 1.2, 0.95),
+        "frame": "spinning",
+    },
+}
+
+#: After Baresi (2017), whose unit of time for 1999 KW4 sets its GM.
+PLANETS: dict[str, dict[str, Any]] = {
+    "earth": {
+        "gm_km3_s2": 398600.4418,
+        "radius_km": 6378.137,
+        "rate_rad_s": 7.2921e-5,
+        "j2": 1.08263e-3,
+        "j3": -2.53241e-6,
+        "j4": -1.6198976e-6,
+        "j5": -2.2775359e-7,
+    },
+    "kw4": {
+        "gm_km3_s2": 0.7657**3 / 5346.68**2,
+        "radius_km": 0.7657,
+        "j2": 4.60916e-2,
+        "j3": 5.17254e-3,
+        "j4": -2.355357e-2,
+        "j5": -5.8291e-3,
+    },
 }

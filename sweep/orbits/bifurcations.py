@@ -52,14 +52,13 @@ def _discriminant(orbit: Orbit) -> float:
     return (alpha**2 - 4 * (beta - 2)) / (1 + alpha**2)
 
 
-def stability_parameters(orbit: Orbit) -> tuple[complex, complex]:
+def stability_parameters(orbit: Orbit) -> list[complex]:
     """λ + 1/λ for each pair of multipliers, by rising real part.
 
     Broucke's α and β would give them too, but lose half the digits where both are near 2, as round a Kepler orbit.
     """
     ordered = sorted(orbit.multipliers.tolist(), key=lambda value: (value + 1 / value).real)
-    low, high = (max(pair, key=abs) for pair in (ordered[:2], ordered[2:]))
-    return low + 1 / low, high + 1 / high
+    return [each + 1 / each for each in (max(ordered[k : k + 2], key=abs) for k in range(0, len(ordered), 2))]
 
 
 def _excess(pair: int, critical: float, orbit: Orbit) -> float:
@@ -68,16 +67,18 @@ def _excess(pair: int, critical: float, orbit: Orbit) -> float:
 
 def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
     turns = {Fraction(k, m) for m in range(1, max_multiple + 1) for k in range(m // 2 + 1)}
-    found = []
+    found, pairs = [], family[0].model.size // 2 - 1
     for turn in sorted(turns):
-        for pair in range(2):
+        for pair in range(pairs):
             for arclength, orbit in family.zeros(
                 partial(_excess, pair, 2 * math.cos(2 * math.pi * turn)), _NOISE
             ):
                 if abs(stability_parameters(orbit)[pair].imag) < 1e-3:
                     found.append(Bifurcation(_kind(family, arclength, orbit, turn), orbit, turn, arclength))
     # The two pairs of a planar orbit pass through each other.
-    if not any(symmetry.time > 0 and not symmetry.halfway for symmetry in family[0].loop.symmetries):
+    if pairs > 1 and not any(
+        symmetry.time > 0 and not symmetry.halfway for symmetry in family[0].loop.symmetries
+    ):
         for arclength, orbit in family.zeros(_discriminant, 50 * _NOISE):
             if abs(orbit.broucke[0]) < 4:
                 found.append(Bifurcation("hopf", orbit, None, arclength))

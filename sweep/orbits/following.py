@@ -12,7 +12,7 @@ from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.correction import on_its_mirror
 from torusweep.orbits.family import Family
-from torusweep.orbits.loop import Loop, bodies_of
+from torusweep.orbits.loop import Loop
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
 from torusweep.orbits.symmetry import symmetries_of
@@ -107,15 +107,18 @@ def follow(continuation: Continuation[Orbit], course: Course = _WHOLE) -> Refusa
 
 
 def _out_of_bounds(orbit: Orbit) -> Refusal | None:
-    mu = orbit.model.parameters.get("mu", 3.0)
-    for body, mass in zip(bodies_of(orbit.model), (mu, 1 - mu), strict=False):
-        if (orbit.passes_close or orbit.period < 0.1) and orbit.distance_range(body)[0] < _COLLISION * (
-            mass / 3
+    model = orbit.model
+    for body in model.bodies:
+        if model.solid:
+            if orbit.hits(body):
+                return Refusal("impact", f"the orbits reach the surface of {body.name}")
+        elif (orbit.passes_close or orbit.period < 0.1) and orbit.distance_range(body)[0] < _COLLISION * (
+            body.gm / 3
         ) ** (1 / 3):
             return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
-    return (
-        Refusal("escape", "the orbits grow without bound") if orbit.loop.scales[0].max() > _FAR_AWAY else None
-    )
+    if np.abs(orbit.loop.nodes[:, : model.size // 2]).max() > _FAR_AWAY * max(model.hill_radius, 1.0):
+        return Refusal("escape", "the orbits grow without bound")
+    return None
 
 
 def _twin(path: Path[Orbit], orbit: Orbit, low: float, high: float) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from torusweep.kernels.flow import Arcs
-from torusweep.models.model import Body, Model
+from torusweep.models.model import Model
 from torusweep.orbits.symmetry import Symmetry
 
 Quarter = tuple[float, ...]
@@ -30,13 +30,11 @@ def spans_of(quarter: Quarter | None) -> np.ndarray:
     return np.ones(1) if quarter is None else np.diff(fractions_of(quarter), append=quarter[0] + 1)
 
 
-def bodies_of(model: Model) -> list[Body]:
-    return [body for body in (model.secondary, getattr(model, "primary", None)) if body]
-
-
 def clearance(model: Model, states: np.ndarray) -> np.ndarray:
     """The distance of each state from the nearest body."""
-    centres = np.array([body.position for body in bodies_of(model)])
+    if not model.bodies:
+        return np.full(states.shape[:-1], model.hill_radius)
+    centres = np.array([body.position for body in model.bodies])
     return np.sqrt(((states[..., None, : centres.shape[1]] - centres) ** 2).sum(axis=-1).min(axis=-1))
 
 

@@ -1,6 +1,7 @@
 """Families by name, each grown from first principles with no stored guess."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from itertools import islice, takewhile
 
@@ -12,6 +13,7 @@ from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.path import Path
 from torusweep.orbits import origins
+from torusweep.orbits.correction import at_energy
 from torusweep.orbits.family import Family
 from torusweep.orbits.following import MOST_MEMBERS, STEPS, Course, family_through, one_way
 from torusweep.orbits.names import family_name
@@ -35,21 +37,41 @@ def family(
     step: float = STEPS.largest,
     until: Callable[[Orbit], bool] | None = None,
 ) -> Family:
-    """A family of the CR3BP, from its start to its natural end. Every orbit closes to 1e-8 or better.
+    """A family, from its start to its natural end. Every orbit closes to 1e-8 or better.
 
     The names are "lyapunov", "halo", "vertical", "axial", "short" and "longp", each with a libration `point`,
-    and "butterfly", "dragonfly", "dro", "dpo", "lpo" and "resonant". A `branch` is "north" or "south", "east" or
-    "west", or a resonance such as "3:4". A resonant family is the one through the Kepler orbit of this
-    `eccentricity` whose `periapsis` points "towards" or "away" from the smaller body.
+    and "butterfly", "dragonfly", "dro", "dpo", "lpo" and "resonant". A `branch` is "north" or "south", "east"
+    or "west", or a resonance such as "3:4". A resonant family is the one through the Kepler orbit of this
+    `eccentricity` whose `periapsis` points "towards" or "away" from the smaller body. Other models add
+    "terminator", "prograde", "retrograde", "pseudo-circular", and "mode", whose `branch` counts an
+    equilibrium's oscillations from the slowest.
 
     It ends early at the first orbit for which `until` is true. `step` is the longest relative step between members.
     """
     wanted = family_name(name, point, branch)
     course = Course(whole_number("max_members", max_members, 2), number("step", step, positive=True), until)
     name, point = wanted.name, wanted.point or 0
-    if not isinstance(model, CR3BP):
-        raise InputError(f"families by name belong to the CR3BP, not to {model!r}")
+    if not isinstance(model, Model) or model.forcing:
+        raise InputError(
+            f"families belong to a model with no forcing, such as model.unforced; not to {model!r}"
+        )
+    if guesses := model.guesses(name):
+        for start in (Orbit(model, *guess) for guess in guesses):
+            with suppress(ConvergenceError):
+                return family_through(at_energy(start, start.jacobi), name, course)
+        raise ConvergenceError(f"no {name} orbit of {model!r} is near a Kepler circle; try family_through")
+    if name == "mode":
+        return one_way(name, origins.linear_mode(model, point, int(wanted.branch)), course)
+    special = name in ("resonant", "dpo") or wanted.branch == "east"
+    if (
+        name == "pseudo-circular"
+        or model.size != 6
+        or not model.bodies
+        or (special and not isinstance(model, CR3BP))
+    ):
+        raise InputError(f"the {model.kind} model has no {name} family; try family_through")
     if name == "resonant":
+        assert isinstance(model, CR3BP)
         e = ECCENTRICITY if eccentricity is None else number("eccentricity", eccentricity, positive=True)
         periapsis = periapsis or ("away" if wanted.branch in _AWAY else "towards")
         require_choice("periapsis", periapsis, ("towards", "away"))
@@ -59,13 +81,16 @@ def family(
     if eccentricity is not None or periapsis is not None:
         raise InputError(f"eccentricity and periapsis choose a resonant family, not a {name} one")
     if name == "dpo" or wanted.branch == "east":
+        assert isinstance(model, CR3BP)
         return _prograde(model, name, course)
     return one_way(name, _start(model, name, point, -1.0 if wanted.branch == "south" else 1.0), course)
 
 
-def _start(model: CR3BP, name: str, point: int, side: float) -> Continuation[Orbit]:
-    if name in ("dro", "lpo"):
-        return origins.small_circle(model, name, -1.0 if name == "dro" else 1.0)
+def _start(model: Model, name: str, point: int, side: float) -> Continuation[Orbit]:
+    if name in ("dro", "lpo", "retrograde", "prograde"):
+        return origins.small_circle(model, name, -1.0 if name in ("dro", "retrograde") else 1.0)
+    if name == "terminator":
+        return origins.out_of_plane(model, 2, name, side)
     if name in ("butterfly", "dragonfly"):
         halos = one_way("halo", origins.out_of_plane(model, 2, "halo", side))
         doublings = [b.orbit for b in halos.bifurcations(2) if b.kind == "period-doubling"]

@@ -1,10 +1,12 @@
 """The names of families, and the points and branches that each has. They are JPL's, with longer spellings too."""
 
+import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
 
 from torusweep.errors import InputError, require_choice
+from torusweep.models.model import Model
 
 _SIDES, _COLLINEAR, _ALL, _TRIANGULAR = ("north", "south"), (1, 2, 3), (1, 2, 3, 4, 5), (4, 5)
 #: The points and the branches of each family; the first branch is the default.
@@ -21,6 +23,11 @@ FAMILIES: dict[str, tuple[tuple[int, ...], tuple[str, ...]]] = {
     "dpo": ((), ()),
     "lpo": ((), ("west", "east")),
     "resonant": ((), ()),
+    "terminator": ((), _SIDES),
+    "prograde": ((), ()),
+    "retrograde": ((), ()),
+    "pseudo-circular": ((), ()),
+    "mode": (_ALL, ("0", "1", "2")),
 }
 _SPELLINGS = {
     "short-period": "short",
@@ -29,8 +36,9 @@ _SPELLINGS = {
     "distant-retrograde": "dro",
     "distant-prograde": "dpo",
     "low-prograde": "lpo",
+    "qso": "dro",
 }
-_LARGEST_TERM = 20
+LARGEST_TERM = 20
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,7 @@ def family_name(name: str, point: int | None, branch: str | int | None) -> Famil
     require_choice("family", spelt, [*FAMILIES, *_SPELLINGS])
     spelt = _SPELLINGS.get(spelt, spelt)
     points, branches = FAMILIES[spelt]
+    point = 1 if spelt == "mode" and point is None else point
     if points and point not in points:
         raise InputError(
             f"the {spelt} family needs {' or '.join(f'point={p}' for p in points)}, not {point!r}"
@@ -73,8 +82,20 @@ def family_name(name: str, point: int | None, branch: str | int | None) -> Famil
 def _resonance(text: str) -> str:
     found = re.fullmatch(r"(\d{1,3}) ?: ?(\d{1,3})|(\d)(\d)", text, re.ASCII)
     p, q = (int(term) for term in found.groups() if term) if found else (0, 0)
-    if not (0 < p <= _LARGEST_TERM and 0 < q <= _LARGEST_TERM and Fraction(p, q).denominator == q):
+    if not (0 < p <= LARGEST_TERM and 0 < q <= LARGEST_TERM and Fraction(p, q).denominator == q):
         raise InputError(
-            f'a resonant branch is "p:q" in lowest terms up to {_LARGEST_TERM}, such as "3:4", not {text!r}'
+            f'a resonant branch is "p:q" in lowest terms up to {LARGEST_TERM}, such as "3:4", not {text!r}'
         )
     return f"{p}:{q}"
+
+
+def resonant_period(model: Model, resonance: str) -> float:
+    """Of an orbit that makes p turns in q of a forcing's, written as in "9:2 synodic"."""
+    ratio, _, name = str(resonance).strip().lower().rpartition(" ")
+    frequencies = {each.name: each.frequency for each in model.forcing}
+    if not frequencies or not ratio:
+        raise InputError(
+            f"a resonance is written as '9:2 synodic', and needs a forced model; not {resonance!r}"
+        )
+    frequency = frequencies[require_choice("forcing", name, frequencies)]
+    return 2 * math.pi / (frequency * Fraction(_resonance(ratio.strip()).replace(":", "/")))

@@ -12,7 +12,7 @@ from torusweep.errors import InputError, number
 from torusweep.kernels import events
 from torusweep.models.model import Body, Model
 from torusweep.orbits.floquet import CentreMode, centre_modes, normal_block, normal_modes, stability_index
-from torusweep.orbits.loop import Loop, bodies_of
+from torusweep.orbits.loop import Loop
 
 # A state on a mirror is preferred while it closes this well, and any state on a mirror while it closes nearly so.
 _CLOSES_WELL, _CLOSES = 2e-10, 1e-9
@@ -22,6 +22,10 @@ class Orbit:
     """The orbit that returns to `state` after `period`. Its properties are computed on first use."""
 
     def __init__(self, model: Model, state: ArrayLike, period: float, family: str = "") -> None:
+        if model.forcing:
+            raise InputError(
+                "a forced model has no families of orbits; find one in model.unforced, and carry it over"
+            )
         start = np.array(state, float)
         if start.shape != (model.flow.size,) or not np.isfinite(start).all():
             raise InputError(f"an orbit's state is {model.flow.size} finite numbers, not {state!r}")
@@ -121,25 +125,27 @@ class Orbit:
 
     def distance_range(self, body: Body) -> tuple[float, float]:
         """The least and the greatest distance from the centre of one of the model's bodies."""
-        if not self._distances:
-            bodies, loop = bodies_of(self.model), self.loop
-            for each in bodies:
-                apsis = [events.apsis(each.position)]
-                hits = self.model.flow.propagate(
-                    loop.nodes, loop.spans * self.period, events=apsis, tolerance=1e-13
-                ).hits
-                distances = np.linalg.norm(
-                    np.vstack([loop.nodes, hits.states])[:, :3] - each.position, axis=1
-                )
-                self._distances[each.name] = float(distances.min()), float(distances.max())
+        if body.name not in self._distances:
+            loop, apsis = self.loop, [events.apsis(body.position)]
+            hits = self.model.flow.propagate(
+                loop.nodes, loop.spans * self.period, events=apsis, tolerance=1e-13
+            ).hits
+            positions = np.vstack([loop.nodes, hits.states])[:, : len(body.position)]
+            distances = np.linalg.norm(positions - body.position, axis=1)
+            self._distances[body.name] = float(distances.min()), float(distances.max())
         return self._distances[body.name]
 
     @property
     def impacts(self) -> bool:
         """Whether it passes under the surface of a body whose size is known."""
-        return any(
-            self.distance_range(b)[0] * self.model.length_km < b.radius_km for b in bodies_of(self.model)
-        )
+        return any(map(self.hits, self.model.bodies))
+
+    def hits(self, body: Body) -> bool:
+        nearest = self.distance_range(body)[0] * self.model.length_km
+        if not body.axes_km or not min(body.axes_km) < nearest < max(body.axes_km):
+            return nearest < body.radius_km
+        places = (self.trajectory(400)[:, :3] - body.position) * self.model.length_km / body.axes_km
+        return bool((places**2).sum(axis=1).min() < 1)
 
     @property
     def periapsis(self) -> float:

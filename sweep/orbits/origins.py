@@ -1,4 +1,4 @@
-"""Where the named families of the CR3BP start: linear modes, Kepler limits and bifurcations."""
+"""Where the named families start: linear modes, Kepler limits and bifurcations."""
 
 import math
 from dataclasses import replace
@@ -10,6 +10,8 @@ import numpy as np
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.kernels import events
 from torusweep.models.cr3bp import CR3BP
+from torusweep.models.equilibria import field_jacobian
+from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.correction import correct, correct_loop
@@ -24,32 +26,43 @@ _EVEN_QUARTER = (1 / 16, 3 / 16)
 _SMALLEST_PERIOD = 0.003
 
 
-def linear_mode(model: CR3BP, point: int, name: str) -> Continuation[Orbit]:
-    """The vertical oscillation about a libration point, the slow planar one ("longp"), or else the fast one."""
-    state, time = np.append(model.libration_point(point), np.zeros(3)), 0.5
+def linear_mode(model: Model, point: int, name: str | int) -> Continuation[Orbit]:
+    """An oscillation about a point of rest: by its number, or "vertical", the slow planar one ("longp"), or
+    else the fast one."""
+    state = np.append(model.libration_point(point), np.zeros(model.size // 2))
+    time = min(0.5, 2 / np.abs(np.linalg.eigvals(field_jacobian(model, state))).max())
     values, vectors = np.linalg.eig(model.flow.propagate(state, time, stm=True, stm_tolerance=1e-14).stms)
     modes = [
         (float(np.angle(value)) / time, vector)
-        for value, vector in zip(values, vectors.T, strict=True)
-        if value.imag > 0 and abs(abs(value) - 1) < 1e-7 and (abs(vector[Z]) > 0.1) == (name == "vertical")
+        for value, vector in sorted(zip(values, vectors.T, strict=True), key=lambda pair: np.angle(pair[0]))
+        if value.imag > 0 and abs(abs(value) - 1) < 1e-7
     ]
-    if not modes:
-        raise InputError(f"L{point} is unstable above mu = 0.03852 (Routh), and has no {name} family")
-    frequency, vector = (min if name == "longp" else max)(modes, key=lambda mode: mode[0])
-    # Orbits start on their way up, or on the side away from the smaller body.
-    phase = vector[VZ] if name == "vertical" else vector[0] * np.sign(state[0] - model.secondary.position[0])
+    if isinstance(name, int):
+        if name >= len(modes):
+            raise InputError(f"this equilibrium has {len(modes)} oscillating modes, counted from 0")
+        frequency, vector = modes[name]
+        phase = max(vector[: model.size // 2], key=abs)
+    else:
+        modes = [mode for mode in modes if (np.linalg.norm(mode[1][[Z, VZ]]) > 0.7) == (name == "vertical")]
+        if not modes:
+            routh = " above mu = 0.03852 (Routh)" * isinstance(model, CR3BP)
+            raise InputError(f"L{point} is unstable{routh}, and has no {name} family")
+        frequency, vector = modes[0 if name == "longp" else -1]
+        # Orbits start on their way up, or on the side away from the smaller body.
+        phase = (
+            vector[VZ]
+            if name == "vertical"
+            else vector[0] * np.copysign(1, state[0] - model.secondary.position[0])
+        )
     direction = (np.exp(2j * np.pi * fractions_of(_EVEN_QUARTER))[:, None] * vector / phase).real
-    return leave(
-        Loop(model, 2 * np.pi / frequency, np.tile(state, (len(direction), 1)), _EVEN_QUARTER),
-        direction,
-        name,
-    )
+    loop = Loop(model, 2 * np.pi / frequency, np.tile(state, (len(direction), 1)), _EVEN_QUARTER)
+    return leave(loop, direction, name if isinstance(name, str) else "mode")
 
 
-def out_of_plane(model: CR3BP, point: int, name: str, side: float) -> Continuation[Orbit]:
+def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuation[Orbit]:
     """From the first Lyapunov orbit on which a change in z ("halo") or in vz ("axial") has returned to its kind
     after half a period."""
-    changed, other = (Z, VZ) if name == "halo" else (VZ, Z)
+    changed, other = (VZ, Z) if name == "axial" else (Z, VZ)
 
     def response(orbit: Orbit) -> float:
         return float(
@@ -57,7 +70,10 @@ def out_of_plane(model: CR3BP, point: int, name: str, side: float) -> Continuati
         )
 
     planar, before = linear_mode(model, point, "lyapunov"), 0.0
-    planar.steps = replace(STEPS, first=STEPS.largest, largest=2 * STEPS.largest)
+    # Under strong radiation the two frequencies are nearly equal, and the fork comes at once.
+    planar.steps = replace(
+        STEPS, first=STEPS.first if model.parameters.get("beta") else STEPS.largest, largest=2 * STEPS.largest
+    )
     for orbit in islice(planar, MOST_MEMBERS):
         if (now := response(orbit)) * before < 0:
             break
@@ -72,12 +88,15 @@ def out_of_plane(model: CR3BP, point: int, name: str, side: float) -> Continuati
     return leave(fork.loop, side * stms[:, :, changed], name)
 
 
-def small_circle(model: CR3BP, name: str, sense: float) -> Continuation[Orbit]:
+def small_circle(model: Model, name: str, sense: float) -> Continuation[Orbit]:
     """Outwards from a Kepler circle about the smaller body: prograde for `sense` = 1, retrograde for -1."""
     motion = 2 * np.pi / _SMALLEST_PERIOD + sense
-    radius = (model.mu / motion**2) ** (1 / 3)
+    radius = (model.secondary.gm / motion**2) ** (1 / 3)
     start = correct(
-        model, [1 - model.mu + radius, 0, 0, 0, radius * (sense * motion - 1), 0], _SMALLEST_PERIOD, name
+        model,
+        [model.secondary.position[0] + radius, 0, 0, 0, radius * (sense * motion - 1), 0],
+        _SMALLEST_PERIOD,
+        name,
     )
     problem = OrbitProblem(start.loop, name)
     z = problem.vector(start)

@@ -14,7 +14,7 @@ from torusweep.kernels.flow import Arcs
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.problem import Plane, Problem, Refusal
-from torusweep.orbits.loop import Loop, Quarter, bodies_of, fractions_of
+from torusweep.orbits.loop import Loop, Quarter, fractions_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.symmetry import symmetric_basis
 
@@ -115,7 +115,7 @@ class OrbitProblem(Problem[Orbit]):
             return Refusal("jump", "the period collapsed")
         orbit = self.orbit(z)
         orbit.passes_close = bool(self._closure.arcs.steps.max() > _STEPS_OF_A_PASS)
-        for body in bodies_of(self.model) if orbit.passes_close else ():
+        for body in self.model.bodies if orbit.passes_close else ():
             ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
             if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:
                 return Refusal("jump", "a periapsis changed abruptly")
@@ -138,24 +138,24 @@ class Closure:
     arcs: Arcs
 
     def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
-        self._problem, self._flow, self._basis = problem, problem.model.flow, problem.basis
+        self._problem, self.flow, self._basis = problem, problem.model.flow, problem.basis
         self.acceptable = problem.noise
         self._points = np.reshape([plane.point for plane in planes], (-1, len(self._basis)))
         self._normals = np.reshape([p.normal / np.linalg.norm(p.normal) for p in planes], self._points.shape)
 
     def residual(self, z: np.ndarray) -> np.ndarray:
         loop = self._problem.loop(z)
-        arcs = self.arcs = self._flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MOST_STEPS)
+        arcs = self.arcs = self.flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MOST_STEPS)
         gaps = arcs.states - np.concatenate([loop.nodes[1:], loop.nodes[:1]])
         residual = np.concatenate([gaps.ravel(), (self._normals * (z - self._points)).sum(axis=1)])
         return residual if arcs.finished else residual * np.nan
 
     def jacobian(self, z: np.ndarray) -> np.ndarray:
         loop = self._problem.loop(z)
-        arcs = self._flow.propagate(
+        arcs = self.flow.propagate(
             loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=1e-11, max_steps=_MOST_STEPS
         )
-        by_period = (self._flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
+        by_period = (self.flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
         return np.concatenate([np.concatenate([cyclic_matrix(arcs.stms), by_period], axis=1), self._normals])
 
     def factorise(self, z: np.ndarray) -> Solve:

@@ -31,8 +31,10 @@ def sign_changes(model: Model, near: np.ndarray, time: int) -> list[Signs]:
     )
     halves = np.array(list(product((1.0, -1.0), repeat=size // 2)))
     candidates = np.hstack([halves, time * halves])[:, None]
-    rates = model.flow.field(states)
-    mismatch = np.abs(model.flow.field(candidates * states) - time * candidates * rates).max(axis=(1, 2))
+    rates = model.flow.field(states, 0.3)
+    mismatch = np.abs(model.flow.field(candidates * states, 0.3 * time) - time * candidates * rates).max(
+        axis=(1, 2)
+    )
     kept = candidates[mismatch <= 1e-13 * np.abs(rates).max(), 0].tolist()
     return [tuple(signs) for signs in kept if min(signs) < 0]
 

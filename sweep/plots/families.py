@@ -14,9 +14,8 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
-from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Body, Model
-from torusweep.orbits.loop import bodies_of
+from torusweep.models.three_body import ThreeBody
 from torusweep.plots.colors import line_colors
 from torusweep.plots.figures import INK, MUTED, axis_label, literal, new_figure, style_axes
 from torusweep.plots.members import Members, read_column, scalar_column, select_families
@@ -84,16 +83,19 @@ def plot_families(catalog: Catalog | Location, color: str = "jacobi", where: str
 def outline(model: Model, state: np.ndarray, period: float) -> np.ndarray:
     """Positions over one period. Steps are halved where the path turns, or a close pass would be cut short."""
     times = np.linspace(0, period, 33)
-    states = model.flow.propagate(np.tile(state, (len(times), 1)), times).states
+    flow, half = model.unforced.flow, model.size // 2
+    states = flow.propagate(np.tile(model.narrowed(state), (len(times), 1)), times).states
     for _ in range(_HALVINGS):
-        headings = states[:, 3:] / np.maximum(np.linalg.norm(states[:, 3:], axis=1, keepdims=True), 1e-300)
+        headings = states[:, half:] / np.maximum(
+            np.linalg.norm(states[:, half:], axis=1, keepdims=True), 1e-300
+        )
         sharp = np.flatnonzero(np.linalg.norm(np.diff(headings, axis=0), axis=1) > _SHARPEST_TURN)
         if not len(sharp):
             break
         halves = np.diff(times)[sharp] / 2
-        states = np.insert(states, sharp + 1, model.flow.propagate(states[sharp], halves).states, axis=0)
+        states = np.insert(states, sharp + 1, flow.propagate(states[sharp], halves).states, axis=0)
         times = np.insert(times, sharp + 1, times[sharp] + halves)
-    return states[:, :3]
+    return model.widened(states)[:, :3]
 
 
 def _sample(family: Members, most: int) -> np.ndarray:
@@ -110,11 +112,13 @@ def _scene(atlas: Atlas, model_id: int, rows: np.ndarray, colors: np.ndarray) ->
     def distance(position: Any) -> float:
         return float(np.abs(position - np.clip(position, low, high)).max())
 
-    nearest = min(distance(body.position) for body in bodies_of(model))
-    bodies = [body for body in bodies_of(model) if distance(body.position) <= max(nearest, 0.25 * size)]
-    equilibria = {f"L{k}": model.libration_point(k) for k in range(1, 6)} if isinstance(model, CR3BP) else {}
+    nearest = min((distance(body.xyz) for body in model.bodies), default=0.0)
+    bodies = [body for body in model.bodies if distance(body.xyz) <= max(nearest, 0.25 * size)]
+    equilibria = (
+        {f"L{k}": model.libration_point(k) for k in range(1, 6)} if isinstance(model, ThreeBody) else {}
+    )
     points = {name: position for name, position in equilibria.items() if distance(position) < 0.15 * size}
-    rims = [np.add(body.position, side * _radius(model, body)) for body in bodies for side in (-1, 1)]
+    rims = [np.add(body.xyz, side * _radius(model, body)) for body in bodies for side in (-1, 1)]
     corners = np.array([low, high, *rims, *points.values()])
     middle, sides = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
     half = np.maximum(0.54 * sides, 0.15 * sides.max())
@@ -136,7 +140,7 @@ def _draw_views(figure: Figure, scene: _Scene) -> None:
     space: Any = figure.add_subplot(cells[:, 0], projection="3d", computed_zorder=False)
     space.add_collection3d(Line3DCollection(scene.curves, colors=scene.colors, linewidths=0.8))
     for body in scene.bodies:
-        add_sphere(space, body.position, _radius(scene.model, body))
+        add_sphere(space, body.xyz, _radius(scene.model, body))
     _mark(space, scene, [0, 1, 2])
     frame_space(space, scene.low, scene.high, "")
     for row, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
@@ -149,7 +153,7 @@ def _draw_projection(axes: Any, scene: _Scene, across: int, up: int) -> None:
         LineCollection([curve[:, plane] for curve in scene.curves], colors=scene.colors, linewidths=0.7)
     )
     for body in scene.bodies:
-        centre = body.position[across], body.position[up]
+        centre = body.xyz[across], body.xyz[up]
         axes.add_patch(
             Circle(centre, _radius(scene.model, body), facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3)
         )
@@ -170,7 +174,7 @@ def _mark(axes: Any, scene: _Scene, shown: list[int]) -> None:
     style = {"color": INK, "fontsize": 8, "ha": "center", "zorder": 5}
     style["path_effects"] = [withStroke(linewidth=2, foreground="w")]
     named: list[np.ndarray] = []
-    places = [(body.name, body.position, _radius(scene.model, body), "o") for body in scene.bodies]
+    places = [(body.name, body.xyz, _radius(scene.model, body), "o") for body in scene.bodies]
     for name, position, radius, marker in [*places, *((n, p, 0.0, "+") for n, p in scene.points.items())]:
         place = np.array(position)[shown]
         off_plane = np.delete(np.array(position), shown).any() and 0 in shown

@@ -39,11 +39,20 @@ def plot_tubes(catalog: Atlas, where: str | None = None) -> Figure:
     """A sample of the arcs, integrated again."""
     matched = selected_rows(catalog, "arcs", where)
     rows = np.sort(np.random.default_rng(0).permutation(matched)[:_MOST_ARCS])
-    arcs = catalog.read("arcs", rows, ["start", "time", "manifold", "model_id", "orbit_id", "torus_id"])
+    arcs = catalog.read(
+        "arcs", rows, ["start", "time", "manifold", "model_id", "orbit_id", "torus_id", "forcing_phases"]
+    )
     if len(set(arcs["model_id"])) > 1:
         raise InputError('these arcs belong to several models; choose one, as in --where "model_id == 0"')
     model = catalog.model(int(arcs["model_id"][0]))
-    paths = model.flow.propagate(arcs["start"], arcs["time"], fractions=np.linspace(0, 1, 500)).sampled_states
+    forced = np.isfinite(arcs["forcing_phases"][:, 0])
+    if forced.any() != forced.all():
+        raise InputError("some of these arcs are forced and some are not; choose one stage with --where")
+    when = {"phases": arcs["forcing_phases"][:, : len(model.forcing)]} if forced.any() else {}
+    flow, fractions = (model if when else model.unforced).flow, np.linspace(0, 1, 500)
+    paths = flow.propagate(
+        model.narrowed(arcs["start"]), arcs["time"], fractions=fractions, **when
+    ).sampled_states
     groups = [
         Lines(kind, paths[arcs["manifold"] == kind], color, 0.5, 0.45) for kind, color in _COLORS.items()
     ]
@@ -84,7 +93,7 @@ def plot_lines(model: Model, groups: Sequence[Lines], title: str) -> Figure:
     body, in_km = model.secondary, math.isfinite(model.length_km)
     scale, unit = (model.length_km, "km") if in_km else (1.0, "nondimensional")
     groups = [group for group in groups if len(group.states)]
-    places = [(group.states[..., :3] - body.position) * scale for group in groups]
+    places = [(model.widened(group.states)[..., :3] - body.xyz) * scale for group in groups]
     points = np.vstack([np.zeros(3), *(each.reshape(-1, 3) for each in places)])
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     size, middle = (high - low).max(), (low + high) / 2

@@ -1,8 +1,10 @@
-"""Any table as a map of points: sections, impact sites and families of connections."""
+"""Any table as a map of points: sections, impact sites, families of connections, and the maps of tori."""
 
-from itertools import groupby
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from torusweep.catalogs.reader import Catalog
@@ -10,8 +12,8 @@ from torusweep.errors import InputError
 from torusweep.plots.colors import scatter_colored
 from torusweep.plots.figures import FAINT, INK, axis_label, literal, new_figure, shortened, style_axes
 from torusweep.plots.marks import mark_bifurcations
-from torusweep.plots.members import read_column, scalar_column
-from torusweep.plots.panels import add_legend
+from torusweep.plots.members import model_label, read_column, scalar_column
+from torusweep.plots.panels import MOST_TOGETHER, add_legend, grid_shape
 
 _COMPONENTS = {f"state[{k}]": name for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))}
 
@@ -26,21 +28,41 @@ def selected_rows(catalog: Catalog, table: str, where: str | None) -> np.ndarray
 
 
 def plot_table(catalog: Catalog, table: str, x: str, y: str, color: str, where: str | None = None) -> Figure:
-    """One point a row."""
+    """One point a row, and one panel a model if there are a few."""
+    return _panels(catalog, table, x, y, color, where)[0]
+
+
+def _panels(
+    catalog: Catalog, table: str, x: str, y: str, color: str, where: str | None
+) -> tuple[Figure, list[tuple[Axes, np.ndarray]]]:
+    """The figure, and each panel with its rows."""
     columns = {name: scalar_column(catalog, table, name, axis=name in (x, y)) for name in (x, y, color)}
     labels = {name: _COMPONENTS.get(name) or axis_label(column) for name, column in columns.items()}
     rows = selected_rows(catalog, table, where)
-    xs, ys, values = (read_column(catalog, table, rows, name) for name in (x, y, color))
-    figure = new_figure(9.6, 6.2)
-    axes = figure.add_subplot()
-    style_axes(axes)
-    add_legend(figure, scatter_colored(axes, xs, ys, values, labels[color]))
-    axes.set_xlabel(labels[x], color=INK)
-    axes.set_ylabel(labels[y], color=INK)
-    axes.ticklabel_format(useOffset=False)
+    ids = read_column(catalog, table, rows, "model_id")
+    models = np.unique(ids).tolist()
+    shares = [rows[ids == each] for each in models] if len(models) <= MOST_TOGETHER else [rows]
+    shape = grid_shape(len(shares), "--where")
+    figure, entries, panels = (
+        new_figure(*((9.6, 6.2) if len(shares) == 1 else (13, 1.2 + 4 * shape[0]))),
+        [],
+        [],
+    )
+    for k, share in enumerate(shares):
+        axes = figure.add_subplot(*shape, k + 1)
+        style_axes(axes)
+        xs, ys, values = (read_column(catalog, table, share, name) for name in (x, y, color))
+        entries += scatter_colored(axes, xs, ys, values, labels[color])
+        axes.set(xlabel=labels[x], ylabel=labels[y])
+        axes.ticklabel_format(useOffset=False)
+        axes.locator_params(axis="x", nbins=6)
+        if len(shares) > 1:
+            axes.set_title(literal(model_label(catalog, models[k])[2:]), loc="left", color=INK, fontsize=10)
+        panels.append((axes, share))
+    add_legend(figure, entries)
     title = f"{len(rows):,} {table.replace('_', ' ')} in {catalog.name}" + (f" with {where}" if where else "")
-    axes.set_title(literal(shortened(title)), loc="left", color=INK, fontsize=12)
-    return figure
+    figure.suptitle(literal(shortened(title)), x=0.02, ha="left", color=INK, fontsize=12)
+    return figure, panels
 
 
 def plot_section(
@@ -55,12 +77,50 @@ def plot_section(
 
 
 def plot_impacts(catalog: Catalog, color: str = "angle_deg", where: str | None = None) -> Figure:
-    figure = plot_table(catalog, "impacts", "longitude_deg", "latitude_deg", color, where)
-    axes = figure.axes[0]
-    axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-    axes.set_aspect("equal")
-    axes.grid(color=FAINT, linewidth=0.5)
-    figure.set_figheight(5.0)
+    figure, panels = _panels(catalog, "impacts", "longitude_deg", "latitude_deg", color, where)
+    for axes, _ in panels:
+        axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
+        axes.grid(color=FAINT, linewidth=0.5)
+    return figure
+
+
+def plot_formations(
+    catalog: Catalog,
+    x: str = "chief_energy",
+    y: str = "chief_hz",
+    color: str = "chief_node_drift_deg",
+    where: str | None = None,
+) -> Figure:
+    return plot_table(catalog, "formations", x, y, color, where)
+
+
+def plot_torus_maps(catalog: Catalog, color: str = "altitude_km", where: str | None = None) -> Figure:
+    """A panel for each of the first maps that meet `where`, with any eclipses in red."""
+    label, rows = (
+        axis_label(scalar_column(catalog, "map_points", color, axis=True)),
+        selected_rows(catalog, "maps", where)[:9],
+    )
+    shape = grid_shape(len(rows), "--where")
+    figure = new_figure(2 + 5 * shape[1], 1 + 3.6 * shape[0])
+    for k, row in enumerate(rows.tolist()):
+        own, points = catalog.row("maps", row), catalog.select("map_points", f"map_id == {row}").rows
+        values, dark = (
+            read_column(catalog, "map_points", points, name).reshape(own["along"], -1).T
+            for name in (color, "shadow_secondary + shadow_primary")
+        )
+        axes = figure.add_subplot(*shape, k + 1)
+        style: dict[str, Any] = {
+            "origin": "lower",
+            "extent": (0, 2, 0, 2),
+            "aspect": "auto",
+            "interpolation": "nearest",
+        }
+        figure.colorbar(axes.imshow(values, **style), label=label)
+        axes.imshow(np.where(dark > 0, 1.0, np.nan), cmap=ListedColormap(["#e8242e"]), **style)
+        eclipses = f", {own['eclipse_patches']} patches of eclipse" * int(own["eclipse_patches"] >= 0)
+        axes.set(xlabel="θ0/π", ylabel="θ1/π")
+        axes.set_title(f"Torus {own['torus_id']}{eclipses}", loc="left", color=INK, fontsize=10)
+        style_axes(axes)
     return figure
 
 
@@ -72,16 +132,15 @@ def plot_connections(
     where: str | None = None,
 ) -> Figure:
     """With the members of each family joined, and its folds marked."""
-    figure = plot_table(catalog, "connections", x, y, color, where)
-    rows, axes = selected_rows(catalog, "connections", where), figure.axes[0]
-    xs, ys, families, folds = (
-        read_column(catalog, "connections", rows, name) for name in (x, y, "connection_family_id", "fold")
-    )
-    # Within one run of rows, the row less its place is constant.
-    for (family, _), run in groupby(range(len(rows)), lambda k: (families[k], rows[k] - k)):
-        if family >= 0:
-            places = list(run)
-            axes.plot(xs[places], ys[places], color=FAINT, linewidth=1, zorder=1)
-    if entries := mark_bifurcations(axes, xs, ys, np.where(folds, "fold", "")):
-        axes.legend(handles=entries, frameon=False)
+    figure, panels = _panels(catalog, "connections", x, y, color, where)
+    for axes, rows in panels:
+        xs, ys, families, folds = (
+            read_column(catalog, "connections", rows, name) for name in (x, y, "connection_family_id", "fold")
+        )
+        breaks = np.flatnonzero((np.diff(rows) > 1) | (np.diff(families) != 0)) + 1
+        for run in np.split(np.arange(len(rows)), breaks):
+            if families[run[0]] >= 0:
+                axes.plot(xs[run], ys[run], color=FAINT, linewidth=1, zorder=1)
+        if entries := mark_bifurcations(axes, xs, ys, np.where(folds, "fold", "")):
+            axes.legend(handles=entries, frameon=False)
     return figure

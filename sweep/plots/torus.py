@@ -15,7 +15,7 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from torusweep.models.cr3bp import CR3BP
+from torusweep.models.three_body import ThreeBody
 from torusweep.plots.figures import INK, MUTED, literal, new_figure, style_axes
 from torusweep.plots.space import BODY, add_sphere, frame_space, quads_of, shaded
 
@@ -61,15 +61,15 @@ def plot_torus(torus: Torus, name: str = "Torus") -> Figure:
 def _scene(torus: Torus) -> _Scene:
     model, body = torus.model, torus.model.secondary
     in_km = math.isfinite(model.length_km)
-    scale, centre = model.length_km if in_km else 1.0, np.asarray(body.position)
-    grid = _thin((torus.surface(_SAMPLED_TIMES, _AROUND)[..., :3] - centre) * scale)
+    scale, centre = model.length_km if in_km else 1.0, body.xyz
+    grid = _thin((model.widened(torus.surface(_SAMPLED_TIMES, _AROUND))[..., :3] - centre) * scale)
     grid = np.concatenate([grid, grid[:, :1]], axis=1)
     radius = body.radius_km if in_km else math.nan
     reach = np.nan_to_num(radius)
     low, high = np.minimum(grid.min((0, 1)), -reach), np.maximum(grid.max((0, 1)), reach)
 
     size, points = (high - low).max(), {}
-    equilibria = map(model.libration_point, range(1, 6)) if isinstance(model, CR3BP) else ()
+    equilibria = map(model.libration_point, range(1, 6)) if isinstance(model, ThreeBody) else ()
     for k, equilibrium in enumerate(equilibria, start=1):
         position = (equilibrium - centre) * scale
         if np.all((position > low - 0.15 * size) & (position < high + 0.15 * size)):

@@ -29,8 +29,9 @@ class Labels:
 
     def __init__(self, survey: Survey, swept_types: SweptTypes) -> None:
         self._models = [
-            {name: model.spec().get(name) for name in survey.model_sweep.axes} | model.parameters
-            for model in survey.models
+            {name: model.spec().get(name, getattr(given, name)) for name in survey.model_sweep.axes}
+            | model.parameters
+            for model, given in zip(survey.models, survey.model_sweep, strict=True)
         ]
         self._names: dict[tuple[str, str], dict[tuple[str, str], str]] = {}
         self._fixed: dict[tuple[str, str], dict[str, Any]] = {}
@@ -39,12 +40,15 @@ class Labels:
         for table in own.values():
             stages = [stage for stage in survey.stages if any(t.name == table.name for t in stage.cls.tables)]
             self.tables[table.name] = self._extend(survey, table, stages, swept_types)
+        self._own = {name: table.by_name for name, table in own.items()}
         self._dtypes = {name: {c.name: c.dtype for c in table.columns} for name, table in self.tables.items()}
 
     def columns(self, stage: StageSpec, table: str, model_id: int, swept: Swept) -> dict[str, Any]:
         """The one value of each added column for a task's rows."""
         names, dtypes = self._names[stage.name, table], self._dtypes[table]
-        values = self._models[model_id] | self._fixed[stage.name, table]
+        values = {k: v for k, v in self._models[model_id].items() if k not in self._own[table]} | self._fixed[
+            stage.name, table
+        ]
         values |= {names[origin, name]: value for origin, name, value in swept if (origin, name) in names}
         values |= {STAGE.name: stage.name, MODEL_ID.name: model_id}
         return {name: _CONVERT.get(dtypes[name], _as_text)(v) for name, v in values.items() if v is not None}

@@ -44,6 +44,7 @@ ARCS = Table(
         _SIDE,
         *_PHASES,
         Column("start", "state at step-off", dims=STATE),
+        Column("forcing_phases", "phases of any forcing at step-off", "rad", dims=(("angle", 2),)),
         Column("state", "last state", dims=STATE),
         *_TIME,
         text("fate", "section, impact, escape, time, buried or failed"),

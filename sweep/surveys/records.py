@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 #: The columns from which each can be rebuilt.
 ORBIT_KEYS = ("state", "period", "family")
-TORUS_KEYS = ("nodes", "segments", "n1", "n2", "period", "rho1", "rho2", "error")
+TORUS_KEYS = ("nodes", "segments", "n1", "n2", "period", "rho1", "rho2", "error", "clock")
 
 
 def essentials(row: Row) -> dict[str, Any]:
@@ -29,15 +29,23 @@ def essentials(row: Row) -> dict[str, Any]:
 def orbit_from(model: Model, row: Mapping[str, Any]) -> Orbit:
     from torusweep.orbits.orbit import Orbit
 
-    return Orbit(model, row["state"], row["period"], row["family"])
+    return Orbit(model.unforced, model.narrowed(row["state"]), row["period"], row["family"])
 
 
 def torus_from(model: Model, row: Mapping[str, Any]) -> Torus:
     from torusweep.tori.torus import Torus
 
     axes = range(1, 3 if row["n2"] > 1 else 2)
-    curves = np.reshape(row["nodes"], (row["segments"], *(row[f"n{k}"] for k in axes), -1))
-    return Torus(model, curves, row["period"], [row[f"rho{k}"] for k in axes], row["error"])
+    clock = tuple(filter(None, row["clock"].split(",")))
+    curves = np.reshape(model.narrowed(row["nodes"]), (row["segments"], *(row[f"n{k}"] for k in axes), -1))
+    return Torus(
+        model if clock else model.unforced,
+        curves,
+        row["period"],
+        [row[f"rho{k}"] for k in axes],
+        row["error"],
+        clock,
+    )
 
 
 def rebuilt(model: Model, row: Mapping[str, Any]) -> Orbit | Torus:
@@ -79,7 +87,7 @@ def orbit_rows(model: Model, orbits: Sequence[Orbit], **constants: Any) -> Rows:
         "time_constant": time_constants,
         "time_constant_days": time_constants * model.days(1.0),
         "impact": np.array([orbit.impacts for orbit in orbits], bool),
-        "state": padded([orbit.state for orbit in orbits], 6),
+        "state": padded([model.widened(orbit.state) for orbit in orbits], 6),
         "centre_rho": padded([[mode.rho for mode in orbit.centre_modes] for orbit in orbits], 2),
         "error": np.array([orbit.closure for orbit in orbits]),
     }
@@ -101,7 +109,11 @@ def torus_rows(model: Model, tori: Sequence[Torus], **constants: Any) -> Rows:
         **lengths,
         **{f"{name}_km": values * model.length_km for name, values in lengths.items()},
         **dict(zip(("segments", "n1", "n2"), counts.T, strict=True)),
+        "clock": np.array([",".join(torus.clock) for torus in tori], str),
+        "exponents": padded([torus.exponents for torus in tori], 3),
         "normal": np.array(["hyperbolic" if torus.hyperbolic else "elliptic" for torus in tori], str),
         "error": np.array([torus.error for torus in tori]),
-        "nodes": np.concatenate([np.empty((0, 6)), *(torus.curves.reshape(-1, 6) for torus in tori)]),
+        "nodes": np.concatenate(
+            [np.empty((0, 6)), *(model.widened(torus.curves).reshape(-1, 6) for torus in tori)]
+        ),
     }

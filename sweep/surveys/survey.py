@@ -142,8 +142,12 @@ def _read_models(document: Document) -> tuple[Sweep[Any], list[Model]]:
     with document.placing((*keys, "kind")):
         cls = model_class(kind)
     document.respell(keys, cls.Settings.model_fields)
+    for key in cls.paths:
+        document.anchor((*keys, key))
     table = {key: value for key, value in document.table(keys).items() if key != "kind"}
-    sweep = Sweep(cls.Settings, table, document, keys, ["kind"])
+    with document.placing(keys):
+        known = cls.settings_for(table)
+    sweep = Sweep(known, table, document, keys, ["kind"])
     models = []
     for settings in sweep:
         with document.placing(keys):

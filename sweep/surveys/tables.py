@@ -135,6 +135,8 @@ TORI = Table(
         _JACOBI,
         _STABILITY,
         *_MULTIPLIERS,
+        Column("exponents", "Lyapunov exponents", dims=(("exponent", 3),)),
+        text("clock", "the forcing that each angle follows; empty for a torus of the unforced model"),
         text("normal", "elliptic or hyperbolic"),
         Column("transition", "whether the torus before it on its branch is of the other class", dtype="bool"),
         Column("error", "largest invariance defect between the nodes"),

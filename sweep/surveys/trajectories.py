@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from torusweep.catalogs.orbit_columns import STATE
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import InputError, number, require_choice, whole_number
+from torusweep.models.frames import from_rotating
 from torusweep.models.model import Model
 from torusweep.surveys.atlas import Atlas
 from torusweep.surveys.records import rebuilt
@@ -67,6 +69,8 @@ class Sampling:
             )
         for model_id in np.unique(atlas.read(table, rows, ["model_id"])["model_id"]):
             model = atlas.model(model_id)
+            if self.origin == "primary" and len(model.bodies) < 2:
+                raise InputError(f"the {model.kind} model has no primary")
             if self.units == "km" and math.isnan(model.length_km * model.time_s):
                 raise InputError(f"{model} has no length_km and time_s; use --units nondimensional")
 
@@ -93,27 +97,30 @@ class Sampling:
                 for first in range(0, self._times, _BATCH):
                     steps = np.arange(first, min(first + _BATCH, self._times))
                     turns = np.minimum(steps / self.samples, self.revolutions)
+                    when = {}
                     if hasattr(item, "rho"):
                         angles = np.outer([2 * math.pi, *item.rho], turns)
                         angles[1] += 2 * math.pi * arc / self.arcs
                         states = item.states(*angles)
+                        when = item.timing(np.eye(len(item.rho))[0] * 2 * math.pi * arc / self.arcs)
                     else:
                         states = item.states(turns)
-                    yield batch(np.array([row]), arc, self._expressed(model, turns * item.period, states))
+                    yield batch(
+                        np.array([row]), arc, self._expressed(item.model, turns * item.period, states, when)
+                    )
 
-    def _expressed(self, model: Model, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+    def _expressed(
+        self, model: Model, times: np.ndarray, states: np.ndarray, when: dict[str, Any]
+    ) -> np.ndarray:
         """Columns of time and state. The inertial axes are the rotating ones at time zero."""
-        states = states.copy()
+        states, angles = model.widened(states).copy(), model.spin * times
         if self.origin != "barycentre":
-            states[:, :3] -= getattr(model, self.origin).position
+            states[:, :3] -= getattr(model, self.origin).xyz
         if self.frame == "inertial":
-            position, turn = states[:, 0] + 1j * states[:, 1], np.exp(1j * times)
-            velocity = (states[:, 3] + 1j * states[:, 4] + 1j * position) * turn
-            position = position * turn
-            states[:, [0, 1, 3, 4]] = np.column_stack(
-                [position.real, position.imag, velocity.real, velocity.imag]
-            )
+            states = from_rotating(states, angles, model.spin)
         if self.units == "km":
-            times = times * model.days(1.0)
-            states *= np.repeat([model.length_km, model.length_km / model.time_s], 3)
+            states = model.unpulsated(states, times, **when) * np.repeat(
+                [model.length_km, model.length_km / model.time_s], 3
+            )
+            times = (model.mean_anomaly(times, **when) - model.mean_anomaly(**when)) * model.days(1.0)
         return np.column_stack([times, states])

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import groupby
 from multiprocessing import get_context
 from numbers import Integral
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,10 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
 from torusweep.catalogs.where import parse_where
 from torusweep.errors import InputError, require_choice
+from torusweep.models.model import Model
 from torusweep.models.registry import build_model
 from torusweep.surveys.reintegration import Arcs, largest_misses
+from torusweep.tori.clock import segment_times, timing
 
 # The defect goes like a sine with one zero in each cell. A solver may put that zero anywhere, even at
 # the midpoint; three even probes see at least cos(π/6), or 87%, of the peak wherever it is.
@@ -35,7 +39,7 @@ class Check:
     """`arcs` states what a row claims. The worst miss, called `measure`, must be within its `tolerance`."""
 
     measure: str
-    arcs: Callable[[Mapping[str, Any]], Arcs]
+    arcs: Callable[[Model, Mapping[str, Any]], Arcs]
 
 
 @dataclass(frozen=True)
@@ -66,26 +70,35 @@ class Verification:
         return not self.damage and not any(table.failed.any() for table in self.tables.values())
 
 
-def _orbit_arcs(row: Mapping[str, Any]) -> Arcs:
-    return Arcs(row["state"][None], row["state"][None], np.zeros(1), row["period"])
+def _orbit_arcs(model: Model, row: Mapping[str, Any]) -> Arcs:
+    return Arcs(row["state"][None], row["state"][None], row["period"])
 
 
-def _torus_arcs(row: Mapping[str, Any]) -> Arcs:
+def _torus_arcs(model: Model, row: Mapping[str, Any]) -> Arcs:
     """From between the nodes of each curve to the next curve; the last lands on the first, rotated."""
     sizes = np.array([row["n1"], row["n2"]])
     if not len(row["nodes"]):
-        return Arcs(row["nodes"], row["nodes"], np.empty(0), row["period"])
+        return Arcs(row["nodes"], row["nodes"], row["period"])
     curves = row["nodes"].reshape(row["segments"], *sizes, -1)
     rotation = np.array([row["rho1"], row["rho2"] if row["n2"] > 1 else 0.0])
-    starts, ends = [], []
+    starts, ends, angles = [], [], []
     for fraction in _CELL_FRACTIONS:
         offset = 2 * np.pi * fraction / sizes
         starts.append(_interpolate(curves, offset))
+        angles.append(2 * np.pi * np.indices(sizes).reshape(2, -1).T / sizes + offset)
         ends += [starts[-1][1:], _interpolate(curves[:1], offset + rotation)]
     span = row["period"] / len(curves)
-    epochs = np.tile(np.repeat(span * np.arange(len(curves)), sizes.prod()), len(starts))
-    first, last = (np.concatenate(states).reshape(len(epochs), -1) for states in (starts, ends))
-    return Arcs(first, last, epochs, span)
+    first, last = (np.concatenate(states).reshape(-1, 6) for states in (starts, ends))
+    if not row["clock"]:
+        return Arcs(first, last, span)
+    clock = tuple(row["clock"].split(","))
+    when = timing(
+        model,
+        clock,
+        np.array(angles)[:, None, :, : len(clock) - 1],
+        segment_times(row["period"], len(curves)),
+    )
+    return Arcs(first, last, span, when["phases"].reshape(len(first), -1))
 
 
 def _interpolate(curves: np.ndarray, offset: np.ndarray) -> np.ndarray:
@@ -97,10 +110,11 @@ def _interpolate(curves: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return curves
 
 
-def _connection_arcs(row: Mapping[str, Any]) -> Arcs:
+def _connection_arcs(model: Model, row: Mapping[str, Any]) -> Arcs:
     """From each waypoint to the next. The two on the section must be one state, but for a near miss's burn."""
     before, after = np.split(row["waypoints"], 2)
-    joined = np.append(after[0, :3], before[-1, 3:]) if row["dv"] else after[0]
+    burn = np.append(np.zeros(3), after[0, 3:] - before[-1, 3:])
+    joined = after[0] - row["dv"] * burn / (np.linalg.norm(burn) or 1.0)
     starts, ends = (
         np.vstack([before[:-1], after[:-1], row["state"]]),
         np.vstack([before[1:], after[1:], joined]),
@@ -108,7 +122,7 @@ def _connection_arcs(row: Mapping[str, Any]) -> Arcs:
     spans = np.append(
         np.repeat([row["departure_time"], row["arrival_time"]], len(before) - 1) / (len(before) - 1), 0.0
     )
-    return Arcs(starts, ends, np.zeros(len(starts)), spans)
+    return Arcs(starts, ends, spans)
 
 
 CHECKS = {
@@ -222,26 +236,20 @@ def _measure_in_worker(task: tuple[str, np.ndarray]) -> np.ndarray:
 
 
 def _measure(catalog: Catalog, table: str, rows: np.ndarray) -> np.ndarray:
+    return np.concatenate([largest_misses(*stack) for stack in _stacks(catalog, table, rows)])
+
+
+def _stacks(catalog: Catalog, table: str, rows: np.ndarray) -> Iterator[tuple[Model, list[Arcs]]]:
+    """Runs of rows that share a model, to be integrated together."""
     specs = catalog.attributes.get("models", [])
-    errors = []
-    for model_id, claims in _stacks(catalog, table, rows):
+    for model_id, run in groupby((catalog.row(table, index) for index in rows), itemgetter("model_id")):
         if not 0 <= model_id < len(specs):
             raise CatalogError(f"{table} refers to model {model_id}, which {catalog.path} does not hold")
-        errors.append(largest_misses(build_model(specs[model_id]), claims))
-    return np.concatenate(errors)
-
-
-def _stacks(catalog: Catalog, table: str, rows: np.ndarray) -> Iterator[tuple[int, list[Arcs]]]:
-    """Runs of rows that share a model, to be integrated together."""
-    stack: list[Arcs] = []
-    model_id = -1
-    for index in rows:
-        row = catalog.row(table, index)
-        arcs = CHECKS[table].arcs(row)
-        size = sum(len(claim.starts) for claim in (*stack, arcs))
-        if stack and (row["model_id"] != model_id or size > _STACK_ARCS):
-            yield model_id, stack
-            stack = []
-        stack.append(arcs)
-        model_id = row["model_id"]
-    yield model_id, stack
+        model, stack = build_model(specs[model_id]), list[Arcs]()
+        for row in run:
+            arcs = CHECKS[table].arcs(model, row)
+            if stack and sum(len(claim.starts) for claim in (*stack, arcs)) > _STACK_ARCS:
+                yield model, stack
+                stack = []
+            stack.append(arcs)
+        yield model, stack

@@ -66,6 +66,8 @@ class Accuracy:
 
     def more_nodes(self, torus: Torus, error: float) -> tuple[int, ...]:
         """Counts that should take the error well under the tolerance, going by the decay of the harmonics."""
+        if torus.grid.size == 1:
+            return torus.grid.shape
         tails = [_tail(torus, axis) for axis in range(len(torus.rho))]
         worst = max(tail for tail, _ in tails)
         shape = []

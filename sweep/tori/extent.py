@@ -10,6 +10,7 @@ import numpy as np
 
 from torusweep.kernels import events
 from torusweep.numerics.fourier import Grid, grid_of
+from torusweep.tori.clock import segment_times
 
 if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
@@ -36,7 +37,11 @@ def measure_extent(torus: Torus) -> Extent:
     axes, span = len(centre), torus.period / torus.segments
     grid = grid_of(tuple(max(n, _FEWEST_TRAJECTORIES) for n in torus.grid.shape))
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
-    starts = flow.propagate(curves, -span * _MARGIN / _SAMPLES, tolerance=0.01 * _TOLERANCE).states
+    times, early = segment_times(torus.period, torus.segments), span * _MARGIN / _SAMPLES
+    starts = flow.propagate(
+        curves, -early, tolerance=0.01 * _TOLERANCE, **torus.timing(grid.angles, times)
+    ).states
+    when = torus.timing(grid.angles, times - early)
     stops = _SAMPLES + 2 * _MARGIN
     arcs = flow.propagate(
         starts,
@@ -44,6 +49,7 @@ def measure_extent(torus: Torus) -> Extent:
         fractions=np.append(np.arange(_MARGIN, _MARGIN + _SAMPLES) / stops, 1.0),
         events=[events.apsis(centre), *(events.plane(row) for row in np.eye(2 * axes)[axes:])],
         tolerance=_TOLERANCE,
+        **when,
     )
     hits, positions = arcs.hits, arcs.sampled_states[:, :, :-1, :axes]
 
@@ -51,9 +57,17 @@ def measure_extent(torus: Torus) -> Extent:
         return np.column_stack([np.sqrt(((points - centre) ** 2).sum(axis=1)), points])
 
     sampled = measures(positions.reshape(-1, axes))
+    if torus.model.eccentricity:
+        # Distances are true ones, though the frame pulsates.
+        sampled[:, 0] *= torus.model.stretch(
+            early + span * np.arange(_SAMPLES) / _SAMPLES, when["phases"][:, :, None]
+        ).ravel()
     least, most = sampled.min(axis=0), sampled.max(axis=0)
     if len(hits.time):
         values = measures(hits.states[:, :axes])[np.arange(len(hits.time)), hits.event]
+        if torus.model.eccentricity:
+            phases = when["phases"].reshape(len(curves) * grid.size, -1)[hits.trajectory]
+            values *= np.where(hits.event == 0, torus.model.stretch(hits.time, phases), 1.0)
         below, above = _across(
             grid, hits.event * torus.segments * grid.size + hits.trajectory, hits.time / span, values
         )

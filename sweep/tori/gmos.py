@@ -6,12 +6,14 @@ system square (Olikara 2016). They multiply the gradients of the actions, and va
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from torusweep.models.model import Model
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.problem import Plane
+from torusweep.tori.clock import FREE, segment_times, timing
 from torusweep.tori.condensed import Condensed, dense_solver
 from torusweep.tori.flow_map import flow_map_solver
 from torusweep.tori.holds import Hold
@@ -35,7 +37,7 @@ class Invariance:
         previous: np.ndarray,
         tolerance: float,
     ) -> None:
-        self.flow, self.mesh, self.holds = model.flow, mesh, holds
+        self.flow, self.mesh, self.holds, self._model = model.flow, mesh, holds, model
         # With more equations than harmonics, the residual stops at the truncation error, for the review to judge.
         self.target, self.acceptable = tolerance / 20, tolerance * (1e3 if mesh.fast else 0.25)
         #: Whether the fast solver found no frame to work in.
@@ -52,10 +54,14 @@ class Invariance:
             tangents = np.array([self.flow.field(curve), *mesh.grid.derivatives(curve)])
             normals = np.zeros((len(tangents), mesh.length))
             normals[:, mesh.first] = tangents.reshape(len(tangents), -1)
+            # A forcing fixes the phase of its angle, and leaves nothing to unfold.
+            fixed = [k for k, name in enumerate(mesh.clock) if name != FREE or mesh.grid.size == 1]
+            normals[fixed] = 0.0
+            normals[fixed, mesh.times.stop + np.array(fixed, int)] = 1.0
             planes = [*(Plane(previous, normal) for normal in normals), plane]
             ends = np.array([mesh.grid.shift(t, middle[mesh.times][1:] / 2) for t in tangents])
             ends = ends @ model.symplectic_form
-            self._unfolding = np.moveaxis(ends, 0, -1) / np.abs(ends).max(axis=(1, 2))
+            self._unfolding = np.moveaxis(ends, 0, -1) / (np.abs(ends).max(axis=(1, 2)) + 1e-300)
         self._normals = np.array([p.normal / np.abs(p.normal).sum() for p in planes])
         self._points = np.array([p.point for p in planes])
 
@@ -69,11 +75,23 @@ class Invariance:
         points[1:-1] = curves[1:]
         return points
 
+    def _timing(self, times: np.ndarray) -> dict[str, Any]:
+        """The Jacobian leaves out how it changes with the `times`, which a forced torus must therefore hold."""
+        mesh = self.mesh
+        if not mesh.clock:
+            return {}
+        angles = mesh.grid.angles[mesh.half.nodes] - times[1:] / 2
+        return timing(self._model, mesh.clock, angles, segment_times(times[0], mesh.segments))
+
     def residual(self, z: np.ndarray) -> np.ndarray:
         mesh = self.mesh
         points, times = self._points_of(z)[:, mesh.half.nodes], z[mesh.times]
         arcs = self.flow.propagate(
-            points[:-1], times[0] / mesh.segments, tolerance=self._integration, max_steps=MOST_STEPS
+            points[:-1],
+            times[0] / mesh.segments,
+            tolerance=self._integration,
+            max_steps=MOST_STEPS,
+            **self._timing(times),
         )
         gaps = arcs.states - points[1:]
         if not mesh.signs:
@@ -94,6 +112,7 @@ class Invariance:
             tolerance=self._steering,
             stm_tolerance=100 * self._steering,
             max_steps=MOST_STEPS,
+            **self._timing(times),
         )
         self._steering = max(self._steering / 100, 1e-14)
         if not arcs.finished:

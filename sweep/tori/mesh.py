@@ -8,6 +8,7 @@ import numpy as np
 from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.orbits.symmetry import Signs
+from torusweep.tori.clock import Clock
 from torusweep.tori.symmetry import Half, half_of
 from torusweep.tori.torus import Torus
 
@@ -28,6 +29,7 @@ class Mesh:
     size: int
     signs: Signs | None
     fast: bool = False
+    clock: Clock = ()
 
     @cached_property
     def grid(self) -> Grid:
@@ -75,4 +77,10 @@ class Mesh:
         curves = [
             self.grid.resample(c, self.shape) for c in (first, *(self.grid.shift(c, rho / 2) for c in others))
         ]
-        return Torus(model, np.reshape(curves, (self.segments, *self.shape, -1)), z[self.times.start], rho)
+        return Torus(
+            model,
+            np.reshape(curves, (self.segments, *self.shape, -1)),
+            z[self.times.start],
+            rho,
+            clock=self.clock,
+        )

@@ -17,6 +17,8 @@ from torusweep.numerics.fourier import Grid
 
 #: A smaller logarithmic growth in one period cannot be told from none.
 ELLIPTIC = 1e-4
+# The same where neutral directions are not taken out first: their shear passes for this much.
+_NEUTRAL = 4e-3
 _ITERATIONS = (40, 400, 4000)
 _STARTS = np.arange(5) * (math.sqrt(5) - 1) / 2
 
@@ -95,23 +97,57 @@ class NormalPlane:
         growth, _, iterations = self._means()
         if not growth.min() * iterations > 20:
             return None
-        # Any other direction fades by the multiplier in each period, but for a shear that grows with their number.
-        periods, size = math.ceil(fading / growth.min()) + 2, len(self._form)
-        inverses = np.linalg.inv(self._form) @ self._stms.swapaxes(1, 2) @ self._form
-        unstable, stable = np.empty((2, grid.size, size))
-        cocycle.dominant(self._stms.reshape(-1, size**2), self._turn, periods, unstable)
-        cocycle.dominant(inverses.reshape(-1, size**2), -self._turn, periods, stable)
-        # The inverse at θ acts on a vector at θ + rho, so those are the angles at which it has left them.
-        coarse, stms = self._coarse
-        stms = coarse.resample(stms, grid.shape)
-        if min(unstable[0] @ unstable[-1], stable[0] @ stable[-1]) <= 0:
-            return None
-        behind = grid.shift(stable, -self._rho)
-        growing = ((stms @ unstable[..., None])[..., 0] * grid.shift(unstable, self._rho)).sum(axis=1)
-        back = (np.linalg.inv(self._form) @ stms.swapaxes(1, 2) @ (self._form @ stable[..., None]))[..., 0]
-        first = _evenly_stretched(grid, unstable, growing, self._rho)
-        second = _evenly_stretched(grid, behind, 1 / (back * behind).sum(axis=1), self._rho)
-        return (first, second) if first and second else None
+        return dominant_bundles(*self._coarse, self._rho, self._form, growth.min(), grid, fading, self._stms)
+
+
+def dominant_bundles(
+    coarse: Grid,
+    stms: np.ndarray,
+    rho: float,
+    form: np.ndarray,
+    lead: float,
+    grid: Grid,
+    fading: float = 27.0,
+    table: np.ndarray | None = None,
+) -> tuple[Bundle, Bundle] | None:
+    """`lead` is the logarithm of the largest multiplier over the next. `table` is `stms` on a much finer grid."""
+    if not lead > _NEUTRAL:
+        return None
+    table = np.ascontiguousarray(coarse.resample(stms, (8 * coarse.size,))) if table is None else table
+    # Any other direction fades by the lead in each period, but for a shear that grows with their number.
+    periods, size, turn = math.ceil(fading / lead) + 2, len(form), rho / (2 * math.pi)
+    inverses = np.linalg.inv(form) @ table.swapaxes(1, 2) @ form
+    unstable, stable = np.empty((2, grid.size, size))
+    cocycle.dominant(table.reshape(-1, size**2), turn, periods, unstable)
+    cocycle.dominant(inverses.reshape(-1, size**2), -turn, periods, stable)
+    if min(unstable[0] @ unstable[-1], stable[0] @ stable[-1]) <= 0:
+        return None
+    # The inverse at θ acts on a vector at θ + rho, so those are the angles at which it has left them.
+    stms, behind = coarse.resample(stms, grid.shape), grid.shift(stable, -rho)
+    growing = ((stms @ unstable[..., None])[..., 0] * grid.shift(unstable, rho)).sum(axis=1)
+    back = (np.linalg.inv(form) @ stms.swapaxes(1, 2) @ (form @ stable[..., None]))[..., 0]
+    first = _evenly_stretched(grid, unstable, growing, rho)
+    second = _evenly_stretched(grid, behind, 1 / (back * behind).sum(axis=1), rho)
+    return (first, second) if first and second else None
+
+
+def mean_growth(grid: Grid, stms: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """The logarithms of all the multipliers' sizes, by repeated QR along the rotation (Benettin and others 1980)."""
+    if grid.size == 1:
+        logs = np.log(np.abs(np.linalg.eigvals(stms[0])))
+    else:
+        weights, frame = (
+            _bump(_ITERATIONS[-1] // 2),
+            np.linalg.qr(np.sin(np.arange(1, stms[0].size + 1) ** 2).reshape(stms[0].shape))[0],
+        )
+        matrices = grid.evaluate(
+            stms.reshape(grid.size, -1), np.outer(range(len(weights)), rho) % (2 * np.pi)
+        )
+        logs = np.zeros(len(frame))
+        for weight, matrix in zip(weights, matrices.reshape(-1, *frame.shape), strict=True):
+            frame, triangle = np.linalg.qr(matrix @ frame)
+            logs += weight * np.log(np.abs(triangle.diagonal()) + 1e-300)
+    return -np.sort(-np.where(np.abs(logs) < _NEUTRAL, 0.0, logs))
 
 
 def _evenly_stretched(grid: Grid, directions: np.ndarray, stretch: np.ndarray, rho: float) -> Bundle | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from torusweep.numerics.problem import Again, Plane, Problem, Refusal
 from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.clock import FREE
 from torusweep.tori.gmos import Invariance
 from torusweep.tori.holds import Hold
 from torusweep.tori.invariance import invariance_error
@@ -53,7 +54,7 @@ class TorusProblem(Problem[Torus]):
         self._period, self._growth = sample.period, growth
         signs = reversor_of(sample.model, sample.grid, sample.curve)
         segments = accuracy.segments or max(sample.segments, accuracy.segments_for(growth))
-        self._mesh = Mesh(sample.grid.shape, segments, sample.curve.shape[1], signs)
+        self._mesh = Mesh(sample.grid.shape, segments, sample.curve.shape[1], signs, clock=sample.clock)
         self._framed = True
         self._remesh(accuracy.shape(sample.grid.shape), segments)
         self._system: Invariance | None = None
@@ -61,7 +62,7 @@ class TorusProblem(Problem[Torus]):
 
     def _remesh(self, shape: tuple[int, ...], segments: int) -> None:
         unknowns = math.prod(shape) * (1 if self._mesh.signs else 2)
-        fast = self._framed and unknowns > _MOST_DENSE[len(shape) > 1]
+        fast = self._framed and not self._mesh.clock and unknowns > _MOST_DENSE[len(shape) > 1]
         if (shape, segments, fast) != (self._mesh.shape, self._mesh.segments, self._mesh.fast):
             self._mesh = replace(self._mesh, shape=shape, segments=segments, fast=fast)
 
@@ -108,7 +109,13 @@ class TorusProblem(Problem[Torus]):
         # Further curves are kept only where the first cannot rebuild them.
         for count in sorted({1, torus.segments}):
             error = invariance_error(
-                self.model.flow, grid, curves[:count], torus.period, torus.rho, grid.midpoints - torus.rho / 2
+                self.model,
+                torus.clock,
+                grid,
+                curves[:count],
+                torus.period,
+                torus.rho,
+                grid.midpoints - torus.rho / 2,
             )
             if error <= _ACCEPTED * tolerance:
                 torus.curves, torus.error = torus.curves[:count], error
@@ -139,9 +146,10 @@ class TorusProblem(Problem[Torus]):
         """Whether the error comes from too few harmonics. If not, it is as large at the collocation points."""
         if error > 30 * self.accuracy.tolerance or self._mesh.fast:
             return True
-        flow = self.model.flow
         return (
-            invariance_error(flow, torus.grid, torus.curves, torus.period, torus.rho, -torus.rho / 2)
+            invariance_error(
+                self.model, torus.clock, torus.grid, torus.curves, torus.period, torus.rho, -torus.rho / 2
+            )
             < error / 2
         )
 
@@ -151,6 +159,9 @@ class TorusProblem(Problem[Torus]):
         across = np.eye(len(velocity)) - np.outer(velocity, velocity / (velocity @ velocity))
         new, old = (t.grid.fundamentals(t.curve) @ across for t in (torus, previous))
         sizes, old_sizes = np.abs(new).max(axis=1), np.abs(old).max(axis=1)
+        if torus.clock:
+            free = [name == FREE and torus.grid.size > 1 for name in torus.clock[1:]]
+            new, old, sizes, old_sizes = new[free], old[free], sizes[free], old_sizes[free]
         least = 100 * self.accuracy.tolerance
         flipped = ((new * old.conj()).real.sum(axis=1) < 0) & (old_sizes > least)
         if flipped.any() or (sizes < min(least, 1e-5 * self.scale)).any():

@@ -85,6 +85,10 @@ def leave_orbit(
 
 
 def problem_at(torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, avoid: bool = False) -> TorusProblem:
+    if torus.clock:
+        raise InputError(
+            "a forced torus starts no branch; continue its unforced parent, and carry each member over"
+        )
     scale = size_of(torus.flowed(np.zeros((len(_SAMPLES), len(torus.rho))), _SAMPLES))
     return TorusProblem(torus, holds, accuracy, scale, 1.0, avoid)
 

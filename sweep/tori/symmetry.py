@@ -16,7 +16,7 @@ from torusweep.orbits.symmetry import Signs, sign_changes
 def reversor_of(model: Model, grid: Grid, curve: np.ndarray) -> Signs | None:
     """The S with u(-θ) = S u(θ), if there is one."""
     for signs in sign_changes(model, curve[0], -1):
-        if np.abs(curve[grid.opposite] - signs * curve).max() <= 1e-7 * np.ptp(curve, axis=0).max():
+        if np.abs(curve[grid.opposite] - signs * curve).max() <= 1e-7 * np.ptp(curve, axis=0).max() + 1e-11:
             return signs
     return None
 

@@ -2,28 +2,37 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.numerics.fourier import grid_of, quick_count
+from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.orbits.floquet import stability_index
+from torusweep.tori.clock import FREE, Clock, segment_times, timing
 from torusweep.tori.extent import Extent, measure_extent
 from torusweep.tori.invariance import invariance_error
-from torusweep.tori.normal import Bundle, NormalPlane
+from torusweep.tori.normal import Bundle, NormalPlane, dominant_bundles, mean_growth
 
 
 class Torus:
     """The torus with flow(u(θ), period) = u(θ + rho). Its properties are computed on first use.
 
-    `curves` has shape (segments, n1, states), or (segments, n1, n2, states) for a 3-D torus. The first is u
-    at θ = 2πj/n, and the others are its images after equal parts of the period.
+    `curves` has shape (segments, n1, states), or (segments, n1, n2, states) for a 3-D torus. The first is u at
+    θ = 2πj/n, and the others are its images after equal parts of the period. In a forced model, the `clock`
+    names the forcing that each angle follows.
     """
 
     def __init__(
-        self, model: Model, curves: ArrayLike, period: float, rho: ArrayLike, error: float | None = None
+        self,
+        model: Model,
+        curves: ArrayLike,
+        period: float,
+        rho: ArrayLike,
+        error: float | None = None,
+        clock: Clock = (),
     ) -> None:
         self.model, self.period, self.rho = model, float(period), np.array(rho, float).ravel()
         array = np.array(curves, float)
@@ -33,6 +42,11 @@ class Torus:
             raise InputError(f"a torus needs an odd number of nodes on each angle, not {array.shape[1:-1]}")
         if not 0 < self.period < math.inf:
             raise InputError(f"a torus's period must be positive, not {period!r}")
+        if sorted(name for name in clock if name != FREE) != sorted(each.name for each in model.forcing):
+            raise InputError(
+                f"a torus of {model!r} has one angle for each forcing, and not the clock {clock!r}"
+            )
+        self.clock = tuple(clock)
         self.grid = grid_of(array.shape[1:-1])
         #: Shape (segments, nodes, states), with the nodes in C order.
         self.curves = array.reshape(len(array), self.grid.size, -1)
@@ -75,16 +89,20 @@ class Torus:
         """The largest invariance defect, in the max norm, at points between the nodes."""
         probes = np.outer([0.25, 0.75, 1.25, 1.75], self.grid.midpoints)
         return max(
-            invariance_error(self.model.flow, self.grid, self.curves, self.period, self.rho, by)
+            invariance_error(self.model, self.clock, self.grid, self.curves, self.period, self.rho, by)
             for by in probes
         )
 
-    @property
-    def stms(self) -> np.ndarray:
-        """The transition matrix over the whole period, at each node."""
-        span = self.period / self.segments
+    def timing(self, angles: np.ndarray, times: ArrayLike = 0.0) -> dict[str, Any]:
+        """The flow's keywords, these `times` after the first curve's points at `angles`."""
+        return timing(self.model, self.clock, angles, times)
+
+    def stms(self, grid: Grid) -> np.ndarray:
+        """The transition matrix over the whole period, at each node of a grid."""
+        curves = [self.grid.resample(curve, grid.shape) for curve in self.curves]
+        when = self.timing(grid.angles, segment_times(self.period, self.segments))
         whole, *later = self.model.flow.propagate(
-            self.curves, span, stm=True, tolerance=1e-11, stm_tolerance=1e-9
+            curves, self.period / self.segments, stm=True, tolerance=1e-11, stm_tolerance=1e-9, **when
         ).stms
         for stm in later:
             whole = stm @ whole
@@ -94,14 +112,27 @@ class Torus:
         if self.curve.shape[1] != 6 or len(self.rho) != 1:
             raise InputError("this needs a torus with two normal directions")
         tangents = np.stack([self.model.flow.field(self.curve), *self.grid.derivatives(self.curve)], axis=1)
-        return NormalPlane(self.grid, tangents, self.stms, self.rho1, self.model.symplectic_form)
+        return NormalPlane(self.grid, tangents, self.stms(self.grid), self.rho1, self.model.symplectic_form)
 
     @cached_property
     def multipliers(self) -> np.ndarray:
-        """The multipliers normal to the torus over one period, largest first. All others are one."""
+        """The multipliers normal to the torus over one period, largest first. All others are one. A forced
+        torus has only their sizes."""
+        if self.clock:
+            return np.exp(self.period * np.append(self.exponents, -self.exponents[::-1])).astype(complex)
         if self.curve.shape[1] == 2 * len(self.frequencies):
             return np.empty(0, complex)
         return self._normal_plane().multipliers()
+
+    @cached_property
+    def exponents(self) -> np.ndarray:
+        """The Lyapunov exponents, one of each pair, largest first."""
+        half = self.model.size // 2
+        if not self.clock:
+            logs = np.log(np.abs(self.multipliers[: len(self.multipliers) // 2]))
+            return np.pad(logs, (0, half - len(logs))) / self.period
+        grid = grid_of(tuple(2 * n - 1 for n in self.grid.shape))
+        return mean_growth(grid, self.stms(grid), self.rho)[:half] / self.period
 
     @property
     def hyperbolic(self) -> bool:
@@ -113,7 +144,15 @@ class Torus:
         """The unstable and the stable directions along the invariant curve."""
         if not self.hyperbolic:
             raise InputError(f"{self!r} is elliptic, and has no stable or unstable directions")
-        if not (found := self._normal_plane().bundles(grid_of((quick_count(max(4 * self.grid.size, 150)),)))):
+        if len(self.rho) > 1:
+            raise InputError("only a 2-D torus has its bundles worked out")
+        grid = grid_of((quick_count(max(4 * self.grid.size, 150)),))
+        if self.clock:
+            lead = self.period * float(self.exponents[0] - self.exponents[1])
+            found = dominant_bundles(grid, self.stms(grid), self.rho1, self.model.symplectic_form, lead, grid)
+        else:
+            found = self._normal_plane().bundles(grid)
+        if not found:
             raise ConvergenceError(
                 f"the bundles of {self!r} are too weak to find, or have no consistent sign"
             )
@@ -161,7 +200,10 @@ class Torus:
         starts = np.empty((len(angles), self.curves.shape[-1]))
         for index in np.unique(segment):
             starts[segment == index] = self.grid.evaluate(self.curves[index], angles[segment == index])
-        return self.model.flow.propagate(starts, (parts - segment) * self.period / self.segments).states
+        span = self.period / self.segments
+        return self.model.flow.propagate(
+            starts, (parts - segment) * span, **self.timing(angles, segment * span)
+        ).states
 
     def states(self, *angles: ArrayLike) -> np.ndarray:
         """The states at angles θ0, θ1, ..., which the flow advances uniformly at the `frequencies`."""

@@ -22,6 +22,8 @@ STAGES = {
     "stable": {"kind": "orbits", "family": "dro", "count": 1, "max_period": 0.5},
     "arcs": {"kind": "manifolds", "source": ["orbits", "stable"], "cuts": 3, "along": 40},
     "cuts": {"kind": "cuts", "source": "orbits"},
+    "deep": {"kind": "cuts", "source": "orbits", "where": "point == 1 and jacobi > 3.1505", "cuts": 6},
+    "loop": {"kind": "connections", "departure": "deep", "arrival": "deep", "max_loops": 1},
     "links": {"kind": "connections", "max_dv_mps": 30, **PAIRS},
     "family": {
         "kind": "connection_families",
@@ -49,6 +51,12 @@ def test_rows_are_those_of_the_function_and_give_back_their_flights(atlas):
     times, states = connection.trajectory()
     assert np.ptp(times) == pytest.approx(float(rows.flight_time[0]))
     np.testing.assert_allclose(states[[0, -1]], connection.waypoints[[0, -1]], atol=1e-9)
+
+
+def test_sampling_later_cuts_loses_no_early_connection(atlas):
+    rows = atlas.query("connections", where="stage == 'loop'")
+    orbit = atlas.orbit(rows.departure_orbit_id[0])
+    assert rows.loops.values.tolist() == [1] * len(ts.connections(orbit, orbit, (1, 2)))
 
 
 def test_near_misses_are_kept_apart_and_all_verify(atlas):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field, PositiveFloat
 
 from torusweep.errors import InputError
@@ -39,6 +40,8 @@ class ManifoldStage(Stage):
             raise InputError("section = 'angle' and angle_deg go together")
         if (self.section == "plane") != (any(self.normal) and len(self.normal) <= 6):
             raise InputError("section = 'plane' goes with a normal of up to six numbers")
+        if self.body == "primary" and len(model.bodies) < 2:
+            raise InputError(f"the {model.kind} model has no primary")
         if self.step_off_km and math.isnan(model.length_km):
             raise InputError("step_off_km needs a model with a length_km")
 
@@ -67,5 +70,6 @@ def section_of(model: Model, options: Mapping[str, Any]) -> Section | None:
     if name == "angle":
         return Section.angle(body, options["angle_deg"], options["direction"])
     normal = options["normal"] if name == "plane" else [float(axis == name) for axis in AXES]
+    normal = model.narrowed(np.pad(normal, (0, 6 - len(normal)))).tolist()
     through = sum(a * b for a, b in zip(normal, body.position, strict=False))
     return Section.plane(normal, through if level is None else level, options["direction"])

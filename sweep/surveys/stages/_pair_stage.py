@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -17,11 +18,12 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import InputError
-from torusweep.models.model import Model, hill_radius, same_energy
+from torusweep.models.model import Model, same_energy
 from torusweep.surveys.manifold_tables import PATCH_WIDTH
 from torusweep.surveys.records import essentials
 from torusweep.surveys.sources import Row, Source
 from torusweep.surveys.stage import Stage
+from torusweep.surveys.stages._manifold_stage import section_of
 from torusweep.surveys.stages.cuts import corners, leg_from, unpacked
 from torusweep.surveys.tables import ORBITS, TORI
 
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
     from torusweep.connecting.index import Patches
 
 ENDS = ("departure", "arrival")
-_SECTION_KEYS = ("section", "level", "normal", "angle_deg", "body", "direction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class End:
     jacobi: float
     description: dict[str, Any]
     cuts: dict[int, tuple[Row, np.ndarray, np.ndarray]]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.description["options"]
 
 
 class PairStage(Stage):
@@ -62,44 +67,58 @@ class PairStage(Stage):
         self, model: Model, sources: Mapping[str, Source], dv: float = 0.0
     ) -> Iterator[tuple[dict[str, Any], End, End]]:
         """The inputs for each pair whose bounding boxes meet, once those of velocity are widened by `dv`."""
-        departures, arrivals = _ends(sources["departure"], "unstable"), _ends(sources["arrival"], "stable")
-        margin, boxed = np.repeat([0.0, dv / hill_radius(model)], 3), lru_cache(maxsize=256)(_boxed)
-        for one in departures:
-            for other in arrivals:
-                kind = "homoclinic" if _is_same(one.source, other.source) else "heteroclinic"
-                sections = [
-                    [end.description["options"][key] for key in _SECTION_KEYS] for end in (one, other)
-                ]
-                comparable = sections[0] == sections[1] and (
-                    dv > 0 or same_energy(model, one.jacobi, other.jacobi)
+        margin, boxed = np.repeat([0.0, dv / model.hill_speed], 3), lru_cache(maxsize=256)(_boxed)
+        for one, other in self._pairs(model, sources):
+            kind = "homoclinic" if _is_same(one.source, other.source) else "heteroclinic"
+            if self.pairs not in ("all", kind) or not (
+                dv > 0 or same_energy(model, one.jacobi, other.jacobi)
+            ):
+                continue
+            searches = []
+            for i, j in self._splits(one, other):
+                low = np.maximum(one.cuts[i][1], other.cuts[j][1]) - margin
+                high = np.minimum(one.cuts[i][2], other.cuts[j][2]) + margin
+                if (low <= high).all():
+                    parts = [_cropped(boxed(end, cut), low, high) for end, cut in ((one, i), (other, j))]
+                    searches += [{"cuts": (i, j), "patches": parts}] * all(parts)
+            if searches:
+                ends = [one.description, other.description]
+                yield (
+                    {"ends": ends, "kind": kind, "searches": searches, "max_loops": self.max_loops},
+                    one,
+                    other,
                 )
-                if comparable and self.pairs in ("all", kind):
-                    searches = []
-                    for i, j in self._splits(one, other):
-                        low = np.maximum(one.cuts[i][1], other.cuts[j][1]) - margin
-                        high = np.minimum(one.cuts[i][2], other.cuts[j][2]) + margin
-                        if (low <= high).all():
-                            parts = [
-                                _cropped(boxed(end, cut), low, high) for end, cut in ((one, i), (other, j))
-                            ]
-                            searches += [{"cuts": (i, j), "patches": parts}] * all(parts)
-                    if searches:
-                        yield (
-                            {
-                                "ends": [one.description, other.description],
-                                "kind": kind,
-                                "searches": searches,
-                            },
-                            one,
-                            other,
-                        )
+
+    def _pairs(self, model: Model, sources: Mapping[str, Source]) -> Iterator[tuple[End, End]]:
+        """Those on one section. Where the step-off is swept, each goes with its like."""
+        sides = []
+        for k, (name, kind) in enumerate(zip(ENDS, ("unstable", "stable"), strict=True)):
+            if len(sources[name]) and kind not in sources[name]["manifold"]:
+                raise InputError(f"the {name} needs the cuts of {kind} manifolds")
+            ends = _ends(sources[name], kind)
+            if self.cuts and ends and all(self.cuts[k] > end.options["cuts"] for end in ends):
+                raise InputError(f"cut {self.cuts[k]} of the {name} was not sampled")
+            sides.append([(section_of(model, end.options), end.options["step_off_km"], end) for end in ends])
+        sections, steps = ({each[k] for each in sides[0]} & {each[k] for each in sides[1]} for k in (0, 1))
+        if all(sides) and not sections:
+            raise InputError("the departure and the arrival are cut by different sections")
+        return ((a[2], b[2]) for a, b in product(*sides) if a[0] == b[0] and (a[1] == b[1] or not steps))
 
     def _splits(self, one: End, other: End) -> list[tuple[int, ...]]:
-        """Other splits of the same total would find the same trajectories again."""
-        even = [((total + 1) // 2, total + 1 - (total + 1) // 2) for total in range(1, 2 * max(one.cuts) + 1)]
+        """The most even split of each total, since others would mostly find the same trajectories again."""
+        if self.cuts:
+            return [self.cuts] * (self.cuts[0] in one.cuts and self.cuts[1] in other.cuts)
+        pairs = sorted(
+            product(one.cuts, other.cuts), key=lambda pair: (sum(pair), -abs(pair[0] - pair[1]), -pair[0])
+        )
         most = math.inf if self.max_loops is None else self.max_loops
-        wanted = [self.cuts] if self.cuts else [pair for pair in even if (sum(pair) - 1) // 2 <= most]
-        return [(i, j) for i, j in wanted if i in one.cuts and j in other.cuts]
+        return [
+            pair for total, pair in {sum(pair): pair for pair in pairs}.items() if (total - 1) // 2 <= most
+        ]
+
+
+def within_loops(found: Sequence[Connection], inputs: Mapping[str, Any]) -> list[Connection]:
+    return [each for each in found if inputs["max_loops"] is None or each.loops <= inputs["max_loops"]]
 
 
 def _is_same(one: Row, other: Row) -> bool:

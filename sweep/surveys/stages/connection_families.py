@@ -10,12 +10,18 @@ import numpy as np
 from pydantic import PositiveInt
 
 from torusweep.catalogs.schema import Rows
-from torusweep.errors import ConvergenceError
+from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
 from torusweep.surveys.manifold_tables import CONNECTION_FAMILIES, CONNECTIONS
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
-from torusweep.surveys.stages._pair_stage import PairStage, connection_rows, end_labels, searches_of
+from torusweep.surveys.stages._pair_stage import (
+    PairStage,
+    connection_rows,
+    end_labels,
+    searches_of,
+    within_loops,
+)
 
 if TYPE_CHECKING:
     from torusweep.connecting.families import ConnectionFamily
@@ -47,12 +53,12 @@ class ConnectionFamilies(PairStage):
 
         ((legs, one, other),), families = searches_of(model, inputs), list[ConnectionFamily]()
         least = -math.inf if inputs["min_jacobi"] is None else inputs["min_jacobi"]
-        for connection in find_connections(legs, one, other):
+        for connection in within_loops(find_connections(legs, one, other), inputs):
             # The two branches that join at a fold are one family.
             if not any(family.passes_through(connection) for family in families):
                 try:
                     families.append(continue_connection(legs, connection, least, inputs["max_members"]))
-                except ConvergenceError as error:
+                except (ConvergenceError, InputError) as error:
                     families.append(
                         ConnectionFamily([connection], [], (Refusal("no_convergence", str(error)),) * 2)
                     )

@@ -15,7 +15,14 @@ from torusweep.models.model import Model
 from torusweep.surveys.manifold_tables import CONNECTION_FAMILIES, CONNECTIONS, NEAR_MISSES
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
-from torusweep.surveys.stages._pair_stage import ENDS, PairStage, connection_rows, end_labels, searches_of
+from torusweep.surveys.stages._pair_stage import (
+    ENDS,
+    PairStage,
+    connection_rows,
+    end_labels,
+    searches_of,
+    within_loops,
+)
 
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
@@ -56,7 +63,9 @@ class Connections(PairStage):
             cheap += find_near_misses(legs, one, other, inputs["dv"], found) if inputs["dv"] else []
         tables = {"connections": free, "near_misses": cheap}
         return {
-            name: connection_rows(model, each, end_labels(inputs)) for name, each in tables.items() if each
+            name: connection_rows(model, within_loops(each, inputs), end_labels(inputs))
+            for name, each in tables.items()
+            if each
         }
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:

@@ -87,9 +87,9 @@ def leg_from(model: Model, source: Mapping[str, Any], kind: str, options: Mappin
 
 
 def packed(patches: Patches) -> np.ndarray:
-    """Only the points need all their digits. The rest are rounded, and so compress."""
+    """The edges are rounded, and so compress."""
     table, count = np.zeros((len(patches), PATCH_WIDTH)), patches.edges.shape[1]
-    table[:, CENTRE] = patches.centres.astype(np.float32)
+    table[:, CENTRE] = patches.centres
     table[:, EDGES][:, : 6 * count] = patches.edges.reshape(-1, 6 * count).astype(np.float32)
     table[:, POINT], table[:, WIDTHS][:, :count] = patches.points, patches.widths
     return table

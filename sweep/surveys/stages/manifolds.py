@@ -13,7 +13,7 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
 from torusweep.surveys.manifold_tables import ARCS, CROSSINGS, IMPACTS, MANIFOLDS
-from torusweep.surveys.records import one_row, rebuilt
+from torusweep.surveys.records import one_row, padded, rebuilt
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages._manifold_stage import ManifoldStage, section_of
@@ -33,19 +33,33 @@ class Manifolds(ManifoldStage):
     around: int = Field(16, ge=1, le=1000)
     #: Of the momentum integral, for departure times.
     threshold: PositiveFloat | None = None
+    velocity_error: float = Field(0.0, ge=0)
+    draws: int = Field(1, ge=1, le=100_000)
+    seed: int = Field(0, ge=0)
 
     def _arcs(self, of_a_torus: bool) -> int:
-        return self.along * (self.around if of_a_torus else 1) * (2 if self.side == "both" else 1)
+        return (
+            self.draws * self.along * (self.around if of_a_torus else 1) * (2 if self.side == "both" else 1)
+        )
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
         grid = self.model_dump(include={"along", "around", "side"})
         for inputs, links in self.manifolds_of(sources):
             for first in range(0, self._arcs("torus_id" in links), _BATCH):
-                yield Task(inputs | {"grid": grid, "first": first, "threshold": self.threshold}, links)
+                yield Task(
+                    inputs
+                    | {
+                        "grid": grid,
+                        "first": first,
+                        "threshold": self.threshold,
+                        "scatter": (self.velocity_error, self.draws, self.seed),
+                    },
+                    links,
+                )
 
     @staticmethod
     def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        from torusweep.manifolds.arcs import Bounds, shoot
+        from torusweep.manifolds.arcs import Bounds, scattered, shoot
         from torusweep.manifolds.manifold import Manifold
         from torusweep.manifolds.measures import departure_times, impacts
 
@@ -58,17 +72,22 @@ class Manifolds(ManifoldStage):
         bounds = Bounds.checked(
             manifold, section_of(model, options), options["cuts"], options["duration"], options["escape"]
         )
-        arcs = shoot(manifold, manifold.points(**inputs["grid"])[inputs["first"] :][:_BATCH], bounds)
+        whole = scattered(manifold.points(**inputs["grid"]), model.size // 2, *inputs["scatter"])
+        points, errors = (each[inputs["first"] :][:_BATCH] for each in whole)
+        arcs = shoot(manifold, points, bounds, errors=errors)
         departures, hits = departure_times(arcs, inputs["threshold"]), impacts(arcs)
         shared = {name: np.full(len(arcs), value) for name, value in labels.items()}
         sides = {"side": np.where(arcs.points[:, 0] > 0, "towards", "away")}
         flights = dict(zip(("theta0", "theta1"), arcs.phases.T, strict=True)) | _timed(model, arcs.times)
-        ends = {"start": arcs.starts, "state": arcs.ends, "fate": arcs.fates}
+        ends = {"start": model.widened(arcs.starts), "state": model.widened(arcs.ends), "fate": arcs.fates}
+        ends["forcing_phases"] = padded(manifold.timing(points).get("phases", np.empty((len(arcs), 0))), 2)
         departure = {"departure_time": departures, "departure_days": departures * model.days(1.0)}
         arc, cut = np.nonzero(np.isfinite(arcs.crossing_times))
-        crossings = {"arc_id": arc, "cut": cut + 1, "state": arcs.crossings[arc, cut]} | _timed(
-            model, arcs.crossing_times[arc, cut]
-        )
+        crossings = {
+            "arc_id": arc,
+            "cut": cut + 1,
+            "state": model.widened(arcs.crossings[arc, cut]),
+        } | _timed(model, arcs.crossing_times[arc, cut])
         summary = {
             "multiplier": manifold.multiplier,
             "step_off": manifold.step_off,

@@ -14,7 +14,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.orbits.names import family_name
+from torusweep.orbits.names import family_name, resonant_period
 from torusweep.surveys.records import one_row, orbit_rows, padded
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from torusweep.orbits.family import Family
     from torusweep.orbits.orbit import Orbit
 
-_MEASURES = ("period", "jacobi", "omega0")
+_MEASURES = ("period", "jacobi", "omega0", "periapsis_km", "resonance")
 _BOUNDS = ("min_period", "max_period", "min_jacobi", "max_jacobi", "min_periapsis_km")
 _COUNT = 50
 # Families that a bifurcation tree gains for each that it has, as a guess for `plan`.
@@ -52,6 +52,9 @@ class Orbits(Stage):
     period: tuple[PositiveFloat, ...] = ()
     jacobi: tuple[float, ...] = ()
     omega0: tuple[PositiveFloat, ...] = ()
+    periapsis_km: tuple[PositiveFloat, ...] = ()
+    #: With a forcing, as in "9:2 synodic".
+    resonance: tuple[str, ...] = ()
     min_period: PositiveFloat | None = None
     max_period: PositiveFloat | None = None
     min_jacobi: float | None = None
@@ -65,10 +68,10 @@ class Orbits(Stage):
 
     def check(self, model: Model) -> None:
         if self.count and self._listed:
-            raise InputError("give count, or lists of period, jacobi or omega0, but not both")
+            raise InputError("give count, or lists of values such as period, but not both")
         if self.state:
-            if len(self.state) != 6 or self.point or self.branch:
-                raise InputError("state is six numbers, and does not go with point or branch")
+            if len(self.state) != model.size or self.point or self.branch:
+                raise InputError(f"state is {model.size} numbers, and does not go with point or branch")
         elif self.family is None or self.period_guess:
             raise InputError("give a family by name, or a state with its period_guess")
         elif family_name(self.family, self.point, self.branch).name != "resonant" and (
@@ -77,8 +80,12 @@ class Orbits(Stage):
             raise InputError("eccentricity and periapsis choose a resonant family")
         if self.depth and not self.max_multiple:
             raise InputError("depth follows bifurcations, so max_multiple must be at least 1")
-        if self.min_periapsis_km and math.isnan(model.length_km):
-            raise InputError("min_periapsis_km needs a model with a length_km")
+        if (self.min_periapsis_km or self.periapsis_km) and math.isnan(model.length_km):
+            raise InputError(
+                f"{'min_' * bool(self.min_periapsis_km)}periapsis_km needs a model with a length_km"
+            )
+        for each in self.resonance:
+            resonant_period(model, each)
 
     @property
     def _listed(self) -> int:
@@ -108,7 +115,7 @@ class Orbits(Stage):
     def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
         settings, label = Orbits(**inputs["settings"]), inputs["label"]
         try:
-            members = settings._grow(model, label["family"], inputs.get("fork"))
+            members = settings._grow(model.unforced, label["family"], inputs.get("fork"))
         except (ConvergenceError, InputError) as error:
             absent = {
                 "members": 0,
@@ -117,7 +124,7 @@ class Orbits(Stage):
                 "missing": str(error),
             }
             return {"families": one_row(label | absent)}
-        orbits, missing = settings._choose(members)
+        orbits, missing = settings._choose(model, members)
         try:
             found = members.bifurcations(settings.max_multiple) if settings.max_multiple else []
         except ConvergenceError as error:
@@ -157,12 +164,17 @@ class Orbits(Stage):
     def _is_within(self, orbit: Orbit) -> bool:
         return all(margin(orbit) >= 0 for margin in self._margins())
 
-    def _choose(self, members: Family) -> tuple[list[Orbit], list[str]]:
+    def _choose(self, model: Model, members: Family) -> tuple[list[Orbit], list[str]]:
         """The orbits asked for, and a word on each that is not among them."""
         orbits, missing = [], []
         for name in _MEASURES:
             for value in getattr(self, name):
-                found = list(filter(self._is_within, members.at(**{name: value})))
+                key, wanted = (
+                    ("min_period", resonant_period(model, value))
+                    if name == "resonance"
+                    else (f"min_{name}", value)
+                )
+                found = list(filter(self._is_within, members.where(partial(_margin, key, wanted))))
                 orbits += found
                 missing += [] if found else [f"no orbit has {name} {value}"]
         if not self._listed:

@@ -1,0 +1,1 @@
+"""Fields that sympy cannot express, as plugins of the equations."""

@@ -1,0 +1,1 @@
+"""Bounded relative motion in the zonal problem (Baresi 2017)."""

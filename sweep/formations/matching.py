@@ -1,0 +1,124 @@
+"""A deputy's torus that matches its chief's orbit, and their relative motion."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
+from torusweep.formations.periods import node_drift, zonal_model
+from torusweep.models.zonal import Zonal
+from torusweep.numerics.problem import Refusal
+from torusweep.orbits.correction import at_energy
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.branch import steps_of
+from torusweep.tori.carrying import carry
+from torusweep.tori.holds import named_hold
+from torusweep.tori.seeds import leave_orbit, size_of
+from torusweep.tori.torus import Torus
+
+MATCHES = ("energy", "period", "drift")
+_TOLERANCE, _DRIFT_TOLERANCE = 1e-10, 2e-10
+
+
+def pseudo_circular(model: Zonal, energy: float) -> Orbit:
+    """The periodic orbit of this energy that is nearest a Kepler circle."""
+    if not isinstance(model, Zonal) or not number("energy", energy) < 0:
+        raise InputError("a pseudo-circular orbit needs the zonal model, and a negative energy")
+    return at_energy(Orbit(model, *model.circle(-0.5 / energy), "pseudo-circular"), -2 * energy)
+
+
+@dataclass(frozen=True)
+class Formation:
+    """In a pair matched in drift, the deputy's model has another `hz`."""
+
+    chief: Orbit
+    deputy: Torus
+
+    def states(self, angle: float = 0.0, lead_deg: float = 0.0) -> np.ndarray:
+        """Of both, in inertial axes, with the deputy at this `angle` on its torus and the chief ahead in longitude."""
+        deputy = self.deputy.states(0.0, angle)
+        # The deputy's curve need not lie at the chief's phase, so take the chief where it is nearest its centre.
+        along = self.chief.trajectory(3600)
+        chief = along[np.linalg.norm(along - self.deputy.curve.mean(axis=0), axis=1).argmin()]
+        return np.array(
+            [
+                zonal_model(self.chief).lift(chief, math.radians(lead_deg)),
+                zonal_model(self.deputy).lift(deputy),
+            ]
+        )
+
+    def relative_motion(
+        self,
+        duration: float,
+        samples: int = 1000,
+        *,
+        start: float = 0.0,
+        angle: float = 0.0,
+        lead_deg: float = 0.0,
+    ) -> np.ndarray:
+        """The deputy's position in the chief's frame, radial, along the track and across it, at equal times
+        from `start`."""
+        flow, states = zonal_model(self.chief).spatial.flow, self.states(angle, lead_deg)
+        states = flow.propagate(states, number("start", start), max_steps=10**9).states
+        fractions = np.linspace(0, 1, whole_number("samples", samples, 2))
+        chief, deputy = flow.propagate(
+            states, number("duration", duration), fractions=fractions, max_steps=10**9
+        ).sampled_states
+        radial, normal = chief[:, :3], np.cross(chief[:, :3], chief[:, 3:])
+        axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
+        return np.einsum(
+            "kij,kj->ki", axes / np.linalg.norm(axes, axis=2, keepdims=True), (deputy - chief)[:, :3]
+        )
+
+
+def formation(chief: Orbit, size: float, match: str = "drift") -> Formation:
+    """`size` is the root-mean-square radius of the deputy's curve over that of the orbit: about its eccentricity.
+
+    The torus has the chief's "energy", or its nodal "period", or both that period and its node's "drift".
+    """
+    model, size = zonal_model(chief), number("size", size, positive=True)
+    if require_choice("match", match, MATCHES) != "drift":
+        return Formation(chief, _torus_of_size(chief, "jacobi" if match == "energy" else "period", size))
+    from scipy.optimize import root_scalar
+
+    @cache
+    def deputy(hz: float) -> Torus:
+        return _torus_of_size(carry(chief, model.replace(hz=float(hz))), "period", size)
+
+    hz, goal = model.parameters["hz"], node_drift(chief)
+    # To first order in J2, the drift goes as hz/(1 - e²)^2.5.
+    first, second = (hz * (1 - factor * size**2) for factor in (2.5, 2.4))
+    hz = root_scalar(lambda hz: node_drift(deputy(hz)) - goal, x0=first, x1=second, xtol=1e-8, maxiter=8).root
+    if not abs(miss := node_drift(deputy(hz)) - goal) < _DRIFT_TOLERANCE:
+        raise ConvergenceError(
+            f"no torus of this size matches the drift of {chief!r}: it misses by {miss:.1e}"
+        )
+    return Formation(chief, deputy(hz))
+
+
+def _torus_of_size(orbit: Orbit, hold: str, size: float) -> Torus:
+    def excess(torus: Torus) -> float:
+        return size_of(torus.curve[:, :2]) / radius - size
+
+    radius = float(np.linalg.norm(orbit.trajectory(64)[:-1, :2], axis=1).mean()) / math.sqrt(2)
+    step = 0.3 * size * radius / size_of(orbit.trajectory(16))
+    branch = leave_orbit(
+        orbit,
+        {0: 1.0},
+        lambda start, _: [named_hold(hold, start)],
+        Accuracy(_TOLERANCE),
+        steps_of(min(step, 0.05), False),
+    )
+    for torus in islice(branch, 2000):
+        if excess(torus) > 0 and len(branch.members) > 3:
+            found = branch.locate(excess, branch.arclengths[2], branch.arclengths[-1], 1e-11)[1]
+            if not isinstance(found, Refusal):
+                return found
+            break
+    raise ConvergenceError(
+        f"the tori of {orbit!r} do not reach a size of {size} ({branch.end or 'no convergence'})"
+    )

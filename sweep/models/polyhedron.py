@@ -1,0 +1,99 @@
+"""A polyhedron of constant density (Werner and Scheeres 1997)."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from torusweep.errors import InputError
+from torusweep.models.mesh import MOST_FACES, check_mesh, read_obj, volume_and_centre
+from torusweep.models.shaped import Shaped, ShapedSettings, shaped_equations
+
+if TYPE_CHECKING:
+    from torusweep.kernels.equations import Equations
+
+
+def _circular() -> "Equations":
+    return shaped_equations("polyhedron", False)
+
+
+def _elliptic() -> "Equations":
+    return shaped_equations("polyhedron", True)
+
+
+class Polyhedron(Shaped):
+    """From an OBJ file, `mesh`, whose unit is `mesh_unit_km`. The origin moves to the centre of mass.
+
+    The settings then hold the `vertices` and `faces` as flat lists, so that a catalog needs no file.
+    """
+
+    kind = "polyhedron"
+    paths: ClassVar = ("mesh",)
+
+    class Settings(ShapedSettings):
+        mesh: str | None = None
+        mesh_unit_km: PositiveFloat = 1.0
+        vertices: tuple[float, ...] = Field((), max_length=9 * MOST_FACES)
+        faces: tuple[int, ...] = Field((), max_length=3 * MOST_FACES)
+
+    def __init__(self, mesh: str | Path | None = None, **settings: Any) -> None:
+        if mesh is not None and "vertices" not in settings:
+            settings["vertices"], settings["faces"] = read_obj(str(mesh))
+        lists = {key: np.ravel(settings[key]).tolist() for key in ("vertices", "faces") if key in settings}
+        super().__init__(mesh=mesh and Path(mesh).name, **settings | lists)
+        if not self.settings.faces or len(self.settings.vertices) % 3 or len(self.settings.faces) % 3:
+            raise InputError("give a mesh, or vertices and faces in threes")
+        vertices, self._faces = (
+            np.reshape(self.settings.vertices, (-1, 3)),
+            np.reshape(self.settings.faces, (-1, 3)),
+        )
+        check_mesh(vertices, self._faces, str(mesh or "the mesh"))
+        centred = vertices - volume_and_centre(vertices, self._faces)[1]
+        self._vertices = centred * self.settings.mesh_unit_km / self.length_km
+
+    @cached_property
+    def axes_km(self) -> tuple[float, ...]:
+        return tuple((np.ptp(self._vertices[self._faces], axis=(0, 1)) * self.length_km / 2).tolist())
+
+    @property
+    def equations(self) -> Callable[[], "Equations"]:
+        return _elliptic if self.forcing else _circular
+
+    @cached_property
+    def _geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """Each face's corners, its normal, the outward normals of its edges within it, and the density."""
+        corners = self._vertices[self._faces]
+        sides = np.roll(corners, -1, axis=1) - corners
+        normals = np.cross(sides[:, 0], sides[:, 1])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        outwards = np.cross(sides / np.linalg.norm(sides, axis=2, keepdims=True), normals[:, None])
+        return corners, normals, outwards, 1 / volume_and_centre(self._vertices, self._faces)[0]
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        (corners, normals, outwards, density), (i, j) = self._geometry, np.triu_indices(3)
+        pairs = np.sort(np.stack([self._faces, np.roll(self._faces, -1, axis=1)], axis=-1).reshape(-1, 2))
+        edges, which = np.unique(pairs, axis=0, return_inverse=True)
+        dyads, ends = np.zeros((len(edges), 6)), self._vertices[edges]
+        np.add.at(dyads, which.ravel(), (normals[:, None, i] * outwards[..., j]).reshape(-1, 6))
+        edge_rows = np.column_stack(
+            [ends.reshape(-1, 6), density * dyads, np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)]
+        )
+        face_rows = np.column_stack([corners.reshape(-1, 9), density * normals[:, i] * normals[:, j]])
+        return np.concatenate([[len(edges), len(corners)], edge_rows, face_rows], axis=None)
+
+    def plugin_outputs(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:
+        """Face by face, from the integral of 1/r over each."""
+        corners, normals, outwards, density = self._geometry
+        r = corners - np.transpose(arguments)[:, None, None]
+        ahead, sizes = np.roll(r, -1, axis=2), np.linalg.norm(r, axis=3)
+        logs = 2 * np.arctanh(np.linalg.norm(ahead - r, axis=3) / (sizes + np.roll(sizes, -1, axis=2)))
+        spread = sizes.prod(axis=2) + ((r * ahead).sum(axis=3) * np.roll(sizes, 1, axis=2)).sum(axis=2)
+        heights = (r[:, :, 0] * normals).sum(axis=2)
+        integrals = ((r * outwards).sum(axis=3) * logs).sum(axis=2) - 2 * heights * np.arctan2(
+            np.linalg.det(r), spread
+        )
+        return [density * (heights * integrals).sum(axis=1) / 2, *(-density * integrals @ normals).T]

@@ -1,0 +1,187 @@
+"""Carrying an orbit or a torus to another model, with its frequencies held."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from torusweep.errors import ConvergenceError, InputError
+from torusweep.models.model import Forcing, Model
+from torusweep.numerics.problem import Plane, Refusal
+from torusweep.orbits.correction import on_its_mirror
+from torusweep.orbits.homotopy import ARRIVED, Homotopy, changed_settings, reduced
+from torusweep.orbits.names import LARGEST_TERM
+from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.shooting import OrbitProblem
+from torusweep.orbits.symmetry import symmetries_of
+from torusweep.tori.accuracy import FEWEST_NODES, MAX_NODES, TOLERANCE, Accuracy
+from torusweep.tori.clock import FREE
+from torusweep.tori.holds import FrequencyPlane
+from torusweep.tori.problem import TorusProblem
+from torusweep.tori.seeds import size_of, smoothest
+from torusweep.tori.torus import Torus
+
+_RESONANT = 1e-8
+
+
+@dataclass(frozen=True)
+class Carried:
+    """`steps` each have their own `model`. `end` says that the last has arrived, or why not."""
+
+    steps: list[Any]
+    end: Refusal
+
+    @property
+    def arrived(self) -> bool:
+        return self.end is ARRIVED
+
+
+def carry(
+    source: Orbit | Torus, model: Model, *, tolerance: float = TOLERANCE, max_nodes: int = MAX_NODES
+) -> Any:
+    """The orbit or the torus of `model` into which `source` grows as the settings change.
+
+    A forced model gives a torus, with one more angle for each forcing. A forcing with which an orbit is in resonance
+    adds none; with no angle left, the torus has one node, and is a periodic orbit.
+    """
+    carried = continue_model(source, model, tolerance=tolerance, max_nodes=max_nodes)
+    if not carried.arrived:
+        raise ConvergenceError(f"{source!r} does not reach this model ({carried.end})")
+    return carried.steps[-1]
+
+
+def continue_model(
+    source: Orbit | Torus, model: Model, *, tolerance: float = TOLERANCE, max_nodes: int = MAX_NODES
+) -> Carried:
+    """As `carry`, with every step on the way, and with no error if it ends short."""
+    if not isinstance(source, Orbit | Torus) or not isinstance(model, Model):
+        raise InputError("give an orbit or a torus, and the model to carry it to")
+    accuracy, first = Accuracy.checked(tolerance, None, None, max_nodes), reduced(model, source.model)
+    _require_the_same_field(source, first)
+    if isinstance(source, Orbit) and not model.forcing:
+        return _carry_orbit(on_its_mirror(source), first, model)
+    growth, turns = 1.0, 1
+    if isinstance(source, Orbit):
+        growth = float(np.abs(source.monodromy).max())
+        torus, turns = _as_a_torus(smoothest(on_its_mirror(source)), first, accuracy.segments_for(growth))
+    else:
+        torus = _with_forced_angles(source, first)
+    if turns > 1 or (torus.clock[:1] not in ((), (FREE,)) and torus.segments > 1):
+        # Any other number would put a shooting point in a close pass.
+        accuracy = replace(accuracy, segments=torus.segments)
+    if torus.grid.size == 1:
+        accuracy = replace(accuracy, nodes=1)
+    # The forcing that is in resonance comes first (Villegas Pinto 2022).
+    forced = [
+        each.setting for each in sorted(model.forcing, key=lambda each: each.name not in torus.clock[:1])
+    ]
+    keys, steps = changed_settings(first, model), [torus]
+    legs = [
+        leg
+        for leg in ([key for key in keys if key not in forced], *([key] for key in forced if key in keys))
+        if leg
+    ]
+    for leg in legs:
+        last = model if leg is legs[-1] else first.replace(**{key: model.spec()[key] for key in leg})
+        more, end = _carry_torus(steps[-1], last, accuracy, growth**turns if turns == 1 else 1.0)
+        steps, first = steps + more, last
+        if end is not ARRIVED:
+            return Carried(steps, end)
+    return Carried(steps, ARRIVED)
+
+
+def _require_the_same_field(source: Orbit | Torus, model: Model) -> None:
+    states = source.state if isinstance(source, Orbit) else source.curve
+    own = source.model.flow.field(states, 0.3)
+    if (
+        model.size != source.model.size
+        or np.abs(model.flow.field(states, 0.3) - own).max() > 1e-9 * np.abs(own).max()
+    ):
+        raise InputError(f"no change of settings makes the {model.kind} model into {source.model!r}")
+
+
+def _carry_orbit(orbit: Orbit, first: Model, last: Model) -> Carried:
+    loop = replace(orbit.loop, model=first, symmetries=symmetries_of(last, orbit.loop.nodes))
+    start = Orbit.of_loop(loop, orbit.family)
+    if not changed_settings(first, last):
+        return Carried([start], ARRIVED)
+
+    def pin(z: np.ndarray) -> Plane:
+        return Plane(np.append(z[:-1], orbit.period), np.eye(len(z))[-1])
+
+    steps, end = Homotopy(OrbitProblem(loop, orbit.family), pin, first, last).follow(start)
+    return Carried([start, *steps], end)
+
+
+def _carry_torus(torus: Torus, last: Model, accuracy: Accuracy, growth: float) -> tuple[list[Torus], Refusal]:
+    rows = np.eye(1 + len(torus.rho))
+    holds = [FrequencyPlane(row, rho) for row, rho in zip(rows[1:], torus.rho, strict=True)]
+    scale = size_of(torus.flowed(np.zeros((37, len(torus.rho))), np.arange(37) / 37))
+    # It keeps only the symmetry that the last model has.
+    sample = Torus(
+        last,
+        torus.curves.reshape(torus.segments, *torus.grid.shape, -1),
+        torus.period,
+        torus.rho,
+        clock=torus.clock,
+    )
+    problem = TorusProblem(sample, holds, accuracy, scale, growth, avoid=False)
+
+    def pin(z: np.ndarray) -> Plane:
+        row = problem.times_row(rows[0])
+        return Plane(z + row * (torus.period - row @ z), row)
+
+    return Homotopy(problem, pin, torus.model, last).follow(torus)
+
+
+def resonance(period: float, forcings: Sequence[Forcing]) -> tuple[Forcing, Fraction] | None:
+    """The forcing that makes a simple fraction of a turn in this period."""
+    for forcing in forcings:
+        turns = period * forcing.frequency / (2 * math.pi)
+        ratio = Fraction(turns).limit_denominator(LARGEST_TERM)
+        if abs(turns - ratio) < _RESONANT * turns:
+            return forcing, ratio
+    return None
+
+
+def _as_a_torus(orbit: Orbit, model: Model, segments: int) -> tuple[Torus, int]:
+    """A curve of no size, and how many times it goes round the orbit in its period."""
+    period, turns, locked = orbit.period, 1, FREE
+    if found := resonance(orbit.period, model.forcing):
+        forcing, ratio = found
+        period, turns, locked = (
+            2 * math.pi * ratio.numerator / forcing.frequency,
+            ratio.denominator,
+            forcing.name,
+        )
+    others = [each for each in model.forcing if each.name != locked]
+    shape, states = (
+        (FEWEST_NODES,) * len(others) or (1,),
+        orbit.states(np.arange(turns * segments) / segments),
+    )
+    curves = np.repeat(states, math.prod(shape), axis=0).reshape(len(states), *shape, -1)
+    rho = [period * each.frequency for each in others] or [0.0]
+    return Torus(
+        model, curves, period, rho, clock=(locked, *([each.name for each in others] or [FREE]))
+    ), turns
+
+
+def _with_forced_angles(torus: Torus, model: Model) -> Torus:
+    new = [each for each in model.forcing if each.name not in torus.clock]
+    shape, rho, clock = (
+        torus.grid.shape,
+        list(torus.rho),
+        torus.clock or (FREE,) * len(torus.frequencies) * bool(new),
+    )
+    if new and torus.grid.size == 1:
+        shape, rho, clock = (), [], clock[:1]
+    if len(shape) + len(new) > 2:
+        raise InputError(f"in the {model.kind} model this would be a torus of more than three dimensions")
+    curves = np.repeat(torus.curves, FEWEST_NODES ** len(new), axis=1).reshape(
+        torus.segments, *shape, *(FEWEST_NODES,) * len(new), -1
+    )
+    rho += [torus.period * each.frequency for each in new]
+    return Torus(model, curves, torus.period, rho, clock=(*clock, *(each.name for each in new)))

@@ -1,0 +1,140 @@
+"""What a spacecraft meets at each pair of angles on a torus (Villegas Pinto 2022)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from torusweep.errors import InputError, whole_number
+from torusweep.models.forced import FourBody
+from torusweep.models.model import Body
+from torusweep.models.systems import SUN_RADIUS_KM
+from torusweep.tori.torus import Torus
+
+# Eclipses are looked for this often, along this many trajectories at least.
+_MINUTES, _TRAJECTORIES = 12.0, 120
+_MOST_PERIODS = 500
+
+
+@dataclass(frozen=True)
+class TorusMap:
+    """`fields` have the shape (along, around), over θ0 and θ1 from zero. Any further angle is zero.
+
+    A shadow is the deepest in its cell: 0 in sunlight, and 1 in the umbra. `lit_days` is the time until the next one.
+    """
+
+    fields: dict[str, np.ndarray]
+    eclipse_patches: int
+    longest_lit_days: float
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.fields[name]
+
+
+def torus_map(torus: Torus, along: int = 128, around: int = 64) -> TorusMap:
+    """Altitude, latitude and ground speed at the smaller body, and in a four-body model the eclipses too."""
+    if not isinstance(torus, Torus):
+        raise InputError(f"a map belongs to a torus, not to {type(torus).__name__}")
+    along, around = whole_number("along", along, 2), whole_number("around", around, 2)
+    model, body = torus.model, torus.model.secondary
+    theta0, theta1 = 2 * np.pi * np.indices((along, around)) / np.array([along, around])[:, None, None]
+    others = np.zeros(len(torus.rho) - 1)
+    states = model.widened(torus.states(theta0, theta1, *others)) - np.append(body.xyz, np.zeros(3))
+    times = theta0 / torus.omega0
+    angles = (
+        np.stack(np.broadcast_arrays(theta1, *others), axis=-1) - times[..., None] * torus.frequencies[1:]
+    )
+    position, velocity = np.split(model.unpulsated(states, **torus.timing(angles, times)), 2, axis=-1)
+    distance = np.linalg.norm(position, axis=-1)
+    up = position / distance[..., None]
+    ground_km = 1 / np.linalg.norm(up / (body.axes_km or body.radius_km), axis=-1)
+    fields = {
+        "theta0": theta0,
+        "theta1": theta1,
+        "altitude_km": distance * model.length_km - ground_km,
+        "latitude_deg": np.degrees(np.arcsin(up[..., 2])),
+        "ground_speed_mps": np.linalg.norm(np.cross(up, velocity), axis=-1)
+        / distance
+        * 1e3
+        * ground_km
+        / model.time_s,
+    }
+    if not isinstance(model, FourBody) or len(torus.rho) > 1 or math.isnan(model.time_s * body.radius_km):
+        return TorusMap(fields, -1, math.nan)
+    return _with_eclipses(torus, model, fields)
+
+
+def shadow(position: np.ndarray, sun: np.ndarray, body: Body, unit_km: np.ndarray) -> np.ndarray:
+    """The share of the Sun's diameter that a body hides, which is above zero inside its penumbra's cone."""
+    to_sun, to_body = sun - position, body.xyz - position
+    far, near = np.linalg.norm(to_sun, axis=-1), np.linalg.norm(to_body, axis=-1)
+    apart = np.arccos(np.clip((to_sun * to_body).sum(axis=-1) / (far * near), -1, 1))
+    disc, cover = (
+        np.arcsin(SUN_RADIUS_KM / (far * unit_km)),
+        np.arcsin(np.minimum(body.radius_km / (near * unit_km), 1)),
+    )
+    return np.clip((disc + cover - apart) / (2 * disc), 0, np.minimum(cover / disc, 1))
+
+
+def _with_eclipses(torus: Torus, model: FourBody, fields: dict[str, np.ndarray]) -> TorusMap:
+    """Along trajectories from the first curve, each of which hands over to the nearest at the end of the period."""
+    (along, around), span = fields["theta0"].shape, torus.period / torus.segments
+    count, each = (
+        max(_TRAJECTORIES, around),
+        math.ceil(max(span * model.time_s / 60 / _MINUTES, along / torus.segments)),
+    )
+    angles, times = (
+        2 * np.pi * np.arange(count)[:, None] / count,
+        np.arange(each * torus.segments) * span / each,
+    )
+    starts = np.array([torus.grid.evaluate(curve, angles) for curve in torus.curves])
+    arcs = model.flow.propagate(
+        starts,
+        span,
+        fractions=np.arange(each + 1) / each,
+        tolerance=1e-10,
+        **torus.timing(angles, times[::each, None]),
+    )
+    positions = arcs.sampled_states[:, :, :-1, :3].swapaxes(0, 1).reshape(count, len(times), 3)
+    phases = torus.timing(angles)["phases"][:, None]
+    sun, unit_km = model.sun_position(times, phases), model.length_km * model.stretch(times, phases)
+    shadows = [shadow(positions, sun, body, unit_km) for body in model.bodies]
+    dark = np.any(shadows, axis=0)
+
+    steps = np.where(dark, np.arange(len(times)), np.inf)
+    next_dark = np.minimum.accumulate(steps[:, ::-1], axis=1)[:, ::-1]
+    periods = np.arange(1, _MOST_PERIODS)
+    later = (
+        np.rint(np.arange(count)[:, None] + periods * torus.rho1 * count / (2 * np.pi)).astype(int) % count
+    )
+    beyond = (next_dark[later, 0] + periods * len(times)).min(axis=1)
+    lit_days = (np.minimum(next_dark, beyond[:, None]) - np.arange(len(times))) * model.days(span / each)
+
+    def column(turned: np.ndarray) -> np.ndarray:
+        return np.rint(turned / (2 * np.pi)).astype(int)
+
+    cells = (
+        np.arange(len(times)) * along // len(times),
+        column((angles + torus.omega1 * times) * around) % around,
+    )
+    for name, values in zip(("shadow_secondary", "shadow_primary"), shadows, strict=True):
+        fields[name] = np.zeros((along, around))
+        np.maximum.at(fields[name], cells, values)
+    step = np.arange(along)[:, None] * len(times) // along
+    fields["lit_days"] = lit_days[
+        column((fields["theta1"] - torus.omega1 * times[step]) * count) % count, step
+    ]
+    return TorusMap(
+        fields, _patches(fields["shadow_secondary"] + fields["shadow_primary"] > 0), float(lit_days.max())
+    )
+
+
+def _patches(dark: np.ndarray) -> int:
+    """Cells that touch, even at a corner or round the edge, are one patch."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    if not dark.any():
+        return 0
+    tree = KDTree(np.argwhere(dark), boxsize=dark.shape)
+    return connected_components(tree.sparse_distance_matrix(tree, 1.5))[0]
