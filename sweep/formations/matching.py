@@ -22,6 +22,7 @@ from torusweep.tori.torus import Torus
 
 MATCHES = ("energy", "period", "drift")
 _TOLERANCE, _DRIFT_TOLERANCE = 1e-10, 2e-10
+_SMALL = 0.01
 
 
 def pseudo_circular(model: Zonal, energy: float) -> Orbit:
@@ -85,19 +86,25 @@ def formation(chief: Orbit, size: float, match: str = "drift") -> Formation:
         return Formation(chief, _torus_of_size(chief, "jacobi" if match == "energy" else "period", size))
     from scipy.optimize import root_scalar
 
+    own, goal = model.parameters["hz"], node_drift(chief)
+
     @cache
-    def deputy(hz: float) -> Torus:
+    def deputy(hz: float, size: float) -> Torus:
         return _torus_of_size(carry(chief, model.replace(hz=float(hz))), "period", size)
 
-    hz, goal = model.parameters["hz"], node_drift(chief)
-    # To first order in J2, the drift goes as hz/(1 - e²)^2.5.
-    first, second = (hz * (1 - factor * size**2) for factor in (2.5, 2.4))
-    hz = root_scalar(lambda hz: node_drift(deputy(hz)) - goal, x0=first, x1=second, xtol=1e-8, maxiter=8).root
-    if not abs(miss := node_drift(deputy(hz)) - goal) < _DRIFT_TOLERANCE:
+    def miss(hz: float, size: float) -> float:
+        return node_drift(deputy(hz, size)) - goal
+
+    # The change of hz goes as the square of the size, with either sign. A small deputy gives the factor.
+    small = min(size, _SMALL)
+    near = root_scalar(miss, (small,), x0=own, x1=own * (1 - small**2), maxiter=1).root
+    first, second = (own + (near - own) * factor * (size / small) ** 2 for factor in (1.0, 0.95))
+    hz = root_scalar(miss, (size,), x0=first, x1=second, xtol=1e-8, maxiter=8).root
+    if not abs(miss(hz, size)) < _DRIFT_TOLERANCE:
         raise ConvergenceError(
-            f"no torus of this size matches the drift of {chief!r}: it misses by {miss:.1e}"
+            f"no torus of this size matches the drift of {chief!r}: it misses by {miss(hz, size):.1e}"
         )
-    return Formation(chief, deputy(hz))
+    return Formation(chief, deputy(hz, size))
 
 
 def _torus_of_size(orbit: Orbit, hold: str, size: float) -> Torus:

@@ -127,8 +127,10 @@ class ER3BP(Forced):
     """The elliptic restricted problem, in the pulsating frame."""
 
     kind = "er3bp"
-    Settings = _OrbitSettings
     equations = staticmethod(_elliptic)
+
+    class Settings(_OrbitSettings):
+        pass
 
 
 class FourBody(Forced):
@@ -153,8 +155,10 @@ class BCR4BP(FourBody):
     """The bicircular problem."""
 
     kind = "bcr4bp"
-    Settings = _SunSettings
     equations = staticmethod(_bicircular)
+
+    class Settings(_SunSettings):
+        pass
 
 
 class ECR4BP(FourBody):

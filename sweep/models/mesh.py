@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def read_obj(path: str) -> tuple[np.ndarray, np.ndarray]:
         corners = [k - 1 if k > 0 else len(vertices) + k for k in corners]
         if any(abs(k) > 3 * MOST_FACES for k in corners) or len(faces) > MOST_FACES:
             raise InputError(f"{path}, line {number}: the mesh is past the limit of {MOST_FACES:,} faces")
-        faces += [(corners[0], b, c) for b, c in zip(corners[1:], corners[2:], strict=False)]
+        faces += [(corners[0], b, c) for b, c in pairwise(corners[1:])]
     if not faces:
         raise InputError(f"{path} has no faces; an OBJ file has lines 'v x y z' and 'f i j k'")
     return np.array(vertices), np.array(faces)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from torusweep.errors import ConvergenceError
 from torusweep.kernels import events
 from torusweep.models.model import Model
-from torusweep.numerics.newton import newton
+from torusweep.numerics.newton import approach, newton
 from torusweep.numerics.problem import Plane
 from torusweep.orbits.loop import Loop, fractions_of
 from torusweep.orbits.orbit import Orbit
@@ -63,9 +63,9 @@ def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
         if attempt and abs(value - jacobi) < (1e-14 if attempt < 4 else 1e-11):
             return problem.orbit(z)
         normal = np.pad(gradient, (0, len(z) - len(gradient)))
-        result = newton(
-            problem.system(Plane(z + normal * (jacobi - value) / (normal @ normal), normal), previous), z
-        )
+        system = problem.system(Plane(z + normal * (jacobi - value) / (normal @ normal), normal), previous)
+        if not (result := newton(system, z)).converged and (nearer := approach(system, z)) is not None:
+            result = newton(system, nearer)
         if not result.converged or (result.z - previous) ** 2 @ problem.weights > _FURTHEST**2:
             break
         z = result.z

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, takewhile
 
@@ -60,6 +61,8 @@ def family(
             with suppress(ConvergenceError):
                 return family_through(at_energy(start, start.jacobi), name, course)
         raise ConvergenceError(f"no {name} orbit of {model!r} is near a Kepler circle; try family_through")
+    if name == "terminator" and "shadow_radius" in model.parameters:
+        return _clear_of_the_shadow(model, wanted.branch, course)
     if name == "mode":
         return one_way(name, origins.linear_mode(model, point, int(wanted.branch)), course)
     special = name in ("resonant", "dpo") or wanted.branch == "east"
@@ -110,6 +113,18 @@ def _start(model: Model, name: str, point: int, side: float) -> Continuation[Orb
     if name in ("halo", "axial"):
         return origins.out_of_plane(model, point, name, side)
     return origins.linear_mode(model, point, name)
+
+
+def _clear_of_the_shadow(model: Model, branch: str, course: Course) -> Family:
+    """L2 is in the shadow, so the family is started without one."""
+
+    def clearance(orbit: Orbit) -> float:
+        return float(np.hypot(*orbit.trajectory(64)[:, 1:3].T).min()) / model.parameters["shadow_radius"]
+
+    widest = max(family(model.replace(shadow=False), "terminator", branch=branch), key=clearance)
+    until, edge = course.until or (lambda orbit: False), 1 + 20 * model.parameters["shadow_edge"]
+    course = replace(course, until=lambda orbit: clearance(orbit) < edge or until(orbit))
+    return family_through(Orbit.of_loop(replace(widest.loop, model=model)), "terminator", course)
 
 
 def _mean_rise(start: Continuation[Orbit]) -> float:

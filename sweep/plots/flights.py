@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -48,7 +49,7 @@ def plot_tubes(catalog: Atlas, where: str | None = None) -> Figure:
     forced = np.isfinite(arcs["forcing_phases"][:, 0])
     if forced.any() != forced.all():
         raise InputError("some of these arcs are forced and some are not; choose one stage with --where")
-    when = {"phases": arcs["forcing_phases"][:, : len(model.forcing)]} if forced.any() else {}
+    when: dict[str, Any] = {"phases": arcs["forcing_phases"][:, : len(model.forcing)]} if forced.any() else {}
     flow, fractions = (model if when else model.unforced).flow, np.linspace(0, 1, 500)
     paths = flow.propagate(
         model.narrowed(arcs["start"]), arcs["time"], fractions=fractions, **when

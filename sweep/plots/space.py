@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from numpy.typing import ArrayLike
 
 from torusweep.plots.figures import FAINT, INK, MUTED
 
@@ -32,8 +33,8 @@ def _sphere(radius: float) -> np.ndarray:
     return radius * np.stack([ring * np.cos(azimuth), ring * np.sin(azimuth), np.cos(polar)], axis=-1)
 
 
-def add_sphere(axes: Any, centre: tuple[float, float, float], radius: float) -> None:
-    quads = quads_of(_sphere(radius) + centre)
+def add_sphere(axes: Any, centre: ArrayLike, radius: float) -> None:
+    quads = quads_of(np.add(_sphere(radius), centre))
     axes.add_collection3d(
         Poly3DCollection(quads, facecolors=shaded(quads, BODY, 1), linewidths=0, antialiased=False, zorder=3)
     )

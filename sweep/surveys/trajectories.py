@@ -92,12 +92,12 @@ class Sampling:
         for row in rows:
             stored = atlas.row(table, row)
             model = atlas.model(stored["model_id"])
-            item = rebuilt(model, stored)
+            item: Any = rebuilt(model, stored)
             for arc in range(self.arcs):
                 for first in range(0, self._times, _BATCH):
                     steps = np.arange(first, min(first + _BATCH, self._times))
                     turns = np.minimum(steps / self.samples, self.revolutions)
-                    when = {}
+                    when: dict[str, Any] = {}
                     if hasattr(item, "rho"):
                         angles = np.outer([2 * math.pi, *item.rho], turns)
                         angles[1] += 2 * math.pi * arc / self.arcs

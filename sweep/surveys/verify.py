@@ -85,7 +85,7 @@ def _torus_arcs(model: Model, row: Mapping[str, Any]) -> Arcs:
     for fraction in _CELL_FRACTIONS:
         offset = 2 * np.pi * fraction / sizes
         starts.append(_interpolate(curves, offset))
-        angles.append(2 * np.pi * np.indices(sizes).reshape(2, -1).T / sizes + offset)
+        angles.append(2 * np.pi * np.indices(sizes.tolist()).reshape(2, -1).T / sizes + offset)
         ends += [starts[-1][1:], _interpolate(curves[:1], offset + rotation)]
     span = row["period"] / len(curves)
     first, last = (np.concatenate(states).reshape(-1, 6) for states in (starts, ends))

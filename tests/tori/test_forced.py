@@ -1,0 +1,82 @@
+"""Villegas Pinto's (2022) resonant NRHOs. Their states and largest exponents are from a separate program."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from support.four_body import RATE, SETTINGS, SUN, E, four_body_flow
+from support.references import cr3bp_flow
+
+import torusweep as ts
+
+MODEL = ts.ECR4BP(eccentricity=E, **SETTINGS, **SUN)
+PERIODIC = {"synodic": ts.BCR4BP(**SETTINGS, **SUN), "sidereal": ts.ER3BP(eccentricity=E, **SETTINGS)}
+TABLE = {
+    "9:2 synodic": [(1.005432, -0.181384, -0.090749, 0.5208), (1.00401, -0.19046, -0.07916, 0.510)],
+    "4:1 synodic": [(1.027193, -0.190585, -0.125886, 0.6364), (1.02940, -0.19920, -0.12245, 0.627)],
+    "4:1 sidereal": [(1.026403, -0.193911, -0.107614, 0.5658), (1.01592, -0.19231, -0.10244, 0.568)],
+}
+
+
+@cache
+def halos():
+    return ts.family(MODEL.unforced, "halo", point=2, branch="south", until=lambda orbit: orbit.period < 1.45)
+
+
+@cache
+def nrho(resonance, model=MODEL):
+    return ts.carry(halos().at(period=ts.resonant_period(MODEL, resonance))[0], model)
+
+
+@pytest.mark.parametrize("resonance", TABLE)
+def test_the_table(resonance):
+    orbit, torus = nrho(resonance, PERIODIC[resonance[4:]]), nrho(resonance)
+    for found, (*state, exponent), digits in zip((orbit, torus), TABLE[resonance], (1e-6, 1e-5), strict=True):
+        np.testing.assert_allclose(found.curve[0, ::2], state, atol=digits)
+        assert found.exponents[0] == pytest.approx(exponent, abs=100 * digits)
+    assert len(orbit.curve) == 1 and torus.error <= 1e-9
+
+
+def test_scipy_stays_on_the_torus_between_its_nodes():
+    torus, (theta0, anomaly), time = nrho("9:2 synodic"), (0.6, 2.1), 1.7
+    eccentric = 2 * np.arctan(np.sqrt((1 - E) / (1 + E)) * np.tan(anomaly / 2))
+    sun_angle = 2 * theta0 + RATE * (anomaly - eccentric + E * np.sin(eccentric))
+    end = four_body_flow(torus.states(theta0, anomaly), anomaly, sun_angle, time)
+    np.testing.assert_allclose(end, torus.states(theta0 + torus.omega0 * time, anomaly + time), atol=2e-9)
+
+
+def test_his_secondary_exponent_and_his_eclipses():
+    torus = nrho("9:2 synodic")
+    assert torus.exponents[1] == pytest.approx(0.003, abs=3e-4)
+    found, revolution = ts.torus_map(torus), MODEL.days(torus.period)
+    assert found.eclipse_patches == 2 and not found["shadow_primary"].any()
+    # He counts the whole revolutions of θ0 from zero that stay lit.
+    assert found["lit_days"][0].max() // revolution * revolution == pytest.approx(177, abs=0.5)
+    assert ts.torus_map(nrho("4:1 synodic")).eclipse_patches == 0
+
+
+def test_a_torus_gains_an_angle_and_keeps_its_frequencies():
+    small = ts.continue_tori(halos().at(period=3.3)[0], count=3, step=0.02)[-1]
+    torus = ts.carry(small, PERIODIC["sidereal"].replace(eccentricity=0.02))
+    np.testing.assert_allclose(torus.frequencies, [*small.frequencies, 1])
+    assert (
+        ts.Torus(
+            torus.model,
+            torus.curves.reshape(-1, *torus.grid.shape, 6),
+            torus.period,
+            torus.rho,
+            clock=torus.clock,
+        ).error
+        < 1e-9
+    )
+    with pytest.raises(ts.InputError, match="more than three dimensions"):
+        ts.carry(small, MODEL)
+
+
+def test_any_setting_can_be_continued():
+    carried = ts.continue_model(halos().at(period=3.3)[0], ts.CR3BP(0.02))
+    assert carried.arrived and np.all(np.diff([step.model.mu for step in carried.steps]) > 0)
+    orbit = carried.steps[-1]
+    np.testing.assert_allclose(cr3bp_flow(0.02, orbit.state, 3.3), orbit.state, atol=1e-10)
+    with pytest.raises(ts.InputError, match="no change of settings"):
+        ts.carry(orbit, ts.Hill())
