@@ -1,6 +1,7 @@
 """A deputy's torus that matches its chief's orbit, and their relative motion."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -29,6 +30,8 @@ def pseudo_circular(model: Zonal, energy: float) -> Orbit:
     """The periodic orbit of this energy that is nearest a Kepler circle."""
     if not isinstance(model, Zonal) or not number("energy", energy) < 0:
         raise InputError("a pseudo-circular orbit needs the zonal model, and a negative energy")
+    if energy <= -0.5:
+        raise InputError(f"an orbit of energy {energy} is under the surface, where a circle has -0.5")
     return at_energy(Orbit(model, *model.circle(-0.5 / energy), "pseudo-circular"), -2 * energy)
 
 
@@ -40,17 +43,19 @@ class Formation:
     deputy: Torus
 
     def states(self, angle: float = 0.0, lead_deg: float = 0.0) -> np.ndarray:
-        """Of both, in inertial axes, with the deputy at this `angle` on its torus and the chief ahead in longitude."""
-        deputy = self.deputy.states(0.0, angle)
+        """Of both, in inertial axes, with the deputy at this `angle` on its torus.
+
+        The chief's node is `lead_deg` east of the deputy's.
+        """
+        model, centre = zonal_model(self.chief), self.deputy.curve.mean(axis=0)
+        deputy = zonal_model(self.deputy).lift(self.deputy.states(0.0, number("angle", angle)))
         # The deputy's curve need not lie at the chief's phase, so take the chief where it is nearest its centre.
         along = self.chief.trajectory(3600)
-        chief = along[np.linalg.norm(along - self.deputy.curve.mean(axis=0), axis=1).argmin()]
-        return np.array(
-            [
-                zonal_model(self.chief).lift(chief, math.radians(lead_deg)),
-                zonal_model(self.deputy).lift(deputy),
-            ]
-        )
+        chief = along[np.linalg.norm(along - centre, axis=1).argmin()]
+        rate = model.flow.field(chief)
+        chief = model.flow.propagate(chief, rate @ (centre - chief) / (rate @ rate)).states
+        turn = _node(deputy) - _node(model.lift(chief)) + math.radians(number("lead_deg", lead_deg))
+        return np.array([model.lift(chief, turn), deputy])
 
     def relative_motion(
         self,
@@ -76,17 +81,36 @@ class Formation:
         )
 
 
-def formation(chief: Orbit, size: float, match: str = "drift") -> Formation:
-    """`size` is the root-mean-square radius of the deputy's curve over that of the orbit: about its eccentricity.
+def _node(state: np.ndarray) -> float:
+    momentum = np.cross(state[:3], state[3:])
+    return math.atan2(momentum[0], -momentum[1])
+
+
+def formation(chief: Orbit, size: float, match: str = "drift", *, near_hz: float | None = None) -> Formation:
+    """`size` is the amplitude of the distance round the deputy's curve, over its mean: about the eccentricity.
 
     The torus has the chief's "energy", or its nodal "period", or both that period and its node's "drift".
+    Where several values of hz match the drift, the search starts from `near_hz`, or else from the chief's.
     """
     model, size = zonal_model(chief), number("size", size, positive=True)
-    if require_choice("match", match, MATCHES) != "drift":
-        return Formation(chief, _torus_of_size(chief, "jacobi" if match == "energy" else "period", size))
-    from scipy.optimize import root_scalar
+    if not isinstance(chief, Orbit):
+        raise InputError(f"a chief is a periodic orbit, not {chief!r}")
+    if require_choice("match", match, MATCHES) == "drift":
+        deputy = _matched_in_drift(chief, model, size, near_hz)
+    elif near_hz is not None:
+        raise InputError("near_hz goes with match = 'drift'")
+    else:
+        deputy = _torus_of_size(chief, "jacobi" if match == "energy" else "period", size)
+    if deputy.periapsis < 1:
+        raise InputError(f"a deputy of size {size} goes under the surface, to {deputy.periapsis:.4f} radii")
+    return Formation(chief, deputy)
 
+
+def _matched_in_drift(chief: Orbit, model: Zonal, size: float, near_hz: float | None) -> Torus:
     own, goal = model.parameters["hz"], node_drift(chief)
+    if not own:  # no polar orbit drifts
+        return _torus_of_size(chief, "period", size)
+    from scipy.optimize import root_scalar
 
     @cache
     def deputy(hz: float, size: float) -> Torus:
@@ -95,21 +119,28 @@ def formation(chief: Orbit, size: float, match: str = "drift") -> Formation:
     def miss(hz: float, size: float) -> float:
         return node_drift(deputy(hz, size)) - goal
 
-    # The change of hz goes as the square of the size, with either sign. A small deputy gives the factor.
-    small = min(size, _SMALL)
-    near = root_scalar(miss, (small,), x0=own, x1=own * (1 - small**2), maxiter=1).root
-    first, second = (own + (near - own) * factor * (size / small) ** 2 for factor in (1.0, 0.95))
-    hz = root_scalar(miss, (size,), x0=first, x1=second, xtol=1e-8, maxiter=8).root
-    if not abs(miss(hz, size)) < _DRIFT_TOLERANCE:
-        raise ConvergenceError(
-            f"no torus of this size matches the drift of {chief!r}: it misses by {miss(hz, size):.1e}"
-        )
-    return Formation(chief, deputy(hz, size))
+    if near_hz is None:
+        # The change of hz goes as the square of the size, with either sign. A small deputy gives the factor.
+        small = min(size, _SMALL)
+        near = root_scalar(miss, (small,), x0=own, x1=own * (1 - small**2), maxiter=1).root
+        first, second = (own + (near - own) * factor * (size / small) ** 2 for factor in (1.0, 0.95))
+    else:
+        first, second = (number("near_hz", near_hz) * factor for factor in (1.0, 1 - 1e-5))
+    least = abs(miss(first, size))
+    # With no root, the secant wanders off to where there are no tori.
+    with suppress(ConvergenceError):
+        hz = root_scalar(miss, (size,), x0=first, x1=second, xtol=1e-8, maxiter=8).root
+        if abs(miss(hz, size)) < _DRIFT_TOLERANCE:
+            return deputy(hz, size)
+        least = min(least, abs(miss(hz, size)))
+    raise ConvergenceError(f"no torus of this size matches the drift of {chief!r}: it misses by {least:.1e}")
 
 
 def _torus_of_size(orbit: Orbit, hold: str, size: float) -> Torus:
     def excess(torus: Torus) -> float:
-        return size_of(torus.curve[:, :2]) / radius - size
+        # Offsets along the track are left out: how much of them r and z show depends on where the curve lies.
+        distances = np.linalg.norm(torus.curve[:, :2], axis=1)
+        return float(distances.std()) / radius - size
 
     radius = float(np.linalg.norm(orbit.trajectory(64)[:-1, :2], axis=1).mean()) / math.sqrt(2)
     step = 0.3 * size * radius / size_of(orbit.trajectory(16))

@@ -13,15 +13,16 @@ _SAMPLES = (64, 256, 1024, 4096, 16384)
 
 @dataclass(frozen=True)
 class ZonalPeriods:
-    """The drifts are in radians for each nodal period."""
+    """The drifts are in radians for each nodal period. That of the node is eastward."""
 
     nodal: float
     node_drift: float
     periapsis_drift: float
+    retrograde: bool = False
 
     @property
     def sidereal(self) -> float:
-        return 2 * math.pi * self.nodal / (2 * math.pi + self.node_drift)
+        return 2 * math.pi * self.nodal / (2 * math.pi + self.node_drift * (-1 if self.retrograde else 1))
 
     @property
     def anomalistic(self) -> float:
@@ -37,6 +38,8 @@ def zonal_model(item: Orbit | Torus) -> Zonal:
 def node_drift(item: Orbit | Torus) -> float:
     """The longitude gained in a period, less a turn. By ergodicity, its mean is one over the torus's angles."""
     hz, mean = zonal_model(item).parameters["hz"], math.inf
+    if not hz:  # a polar orbit keeps its plane
+        return 0.0
     for samples in _SAMPLES:
         states = (
             item.surface(samples, item.grid.size) if isinstance(item, Torus) else item.trajectory(samples)
@@ -51,4 +54,4 @@ def zonal_periods(item: Orbit | Torus) -> ZonalPeriods:
     """An orbit's periapsis drift is that of the smallest tori about it, and NaN if it has none."""
     drift = node_drift(item)
     rho = item.rho1 if isinstance(item, Torus) else next((mode.rho for mode in item.centre_modes), math.nan)
-    return ZonalPeriods(item.period, drift, math.remainder(rho, 2 * math.pi))
+    return ZonalPeriods(item.period, drift, math.remainder(rho, 2 * math.pi), item.model.parameters["hz"] < 0)

@@ -9,6 +9,7 @@ from torusweep.errors import InputError, whole_number
 from torusweep.models.forced import FourBody
 from torusweep.models.model import Body
 from torusweep.models.systems import SUN_RADIUS_KM
+from torusweep.models.zonal import Zonal
 from torusweep.tori.torus import Torus
 
 # Eclipses are looked for this often, along this many trajectories at least.
@@ -39,7 +40,8 @@ def torus_map(torus: Torus, along: int = 128, around: int = 64) -> TorusMap:
     model, body = torus.model, torus.model.secondary
     theta0, theta1 = 2 * np.pi * np.indices((along, around)) / np.array([along, around])[:, None, None]
     others = np.zeros(len(torus.rho) - 1)
-    states = model.widened(torus.states(theta0, theta1, *others)) - np.append(body.xyz, np.zeros(3))
+    in_space = model.lift if isinstance(model, Zonal) else model.widened
+    states = in_space(torus.states(theta0, theta1, *others)) - np.append(body.xyz, np.zeros(3))
     times = theta0 / torus.omega0
     angles = (
         np.stack(np.broadcast_arrays(theta1, *others), axis=-1) - times[..., None] * torus.frequencies[1:]

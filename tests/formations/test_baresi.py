@@ -18,9 +18,9 @@ DEPUTIES = {
 }
 
 
-def through(chief, match, state, size):
+def through(chief, match, state, size, **search):
     """The formation, of about this size, whose torus holds the state."""
-    pairs = cache(lambda size: ts.formation(chief, size, match))
+    pairs = cache(lambda size: ts.formation(chief, size, match, **search))
     grid = np.reshape(np.meshgrid(*[np.linspace(0, 2 * np.pi, 40)] * 2), (2, -1))
     angles = grid[:, np.linalg.norm(pairs(size).deputy.states(*grid) - state, axis=1).argmin()]
     fit = least_squares(
@@ -39,9 +39,11 @@ def test_1999_kw4():
     chief = ts.pseudo_circular(ts.Zonal(body="kw4", hz=0.5**0.5), -0.4)
     assert chief.period == pytest.approx(8.6871, abs=5e-5)
     state = [1.25989761907113, 0.0207767003772756, -0.00974737945454383, 0.705900859223141]
-    assert through(chief, "drift", state, 0.045).deputy.model.parameters["hz"] ** 2 == pytest.approx(
-        0.5044, abs=1e-4
-    )
+    # Two values of hz match at this size, and his is the further from the chief's.
+    assert ts.formation(chief, 0.012).deputy.model.parameters["hz"] ** 2 < 0.501
+    assert through(chief, "drift", state, 0.012, near_hz=0.71).deputy.model.parameters[
+        "hz"
+    ] ** 2 == pytest.approx(0.5044, abs=1e-4)
 
 
 @pytest.mark.parametrize(

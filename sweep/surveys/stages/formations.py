@@ -59,12 +59,15 @@ FORMATIONS = Table(
 
 class Formations(Stage):
     kind = "formations"
+    revision = 2
     tables = (FORMATIONS,)
     sources: ClassVar = {"source": ("orbits",)}
 
     #: With "none", only the chief's columns are filled.
     match: Literal["energy", "period", "drift", "none"] = "drift"
     size: float = Field(0.01, gt=0, lt=0.6)
+    #: Where the search for the deputy's hz starts, if not from the chief's.
+    near_hz: float | None = None
     #: In days, or in the model's units if it has no `time_s`.
     days: PositiveFloat = 365.25
 
@@ -92,7 +95,7 @@ class Formations(Stage):
         if inputs["match"] == "none":
             return {"formations": one_row(row)}
         try:
-            pair = formation(chief, inputs["size"], inputs["match"])
+            pair = formation(chief, inputs["size"], inputs["match"], near_hz=inputs["near_hz"])
         except (ConvergenceError, InputError) as error:
             return {"formations": one_row(row | {"status": str(error)})}
         window, whole = _WINDOW * chief.period, inputs["days"] / np.nan_to_num(model.days(1.0), nan=1.0)

@@ -49,6 +49,7 @@ MAP_POINTS = Table(
 
 class Maps(Stage):
     kind = "maps"
+    revision = 2
     tables = (MAPS, MAP_POINTS)
     sources: ClassVar = {"source": ("tori",)}
 
