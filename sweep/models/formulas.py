@@ -52,6 +52,8 @@ def parse(text: str, names: Iterable[str]) -> Expression:
                 return _OPERATORS[type(op)](read(operand, depth + 1))
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
                 return _power(read(left, depth + 1), read(right, depth + 1))
+            case ast.BinOp(op=ast.BitXor()):
+                raise InputError("a power is written with **, not ^")
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](read(left, depth + 1), read(right, depth + 1))
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if name in _FUNCTIONS:

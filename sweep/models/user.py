@@ -1,6 +1,8 @@
 """A model from the user's own equations."""
 
+import cmath
 import keyword
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -15,7 +17,7 @@ from torusweep.models.model import Body, Forcing, Model
 from torusweep.models.settings import Configured, Strict
 
 if TYPE_CHECKING:
-    from torusweep.kernels.equations import Equations
+    from torusweep.kernels.equations import Equations, Expression
 
 _LISTS, PHASE = ("positions", "velocities", "accelerations"), "phase"
 Texts = tuple[str, ...]
@@ -23,7 +25,7 @@ Texts = tuple[str, ...]
 
 @lru_cache(maxsize=64)
 def _recipe(
-    states: Texts, accelerations: Texts, integral: str, parameters: Texts, frequency: float | None
+    states: Texts, accelerations: Texts, integral: str, parameters: Texts, forced_by: str | None, forced: bool
 ) -> Callable[[], "Equations"]:
     """Read at once, so that a mistake shows before any work."""
     import sympy
@@ -33,19 +35,34 @@ def _recipe(
 
     names = (*states, *parameters, PHASE)
     *symbols, phase = (sympy.Symbol(name, real=True) for name in names)
-    time = sympy.Dummy(real=True)
-    rates = [
-        parse(text, names).xreplace({phase: phase + frequency * time if frequency else sympy.S.Zero})
-        for text in accelerations
-    ]
+    time, frequency = sympy.Dummy("time", real=True), sympy.Dummy("frequency", real=True)
+    given, energy = [parse(text, names) for text in accelerations], parse(integral, names[:-1])
+    used = {str(each) for formula in given for each in formula.free_symbols}
+    if unused := sorted(set(parameters) - used):
+        raise InputError(f"{unused[0]!r} is neither a setting nor used in the accelerations")
+    if PHASE in used and not forced_by:
+        raise InputError(f"{PHASE} needs a frequency, and forced_by")
+    for formula in given:
+        if formula.has(phase):
+            _check_forcing(formula, phase, symbols[names.index(forced_by)])
+    rates = [each.xreplace({phase: phase + frequency * time if forced else sympy.S.Zero}) for each in given]
     return lambda: Equations(
         states=tuple(symbols[: len(states)]),
         rates=(*symbols[len(accelerations) : len(states)], *rates),
-        parameters=tuple(symbols[len(states) :]),
-        time=time if frequency else None,
-        integral=None if frequency else parse(integral, names[:-1]),
-        phases=(phase,) if frequency else (),
+        parameters=(*symbols[len(states) :], *(frequency,) * forced),
+        time=time if forced else None,
+        integral=None if forced else energy,
+        phases=(phase,) if forced else (),
     )
+
+
+def _check_forcing(formula: "Expression", phase: "Expression", strength: "Expression") -> None:
+    if formula.subs(strength, 0).has(phase):
+        raise InputError(f"the terms in {PHASE} must vanish with {strength}, which forced_by names")
+    point = {each: 0.3 + 0.1 * math.sin(k) for k, each in enumerate(sorted(formula.free_symbols, key=str))}
+    before, after = (formula.evalf(subs=point | {phase: 0.7 + turn}) for turn in (0, 2 * math.pi))
+    if not cmath.isclose(complex(before), complex(after), rel_tol=1e-10, abs_tol=1e-14):
+        raise InputError(f"the accelerations must repeat when {PHASE} grows by 2π; choose a lower frequency")
 
 
 class UserModel(Configured):
@@ -76,8 +93,10 @@ class UserModel(Configured):
         return _with_parameters(tuple(sorted(set(keys) - {"kind", *cls.Settings.model_fields})))
 
     def __init__(self, parameters: Mapping[Any, float] | None = None, **settings: Any) -> None:
-        from torusweep.models.formulas import parse, text_of
+        from torusweep.models.formulas import text_of
 
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters are a dict of names and values, not {parameters!r}")
         settings |= {str(name): value for name, value in (parameters or {}).items()}
         settings |= {
             key: list(map(text_of, settings[key]))
@@ -96,26 +115,23 @@ class UserModel(Configured):
             raise InputError(
                 "each position needs one velocity, one acceleration and one number in equilibrium"
             )
-        names = _checked_names((*states, *self.parameters, PHASE))
-        if (given.frequency or given.forced_by) and given.forced_by not in self.parameters:
+        names = tuple(name for name in type(given).model_fields if name not in self.Settings.model_fields)
+        _checked_names((*states, *names, PHASE))
+        if (given.frequency or given.forced_by) and given.forced_by not in names:
             raise InputError("frequency goes with forced_by, which names a parameter")
-        used = {str(each) for text in given.accelerations for each in parse(text, names).free_symbols}
-        parse(given.integral, names[:-1])
-        if unused := sorted(self.parameters.keys() - used):
-            raise InputError(f"{unused[0]!r} is neither a setting nor used in the accelerations")
-        if PHASE in used and not given.frequency and self.parameters.get(given.forced_by, 1):
-            raise InputError(f"{PHASE} needs a frequency, and forced_by")
-        self._recipe = states, given.accelerations, given.integral, tuple(self.parameters), given.frequency
+        if given.forced_by and not given.frequency and getattr(given, given.forced_by):
+            raise InputError(f"{given.forced_by} forces the model, and so needs a frequency")
+        forced = bool(given.frequency)
+        self._equations = _recipe(states, given.accelerations, given.integral, names, given.forced_by, forced)
+        self._parameters = (*names, *("frequency",) * forced)
 
     @property
     def equations(self) -> Callable[[], "Equations"]:
-        return _recipe(*self._recipe)
+        return self._equations
 
     @property
     def parameters(self) -> dict[str, float]:
-        return self._values(
-            *(name for name in type(self.settings).model_fields if name not in self.Settings.model_fields)
-        )
+        return self._values(*self._parameters)
 
     @property
     def forcing(self) -> tuple[Forcing, ...]:

@@ -35,7 +35,7 @@ def reduced(model: Model, other: Model) -> Model:
     shared = {
         key: v
         for key, v in theirs.items()
-        if key in own and isinstance(v, float | list) and np.shape(v) == np.shape(own[key])
+        if key in own and np.asarray(v).dtype == float and np.shape(v) == np.shape(own[key])
     }
     return model.replace(**model.vanished | shared)
 

@@ -59,6 +59,7 @@ def continue_model(
     """As `carry`, with every step on the way, and with no error if it ends short."""
     if not isinstance(source, Orbit | Torus) or not isinstance(model, Model):
         raise InputError("give an orbit or a torus, and the model to carry it to")
+    _require_the_same_frequencies(source.model, model)
     accuracy, first = Accuracy.checked(tolerance, None, None, max_nodes), reduced(model, source.model)
     _require_the_same_field(source, first)
     if isinstance(source, Orbit) and not model.forcing:
@@ -91,6 +92,15 @@ def continue_model(
         if end is not ARRIVED:
             return Carried(steps, end)
     return Carried(steps, ARRIVED)
+
+
+def _require_the_same_frequencies(first: Model, last: Model) -> None:
+    wanted = {each.name: each.frequency for each in last.forcing}
+    for each in first.forcing:
+        if wanted.get(each.name, each.frequency) != each.frequency:
+            raise InputError(
+                f"the {each.name} frequency is one of the torus's own, which are held; carry its unforced parent"
+            )
 
 
 def _require_the_same_field(source: Orbit | Torus, model: Model) -> None:
