@@ -1,7 +1,7 @@
 """Hill's problem: plain, with radiation pressure, and elliptic. +x points away from the Sun or the planet."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -137,6 +137,9 @@ class AugmentedHill(Hill):
             gravity = 1e9 * given.gm_km3_s2 ** (1 / 3) * GM_SUN_KM3_S2 ** (2 / 3)
             beta = (1 + given.reflectivity) * _RADIATION / (given.mass_to_area * gravity)
             self.settings = given.model_copy(update={"beta": beta, "mass_to_area": None})
+
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        return ["beta"] if key == "mass_to_area" and value else super()._outdated_by(key, value)
 
     @property
     def _radius(self) -> float:

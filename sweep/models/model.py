@@ -105,8 +105,14 @@ class Model(ABC):
         return self
 
     def replace(self, **settings: Any) -> Self:
-        """The same model with other settings."""
-        return type(self)(**{key: value for key, value in (self.spec() | settings).items() if key != "kind"})
+        """The same model with other settings. Another body, system or mesh brings its own constants."""
+        own = self.spec()
+        stale = {name for key, value in settings.items() for name in self._outdated_by(key, value)}
+        return type(self)(**{key: own[key] for key in own if key not in {"kind", *stale}} | settings)
+
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        """The settings that no longer hold once this one is given."""
+        return ()
 
     @property
     def vanished(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A polyhedron of constant density (Werner and Scheeres 1997)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -42,7 +42,12 @@ class Polyhedron(Shaped):
     def __init__(self, mesh: str | Path | None = None, **settings: Any) -> None:
         if mesh is not None and "vertices" not in settings:
             settings["vertices"], settings["faces"] = read_obj(str(mesh))
-        lists = {key: np.ravel(settings[key]).tolist() for key in ("vertices", "faces") if key in settings}
+        try:
+            lists = {
+                key: np.ravel(settings[key]).tolist() for key in ("vertices", "faces") if key in settings
+            }
+        except ValueError:
+            raise InputError("each vertex and each face is three numbers") from None
         super().__init__(mesh=mesh and Path(mesh).name, **settings | lists)
         if not self.settings.faces or len(self.settings.vertices) % 3 or len(self.settings.faces) % 3:
             raise InputError("give a mesh, or vertices and faces in threes")
@@ -53,6 +58,9 @@ class Polyhedron(Shaped):
         check_mesh(vertices, self._faces, str(mesh or "the mesh"))
         centred = vertices - volume_and_centre(vertices, self._faces)[1]
         self._vertices = centred * self.settings.mesh_unit_km / self.length_km
+
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        return ["vertices", "faces"] if key == "mesh" and value else super()._outdated_by(key, value)
 
     @cached_property
     def axes_km(self) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """Models that are no more than their checked settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -40,6 +40,14 @@ class Configured(Model):
 
     def spec(self) -> dict[str, Any]:
         return {"kind": self.kind, **self.settings.model_dump(mode="json", exclude_none=True)}
+
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        if key != "body" or value in (None, self.spec().get("body")):
+            return ()
+        return [
+            *self.presets.get(self.settings.body, ()),
+            *self.presets[require_choice(key, value, self.presets)],
+        ]
 
     def _values(self, *names: str) -> dict[str, float]:
         return {name: getattr(self.settings, name) for name in names}

@@ -1,6 +1,7 @@
 """The constants and the geometry that the restricted three-body problems share."""
 
 import math
+from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -85,6 +86,10 @@ class ThreeBody(Model):
     def spec(self) -> dict[str, Any]:
         known = {name: value for name in _SCALES if not math.isnan(value := getattr(self, name))}
         return {"kind": self.kind, **({"system": self.system} if self.system else {}), "mu": self.mu, **known}
+
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        other = key == "system" and value not in (None, self.system)
+        return [name for name in self.spec() if other and not name.endswith("_deg")]
 
     @property
     def primary(self) -> Body:
