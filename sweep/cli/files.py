@@ -74,7 +74,9 @@ def export(
     output_format: Annotated[
         str | None,
         typer.Option(
-            "--format", metavar="NAME", help="csv, json, parquet, jpl-csv or jpl-json; else FILE's ending."
+            "--format",
+            metavar="NAME",
+            help="csv, json, parquet, jpl-csv, jpl-json or oem; else FILE's ending.",
         ),
     ] = None,
     where: WhereOption = None,

@@ -23,9 +23,15 @@ _KINDS = {
     "connections": ("maps", "plot_connections"),
     "maps": ("maps", "plot_torus_maps"),
     "formations": ("maps", "plot_formations"),
+    "transfers": ("maps", "plot_transfers"),
+    "arrivals": ("maps", "plot_arrivals"),
+    "phases": ("maps", "plot_phases"),
+    "fronts": ("maps", "plot_fronts"),
 }
 #: The kind that shows each table, in order of preference.
 _DEFAULTS = {
+    "fronts": "fronts",
+    "transfers": "transfers",
     "maps": "maps",
     "formations": "formations",
     "tori": "tori",

@@ -5,6 +5,7 @@ close, and multiple shooting along both arcs finishes.
 """
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from torusweep.connecting.connection import SEGMENTS, Connection
 from torusweep.connecting.cuts import STRETCH_LIMIT, hill_units
 from torusweep.manifolds.arcs import Arcs, Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
+from torusweep.orbits.correction import at_energy
+from torusweep.orbits.orbit import Orbit
 
 TOLERANCE = 1e-9
 _ITERATIONS, _POLISHES = 16, 5
@@ -27,39 +30,66 @@ class Leg:
     manifold: Manifold
     bounds: Bounds
 
-    def shoot(self, points: np.ndarray) -> Arcs:
-        return shoot(self.manifold, points, self.bounds, tangents=True)
+    def shoot(self, points: np.ndarray, tangents: bool = True) -> Arcs:
+        return shoot(self.manifold, points, self.bounds, tangents)
 
-    def to_cut(self, cut: int) -> "Leg":
-        return Leg(self.manifold, replace(self.bounds, cuts=cut))
+    def to_cut(self, cut: int) -> Self:
+        return replace(self, bounds=replace(self.bounds, cuts=cut))
+
+    def at_energy(self, jacobi: float) -> Self:
+        """The same leg of a neighbouring orbit."""
+        old = self.manifold
+        assert isinstance(old.source, Orbit)
+        manifold = Manifold(at_energy(old.source, jacobi), old.kind)
+        manifold.step_off, manifold.jacobi = old.step_off, jacobi
+        manifold.vectors *= np.sign((manifold.vectors * old.vectors).sum())
+        return replace(self, manifold=manifold)
 
 
 def _least_squares(matrices: np.ndarray, sides: np.ndarray, ridge: float = 1e-13) -> np.ndarray:
     """Each system's solution of least norm, in units that give its columns equal length."""
-    lengths = np.linalg.norm(matrices, axis=1) + 1e-300
+    lengths = np.linalg.norm(matrices, axis=1)
+    lengths[lengths == 0] = np.inf
     u, s, vt = np.linalg.svd(matrices / lengths[:, None], full_matrices=False)
     return np.einsum("kij,ki->kj", vt, np.einsum("kij,ki->kj", u, sides) * s / (s**2 + ridge**2)) / lengths
 
 
 def meet(
-    legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, near_miss: bool = False
+    legs: tuple[Leg, Leg],
+    first: np.ndarray,
+    second: np.ndarray,
+    near_miss: bool = False,
+    *,
+    rows: np.ndarray | None = None,
+    close: float = _CLOSE,
+    near: float = _NEAR,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's method on the points of both manifolds; those that converge. A near miss has the least jump in
-    velocity."""
-    length, split = hill_units(legs[0].manifold.model), legs[0].manifold.dimension
+    """Newton's method on the points of both manifolds; those that get `near`. A near miss has the least jump in
+    velocity.
+
+    `rows` are the parts of the state to match, by default all of it, in the Hill units of the second leg.
+    """
+    length, split = hill_units(legs[1].manifold.model), legs[0].manifold.dimension
     points, best = np.array([first, second]), np.full(len(first), np.inf)
     found, active = points.copy(), np.arange(len(first))
-    weights = np.repeat([_POSITION_WEIGHT if near_miss else 1.0, 1.0], 3) / length
+    rows = (
+        np.diag(np.repeat([_POSITION_WEIGHT if near_miss else 1.0, 1.0], 3) / length)
+        if rows is None
+        else rows
+    )
     for iteration in range(_ITERATIONS * (1 + near_miss)):
         if not len(active):
             break
         one, other = (leg.shoot(each[active]) for leg, each in zip(legs, points, strict=True))
-        gaps = (other.crossings[:, -1] - one.crossings[:, -1]) * weights
-        slopes = np.concatenate([one.tangents[:, -1], -other.tangents[:, -1]], axis=2) * weights[:, None]
+        gaps, tangents = (
+            (other.crossings[:, -1] - one.crossings[:, -1]) @ rows.T,
+            np.concatenate([one.tangents[:, -1], -other.tangents[:, -1]], axis=2),
+        )
+        slopes = rows @ tangents
         sizes = np.linalg.norm(gaps, axis=1)
         alive = np.isfinite(sizes) & np.isfinite(slopes).all(axis=(1, 2))
         better = alive & (sizes < best[active])
-        going = alive & (sizes > _CLOSE) & (near_miss | (sizes < 0.9 * best[active]) | (iteration < 4))
+        going = alive & (sizes > close) & (near_miss | (sizes < 0.9 * best[active]) | (iteration < 4))
         found[:, active[better]], best[active[better]] = points[:, active[better]], sizes[better]
         active, gaps, slopes = active[going], gaps[going], slopes[going]
         # At the least jump the cuts are parallel, and an undamped step would run off along them.
@@ -68,14 +98,15 @@ def meet(
             gaps,
             0.1 / _POSITION_WEIGHT * 1.15**iteration if near_miss and slopes.shape[2] > 2 else 1e-13,
         )
-        moves = np.linalg.norm(
-            (slopes[..., :split] @ steps[:, :split, None])[..., 0] / (weights * length), axis=1
+        shares = tangents[going] * steps[:, None] / length[:, None]
+        moves = np.max(
+            [np.linalg.norm(each.sum(axis=2), axis=1) for each in np.split(shares, [split], axis=2)], axis=0
         )
         steps *= np.minimum(1, _LONGEST / (moves + 1e-300))[:, None]
         for leg, each, step in zip(legs, points, np.split(steps, [split], axis=1), strict=True):
             each[active, 1 : 1 + step.shape[1]] += step
             each[active] = leg.manifold.wrapped(each[active])
-    converged = best < (np.inf if near_miss else _NEAR)
+    converged = best < (np.inf if near_miss else near)
     return found[0, converged], found[1, converged]
 
 

@@ -15,14 +15,12 @@ from torusweep.connecting.cuts import embedded, embedded_slopes
 from torusweep.connecting.search import leg_of
 from torusweep.errors import ConvergenceError, InputError, number, whole_number
 from torusweep.manifolds.arcs import radius_of
-from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Plane, Problem, Refusal
-from torusweep.orbits.correction import at_energy
 from torusweep.orbits.orbit import Orbit
 
 _STEPS = Steps(first=0.01, largest=0.08, smallest=5e-4)
@@ -77,15 +75,10 @@ class _Links(Problem[_Member]):
         return self._level + self.unit * float(z[_ENERGY])
 
     def _legs_at(self, energy: float) -> tuple[Leg, Leg]:
-        legs = []
-        for near in self._known[min(self._known, key=lambda known: abs(known - energy))]:
-            old = near.manifold
-            assert isinstance(old.source, Orbit)
-            manifold = Manifold(at_energy(old.source, self._level + self.unit * energy), old.kind)
-            manifold.step_off, manifold.jacobi = old.step_off, self._level + self.unit * energy
-            manifold.vectors *= np.sign((manifold.vectors * old.vectors).sum())
-            legs.append(Leg(manifold, near.bounds))
-        return legs[0], legs[1]
+        one, other = self._known[min(self._known, key=lambda known: abs(known - energy))]
+        return one.at_energy(self._level + self.unit * energy), other.at_energy(
+            self._level + self.unit * energy
+        )
 
     def points(self, z: np.ndarray) -> list[np.ndarray]:
         legs = self.legs_at(z[_ENERGY])

@@ -102,6 +102,15 @@ class Manifold:
         laps = self.direction * points[:, 1]
         return np.column_stack([2 * np.pi * laps, points[:, 2] + turn * laps]) % (2 * np.pi)
 
+    def bases(self, points: np.ndarray) -> np.ndarray:
+        """The states on the source from which they step off."""
+        theta0, theta1 = self.phases(points).T
+        return (
+            self.source.states(theta0, theta1)
+            if isinstance(self.source, Torus)
+            else self.source.states(theta0 / (2 * np.pi))
+        )
+
     def timing(self, points: np.ndarray) -> dict[str, Any]:
         """The flow's keywords at each step-off."""
         if not isinstance(self.source, Torus):

@@ -5,7 +5,6 @@ import numpy as np
 from torusweep.errors import number
 from torusweep.manifolds.arcs import Arcs
 from torusweep.models.model import Model
-from torusweep.tori.torus import Torus
 
 _SAMPLES = 300
 # In Hill radii. Richmond takes 1e-3 for the Moon, 5e-5 for the Earth and 1e-5 for Mars.
@@ -19,14 +18,11 @@ def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
     NaN for an arc that ends first, and negative on a stable manifold.
     """
     manifold = arcs.manifold
-    source, flow, phases = manifold.source, manifold.model.flow, arcs.phases
+    flow, bases = manifold.model.flow, manifold.bases(arcs.points)
     threshold = (
         _THRESHOLD * manifold.model.hill_radius * _lever(manifold.model)
         if threshold is None
         else number("threshold", threshold, positive=True)
-    )
-    bases = (
-        source.states(*phases.T) if isinstance(source, Torus) else source.states(phases[:, 0] / (2 * np.pi))
     )
     span, fractions = 1.5 * manifold.direction * manifold.leaving_time, np.linspace(0, 1, _SAMPLES + 1)
     paths = flow.propagate(

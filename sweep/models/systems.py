@@ -1,6 +1,6 @@
 """Constants of the named three-body systems.
 
-Mass ratios are those of JPL's periodic-orbit catalog, and Richmond's (2024) for Sun-Mars. Lengths are
+Mass ratios are those of JPL's periodic-orbit catalog, and Richmond's (2024) for Sun-Mars and Ganymede. Lengths are
 physical mean distances and radii are mean radii. The unit of time follows from Kepler's third law.
 """
 
@@ -26,6 +26,8 @@ SYSTEMS = {
     "earth-moon": System(1.215058560962404e-2, 384400.0, 403503.2355, 6371.0, 1737.1),
     "sun-earth": System(3.0542e-6, 149597870.7, 1.32712843545e11, 695700.0, 6371.0),
     "sun-mars": System(3.22715e-7, 227940827.0, 1.32712482870e11, 695700.0, 3389.5),
+    "sun-venus": System(2.4478323e-6, 108208930.0, 1.32712764877e11, 695700.0, 6051.8),
+    "jupiter-ganymede": System(7.804e-5, 1070400.0, 1.26696422e8, 69911.0, 2631.2),
     "mars-phobos": System(1.611081404409632e-8, 9377.2, 42828.3743, 3389.5, 11.1),
     "jupiter-europa": System(2.52801752854e-5, 671100.0, 1.26689735e8, 69911.0, 1560.8),
     "saturn-titan": System(2.366393158331484e-4, 1221870.0, 3.7940184e7, 58232.0, 2574.7),

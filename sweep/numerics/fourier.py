@@ -104,7 +104,7 @@ class Grid:
         weights = np.ones((len(angles), 1))
         for n, ik, angle in zip(self.shape, self._ik, angles.T, strict=True):
             cardinal = _inverse(np.exp(-ik * angle[:, None]), n)
-            weights = (weights[:, :, None] * cardinal[:, None, :]).reshape(len(angles), -1)
+            weights = (weights[:, :, None] * cardinal[:, None, :]).reshape(len(angles), n * weights.shape[1])
         return weights @ values
 
     def spectrum(self, values: np.ndarray, axis: int) -> np.ndarray:

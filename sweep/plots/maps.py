@@ -12,10 +12,12 @@ from torusweep.errors import InputError
 from torusweep.plots.colors import scatter_colored
 from torusweep.plots.figures import FAINT, INK, axis_label, literal, new_figure, shortened, style_axes
 from torusweep.plots.marks import mark_bifurcations
-from torusweep.plots.members import model_label, read_column, scalar_column
+from torusweep.plots.members import family_label, model_label, read_column, scalar_column
 from torusweep.plots.panels import MOST_TOGETHER, add_legend, grid_shape
 
-_COMPONENTS = {f"state[{k}]": name for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))}
+_COMPONENTS = {f"state[{k}]": name for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))} | {
+    f"arrival_phases[{k}]": f"θ{k} at arrival (rad)" for k in range(2)
+}
 
 
 def selected_rows(catalog: Catalog, table: str, where: str | None) -> np.ndarray:
@@ -92,6 +94,54 @@ def plot_formations(
     where: str | None = None,
 ) -> Figure:
     return plot_table(catalog, "formations", x, y, color, where)
+
+
+def plot_transfers(
+    catalog: Catalog,
+    x: str = "flight_days",
+    y: str = "dv_mps",
+    color: str = "route",
+    where: str | None = None,
+) -> Figure:
+    return plot_table(catalog, "transfers", x, y, color, where)
+
+
+def plot_arrivals(catalog: Catalog, color: str = "flight_days", where: str | None = None) -> Figure:
+    """Where on its torus each transfer arrives."""
+    return plot_table(catalog, "transfers", "arrival_phases[0]", "arrival_phases[1]", color, where)
+
+
+def plot_phases(catalog: Catalog, color: str = "dv_mps", where: str | None = "search_id == 0") -> Figure:
+    """The cheapest transfer from each point of a torus, or with color="transfers" their number."""
+    return plot_table(catalog, "phase_maps", "theta0", "theta1", color, where)
+
+
+def plot_fronts(catalog: Catalog, where: str | None = None) -> Figure:
+    names = ["rank", "route", "departure_family", "departure_point", "flight_days", "dv_mps"]
+    rows, figure = catalog.read("fronts", selected_rows(catalog, "fronts", where), names), new_figure(11, 6.2)
+    axes = figure.add_subplot()
+    style_axes(axes)
+    groups = list(zip(*(rows[name].tolist() for name in names[:4]), strict=True))
+    for k, (rank, route, family, point) in enumerate(sorted(set(groups))[:20]):
+        own = [each == (rank, route, family, point) for each in groups]
+        style = (
+            {"marker": "*", "markersize": 14}
+            if route == "hohmann"
+            else {"marker": "os"[k // 10], "markersize": 3}
+        )
+        label = literal(f"{rank}. {route}, {family_label(family, point, '')}")
+        axes.plot(
+            rows["flight_days"][own],
+            rows["dv_mps"][own],
+            drawstyle="steps-post",
+            linewidth=1,
+            label=label,
+            **style,
+        )  # type: ignore[arg-type]
+    axes.set(xlabel="flight time (days)", ylabel="total Δv (m/s)")
+    axes.set_title(literal(f"Pareto fronts in {catalog.name}"), loc="left", color=INK, fontsize=12)
+    figure.legend(loc="outside right center", frameon=False, fontsize=9)
+    return figure
 
 
 def plot_torus_maps(catalog: Catalog, color: str = "altitude_km", where: str | None = None) -> Figure:

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.store import Location
 from torusweep.errors import InputError, whole_number
 from torusweep.surveys.nearest import best_starts
-from torusweep.surveys.records import orbit_from, torus_from
+from torusweep.surveys.records import connection_from, orbit_from, refined_from, torus_from
 from torusweep.surveys.surfaces import MAPS, surface
 
 if TYPE_CHECKING:
@@ -21,6 +19,7 @@ if TYPE_CHECKING:
     from torusweep.models.model import Model
     from torusweep.orbits.orbit import Orbit
     from torusweep.tori.torus import Torus
+    from torusweep.transfers.refinement import Refined
 
 _STARTS = 2
 _ACCURACY = ("tolerance", "nodes", "max_nodes")
@@ -54,19 +53,12 @@ class Atlas(Catalog):
 
     def connection(self, row: int, table: str = "connections") -> Connection:
         """A row of `connections`, or of `near_misses`. Its `trajectory()` is the whole flight."""
-        from torusweep.connecting.connection import Connection
-
         values = self.row(table, whole_number("row", row, 0))
+        return connection_from(self.model(values["model_id"]), values)
 
-        def both(name: str) -> tuple[Any, Any]:
-            return values[f"departure_{name}"], values[f"arrival_{name}"]
-
-        first, second = (1 if side == "towards" else -1 for side in both("side"))
-        model, phases = self.model(values["model_id"]), np.array(both("phases"))
-        flight = values["waypoints"], values["departure_time"], values["arrival_time"], both("cut")
-        return Connection(
-            model, *flight, both("period"), phases, (first, second), values["error"], table == "near_misses"
-        )
+    def refined(self, row: int) -> Refined:
+        """A trajectory in the ephemeris."""
+        return refined_from(self.row("refined", whole_number("row", row, 0)))
 
     def torus_at(
         self,

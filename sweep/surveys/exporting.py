@@ -21,7 +21,7 @@ from torusweep.surveys.atlas import Atlas
 from torusweep.surveys.document import spelled
 from torusweep.surveys.trajectories import CHOICES, Sampling
 
-FORMATS = ("csv", "json", "parquet", "jpl-csv", "jpl-json")
+FORMATS = ("csv", "json", "parquet", "jpl-csv", "jpl-json", "oem")
 STANDARD_OUTPUT = "-"
 
 _JPL_BRANCHES = {"north": "N", "south": "S", "east": "E", "west": "W"}
@@ -43,7 +43,7 @@ def export(
 ) -> int:
     """Write the rows that `Catalog.query` would give, and return their number.
 
-    `format` is csv, json, parquet, jpl-csv or jpl-json, by default after the file's ending. With `samples`,
+    `format` is csv, json, parquet, jpl-csv, jpl-json or oem, by default after the file's ending. With `samples`,
     each orbit or torus gives states at that many steps a period, as `sampling` says: `frame`, `origin`,
     `units`, `revolutions` and `arcs`. An earlier file is replaced only once the new one is whole.
     """
@@ -56,6 +56,17 @@ def export(
         names = [schema.dimension, *(column.name for column in schema.stored_columns)]
     described = {name: atlas.describe(table, name) for name in names}
     rows = atlas.select(table, where, sort, limit).rows
+    if form == "oem":
+        from torusweep.transfers.oem import oem_text
+
+        if table != "refined" or len(rows) != 1 or columns or sampler:
+            raise InputError(
+                f"an OEM holds one whole row of the table refined, and this chooses {len(rows)} of {table}; use --where"
+            )
+        text = oem_text(atlas.refined(rows[0]), f"{atlas.name.removesuffix('.zarr')}-{rows[0]}")
+        with _replacing(file, atlas) as out:
+            out.write(text)
+        return 1
     if form.startswith("jpl"):
         _write_jpl(atlas, table, rows, form, file)
         return len(rows)

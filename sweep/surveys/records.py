@@ -1,4 +1,4 @@
-"""Orbits and tori as rows of a catalog, and back."""
+"""Orbits, tori and trajectories as rows of a catalog, and back."""
 
 from __future__ import annotations
 
@@ -7,16 +7,31 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from torusweep.errors import InputError
+
 if TYPE_CHECKING:
     from torusweep.catalogs.schema import Rows
+    from torusweep.connecting.connection import Connection
+    from torusweep.models.ephemeris import Ephemeris
     from torusweep.models.model import Model
     from torusweep.orbits.orbit import Orbit
     from torusweep.surveys.sources import Row
     from torusweep.tori.torus import Torus
+    from torusweep.transfers.refinement import Refined
 
 #: The columns from which each can be rebuilt.
 ORBIT_KEYS = ("state", "period", "family")
 TORUS_KEYS = ("nodes", "segments", "n1", "n2", "period", "rho1", "rho2", "error", "clock")
+CONNECTION_KEYS = (
+    "waypoints",
+    "error",
+    "dv",
+    *(
+        f"{end}_{name}"
+        for end in ("departure", "arrival")
+        for name in ("time", "cut", "period", "phases", "side")
+    ),
+)
 
 
 def essentials(row: Row) -> dict[str, Any]:
@@ -45,6 +60,48 @@ def torus_from(model: Model, row: Mapping[str, Any]) -> Torus:
         [row[f"rho{k}"] for k in axes],
         row["error"],
         clock,
+    )
+
+
+def connection_from(model: Model, row: Mapping[str, Any]) -> Connection:
+    from torusweep.connecting.connection import Connection
+
+    def both(name: str) -> tuple[Any, Any]:
+        return row[f"departure_{name}"], row[f"arrival_{name}"]
+
+    first, second = (1 if side == "towards" else -1 for side in both("side"))
+    flight = np.array(row["waypoints"]), row["departure_time"], row["arrival_time"], both("cut")
+    return Connection(
+        model.unforced,
+        *flight,
+        both("period"),
+        np.array(both("phases")),
+        (first, second),
+        row["error"],
+        bool(row["dv"]),
+    )
+
+
+def ephemeris_of(row: Mapping[str, Any]) -> Ephemeris:
+    from torusweep.models.ephemeris import Ephemeris
+
+    if row["status"] != "found":
+        raise InputError(f"this row has no trajectory: {row['status']}")
+    return Ephemeris(row["epoch"], kernel=row["kernel"] or None, reach_days=row["flight_days"] + 10)
+
+
+def refined_from(row: Mapping[str, Any]) -> Refined:
+    from torusweep.transfers.refinement import Refined
+
+    model, path = ephemeris_of(row), row["path"]
+    return Refined(
+        model,
+        path[:, 0],
+        path[:, 1:],
+        row["burn_node"],
+        row["burn"],
+        row["error"],
+        row["drift_km"] / model.length_km,
     )
 
 

@@ -24,6 +24,8 @@ class Arcs:
     ends: np.ndarray
     span: float | np.ndarray
     phases: np.ndarray | None = None
+    #: A model of its own, and the times in it at which the arcs start.
+    dated: tuple[Model, np.ndarray] | None = None
 
 
 def largest_misses(model: Model, claims: Sequence[Arcs]) -> np.ndarray:
@@ -31,12 +33,14 @@ def largest_misses(model: Model, claims: Sequence[Arcs]) -> np.ndarray:
     counts = [len(claim.starts) for claim in claims]
     ends = None
     phases = [claim.phases for claim in claims if claim.phases is not None]
-    if all(counts) and len(phases) in (0, len(claims)):
+    dated = claims[0].dated
+    if all(counts) and len(phases) in (0, len(claims)) and (not dated or len(claims) == 1):
         ends = integrate(
-            model if phases else model.unforced,
+            dated[0] if dated else model if phases else model.unforced,
             model.narrowed(np.concatenate([claim.starts for claim in claims])),
             np.concatenate(phases or [np.empty((sum(counts), 0))]),
             np.concatenate([np.broadcast_to(claim.span, len(claim.starts)) for claim in claims]),
+            dated[1] if dated else 0.0,
         )
     if ends is None:  # one bad arc stops the whole stack, so find out whose it is
         alone = len(claims) == 1
@@ -45,7 +49,9 @@ def largest_misses(model: Model, claims: Sequence[Arcs]) -> np.ndarray:
     return np.maximum.reduceat(np.where(np.isnan(misses), np.inf, misses), np.cumsum(counts) - counts)
 
 
-def integrate(model: Model, starts: np.ndarray, phases: np.ndarray, spans: np.ndarray) -> np.ndarray | None:
+def integrate(
+    model: Model, starts: np.ndarray, phases: np.ndarray, spans: np.ndarray, epochs: np.ndarray | float = 0.0
+) -> np.ndarray | None:
     """Where the arcs end, or None on failure. They form one ODE, in the fraction of each one's span."""
     field, origin, arguments = _lambdified(model.equations)
     parameters = list(model.parameters.values())
@@ -54,7 +60,7 @@ def integrate(model: Model, starts: np.ndarray, phases: np.ndarray, spans: np.nd
     def rates(fraction: float, flat: np.ndarray) -> np.ndarray:
         states = flat.reshape(len(shift), -1)
         result = np.empty_like(states)
-        known = fraction * spans, *states, *phases.T, *parameters
+        known = epochs + fraction * spans, *states, *phases.T, *parameters
         outputs = model.plugin_outputs(*given) if (given := arguments(*known)) else ()
         for out, rate in zip(result, field(*known, *outputs), strict=True):
             np.multiply(rate, spans, out=out)

@@ -23,6 +23,7 @@ from torusweep.catalogs.where import parse_where
 from torusweep.errors import InputError, require_choice
 from torusweep.models.model import Model
 from torusweep.models.registry import build_model
+from torusweep.surveys.records import ephemeris_of
 from torusweep.surveys.reintegration import Arcs, largest_misses
 from torusweep.tori.clock import segment_times, timing
 
@@ -40,6 +41,8 @@ class Check:
 
     measure: str
     arcs: Callable[[Model, Mapping[str, Any]], Arcs]
+    #: The rows that claim anything.
+    where: str | None = None
 
 
 @dataclass(frozen=True)
@@ -125,11 +128,18 @@ def _connection_arcs(model: Model, row: Mapping[str, Any]) -> Arcs:
     return Arcs(starts, ends, spans)
 
 
+def _refined_arcs(model: Model, row: Mapping[str, Any]) -> Arcs:
+    times, ends = row["path"][:, 0], row["path"][1:, 1:].copy()
+    ends[row["burn_node"] - 1, 3:] -= row["burn"]
+    return Arcs(row["path"][:-1, 1:], ends, np.diff(times), dated=(ephemeris_of(row), times[:-1]))
+
+
 CHECKS = {
     "orbits": Check("closure", _orbit_arcs),
     "tori": Check("invariance defect", _torus_arcs),
     "connections": Check("gap", _connection_arcs),
     "near_misses": Check("gap", _connection_arcs),
+    "refined": Check("gap", _refined_arcs, "status == 'found'"),
 }
 
 
@@ -164,7 +174,10 @@ def verify(
     if damage := opened.damage():
         return Verification(damage, {})
 
-    matched = {name: opened.select(name, where).rows for name in names}
+    matched = {
+        name: np.intersect1d(*(opened.select(name, each).rows for each in (where, CHECKS[name].where)))
+        for name in names
+    }
     if where and not any(map(len, matched.values())):
         raise InputError(f"no row meets {where!r}, so there is nothing to verify")
     chosen = {name: _sample(rows, sample, seed) for name, rows in matched.items()}

@@ -25,6 +25,15 @@ _ATTRIBUTES = (
     "periapsis_km",
     "apoapsis_km",
 )
+
+
+def harmonic_km(torus: Torus, axis: int) -> float:
+    """The largest Fourier amplitude of a coordinate, among the harmonics of first order in each angle."""
+    harmonics = np.abs(np.fft.fft2(torus.surface(16, 16)[:-1, :, axis])) / 128
+    harmonics[0, 0] = 0.0
+    return float(harmonics[np.ix_([-1, 0, 1], [0, 1])].max()) * torus.model.length_km
+
+
 CHARACTERISTICS: dict[str, Measure] = {
     **{name: attrgetter(name) for name in _ATTRIBUTES},
     "perilune_km": attrgetter("periapsis_km"),
@@ -32,6 +41,8 @@ CHARACTERISTICS: dict[str, Measure] = {
     "omega2": lambda torus: torus.frequencies[2],
     "amplitude1": lambda torus: torus.amplitudes[1],
     "amplitude1_km": lambda torus: torus.amplitudes[1] * torus.model.length_km,
+    "amplitude_x_km": lambda torus: harmonic_km(torus, 0),
+    "amplitude_z_km": lambda torus: harmonic_km(torus, 2),
     "multiplier": lambda torus: float(np.abs(torus.multipliers).max(initial=1.0)),
 }
 # The displacement for a difference, as a fraction of the curve's size.

@@ -5,24 +5,9 @@ import csv
 import numpy as np
 import pytest
 from support.meshes import ellipsoid_mesh, obj_text
-from support.toy_cluster import threaded_client
-from typer.testing import CliRunner
+from support.surveys import command, surveyed
 
 import torusweep as ts
-from torusweep.cli.app import app
-from torusweep.surveys.verify import verify
-
-
-def surveyed(survey, folder):
-    with threaded_client(1) as client:
-        assert ts.run(survey, folder / "a.zarr", client, progress=False).ok
-    assert verify(folder / "a.zarr", sample=2).passed
-    return ts.open_catalog(folder / "a.zarr")
-
-
-def command(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)))
-    assert result.exit_code == 0, result.output
 
 
 def test_forced_tori_with_maps_manifolds_and_true_distances(tmp_path):

@@ -1,0 +1,159 @@
+"""The Earth, the Moon and the Sun as point masses, where a JPL ephemeris puts them."""
+
+import math
+import struct
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PositiveFloat
+
+from torusweep.errors import InputError
+from torusweep.models.epochs import J2000, epoch_seconds, epoch_text
+from torusweep.models.model import SECONDS_PER_DAY, Body
+from torusweep.models.settings import Configured, Strict
+from torusweep.models.systems import SYSTEMS
+
+if TYPE_CHECKING:
+    from torusweep.kernels.equations import Equations
+
+#: Of DE421, in km³/s².
+GM_KM3_S2 = {"earth": 398600.436233, "moon": 4902.800076, "sun": 132712440040.944}
+# JPL's Moon comes in pieces of four days, so pieces that line up with them lose nothing.
+_INTERVAL_DAYS = 4.0
+_SUN, _PAIR, _MOON, _EARTH = (0, 10), (0, 3), (3, 301), (3, 399)
+
+
+def _equations() -> "Equations":
+    import sympy
+
+    from torusweep.kernels.equations import Plugin
+    from torusweep.models.rotating import distance, rotating, symbols, t
+
+    masses, places = symbols("earth moon sun"), symbols("p:6")
+    potential, pull = masses[0] / distance(), [0, 0, 0]
+    for mass, place in zip(masses[1:], (places[:3], places[3:]), strict=True):
+        potential += mass / distance(*place)
+        pull = [
+            each - mass * p / sympy.sqrt(sum(q**2 for q in place)) ** 3
+            for each, p in zip(pull, place, strict=True)
+        ]
+    plugin = Plugin("torusweep.kernels.fields.ephemeris:positions", (t,), places)
+    return rotating(potential, pull, spin=0, parameters=masses, time=t, plugins=(plugin,))
+
+
+@lru_cache(maxsize=4)
+def _segments(kernel: str | None) -> dict[tuple[int, int], list[Any]]:
+    try:
+        from jplephem.spk import SPK
+
+        if kernel is None:
+            import skyfield_data
+
+            kernel = str(Path(skyfield_data.__file__).with_name("data") / "de421.bsp")
+    except ImportError:
+        raise InputError(
+            "the ephemeris needs jplephem and skyfield-data; install torusweep[ephemeris]"
+        ) from None
+    try:
+        found = SPK.open(kernel).segments
+        pairs = {
+            pair: [s for s in found if (s.center, s.target) == pair] for pair in (_SUN, _PAIR, _MOON, _EARTH)
+        }
+        for each in (segment for segments in pairs.values() for segment in segments):
+            each.compute(each.start_jd)
+    except (OSError, ValueError, TypeError, struct.error) as error:
+        raise InputError(
+            f"cannot read {kernel} as an SPK file: {getattr(error, 'strerror', None) or error}"
+        ) from None
+    if not all(pairs.values()):
+        raise InputError(f"{kernel} does not hold the Sun, the Earth, the Moon and their barycentre")
+    return pairs
+
+
+class Ephemeris(Configured):
+    """Geocentric, in the axes of the ICRF and the Earth-Moon units, with time zero at `epoch`.
+
+    `kernel` is an SPK file, by default DE421. The flow reaches `reach_days` either way, and fails beyond.
+    """
+
+    kind = "ephemeris"
+    spin = 0.0
+    equations = staticmethod(_equations)
+    length_km, time_s = SYSTEMS["earth-moon"].length_km, SYSTEMS["earth-moon"].time_s
+
+    class Settings(Strict):
+        epoch: str
+        kernel: str | None = None
+        reach_days: PositiveFloat = 400.0
+
+    def __init__(self, epoch: Any = None, **settings: Any) -> None:
+        super().__init__(epoch=str(epoch), **settings)
+        self.seconds = epoch_seconds(self.settings.epoch)
+        segments = _segments(self.settings.kernel).values()
+        self._span = (
+            max(min(s.start_second for s in each) for each in segments),
+            min(max(s.end_second for s in each) for each in segments),
+        )
+        self.require(0.0)
+
+    def require(self, times: ArrayLike) -> None:
+        seconds = self.seconds + self.time_s * np.array([np.min(times), np.max(times)])
+        for second in seconds[(seconds < self._span[0]) | (seconds > self._span[1])]:
+            first, last, wanted = (_date(each) for each in (*self._span, second))
+            raise InputError(
+                f"{self.settings.kernel or 'DE421'} covers {first} to {last}, and this needs {wanted}"
+            )
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: gm * self.time_s**2 / self.length_km**3 for name, gm in GM_KM3_S2.items()}
+
+    @property
+    def secondary(self) -> Body:
+        return Body("Earth", (0.0, 0.0, 0.0), SYSTEMS["earth-moon"].primary_radius_km)
+
+    def moon_and_sun(self, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Their states, from the file itself."""
+        self.require(times)
+        whole, rest = divmod(self.seconds, SECONDS_PER_DAY)
+        days, states = (rest + self.time_s * np.ravel(times)) / SECONDS_PER_DAY, {}
+        for pair, segments in _segments(self.settings.kernel).items():
+            states[pair] = np.full((len(days), 6), np.nan)
+            for each in segments:
+                if (
+                    inside := (each.start_jd - J2000 - whole <= days) & (days <= each.end_jd - J2000 - whole)
+                ).any():
+                    position, rate = each.compute_and_differentiate(J2000 + whole, days[inside])
+                    states[pair][inside] = (
+                        np.vstack([position[:3], rate[:3] * self.time_s / SECONDS_PER_DAY]).T / self.length_km
+                    )
+        moon, sun = states[_MOON] - states[_EARTH], states[_SUN] - states[_PAIR] - states[_EARTH]
+        return moon.reshape(*np.shape(times), 6), sun.reshape(*np.shape(times), 6)
+
+    def plugin_outputs(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:
+        return [axis for body in self.moon_and_sun(arguments[0]) for axis in body[:, :3].T]
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        from torusweep.kernels.fields.ephemeris import TERMS
+
+        length, reach = _INTERVAL_DAYS * SECONDS_PER_DAY, self.settings.reach_days * SECONDS_PER_DAY
+        first = max(math.floor((self.seconds - reach - self._span[0]) / length), 0)
+        last = min(
+            math.ceil((self.seconds + reach - self._span[0]) / length),
+            math.floor((self._span[1] - self._span[0]) / length),
+        )
+        start, nodes = self._span[0] + first * length - self.seconds, np.polynomial.chebyshev.chebpts1(TERMS)
+        times = (start + length * (np.arange(last - first)[:, None] + (nodes + 1) / 2)) / self.time_s
+        places = np.concatenate([body[..., :3] for body in self.moon_and_sun(times)], axis=-1)
+        series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, TERMS - 1)) @ places
+        return np.concatenate([[start / self.time_s, length / self.time_s, last - first], series], axis=None)
+
+
+def _date(seconds: float) -> str:
+    year = 2000 + seconds / SECONDS_PER_DAY / 365.25
+    return epoch_text(seconds)[:10] if 2 < year < 9998 else f"the year {year:.0f}"

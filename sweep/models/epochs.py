@@ -1,0 +1,58 @@
+"""Epochs, as seconds of TDB since J2000. Leap seconds and the offset of TDB are ERFA's."""
+
+import re
+import warnings
+from datetime import date, datetime, timedelta
+
+from torusweep.errors import InputError
+from torusweep.models.model import SECONDS_PER_DAY
+
+J2000 = 2451545.0
+_NOON = datetime(2000, 1, 1, 12)
+_FORM = re.compile(
+    r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(UTC|TDB|Z|\+00:00)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def epoch_seconds(epoch: str | date) -> float:
+    """From a date such as "2030-01-15" or "2030-01-15T06:00:00 TDB". It is UTC unless it says otherwise."""
+    import erfa
+
+    if not (found := _FORM.fullmatch(str(epoch).strip())):
+        raise InputError(
+            f"an epoch is written as 2030-01-15T06:00:00, in UTC or followed by TDB; not {epoch!r}"
+        )
+    *fields, second, scale = found.groups("0")
+    scale = "TDB" if scale.upper() == "TDB" else "UTC"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", erfa.ErfaWarning)
+        # No leap second is known far ahead, and none is assumed.
+        warnings.filterwarnings("ignore", ".*dubious year", erfa.ErfaWarning)
+        try:
+            day, part = erfa.dtf2d(scale, *map(int, fields), float(second))
+        except (erfa.ErfaError, erfa.ErfaWarning):
+            raise InputError(f"there is no such date or time as {epoch!r}") from None
+        if scale == "UTC":
+            day, part = erfa.taitt(*erfa.utctai(day, part))
+            part += erfa.dtdb(day, part, 0.0, 0.0, 0.0, 0.0) / SECONDS_PER_DAY
+    return float((day - J2000) * SECONDS_PER_DAY + part * SECONDS_PER_DAY)
+
+
+def epoch_text(seconds: float, scale: str = "TDB") -> str:
+    """To the millisecond, with its scale."""
+    if scale == "TDB":
+        return (
+            f"{(_NOON + timedelta(milliseconds=round(1e3 * seconds))).isoformat(timespec='milliseconds')} TDB"
+        )
+    if scale != "UTC":
+        raise InputError(f"the scale is TDB or UTC, not {scale!r}")
+    import erfa
+
+    part = seconds / SECONDS_PER_DAY
+    with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
+        terrestrial = part - erfa.dtdb(J2000, part, 0.0, 0.0, 0.0, 0.0) / SECONDS_PER_DAY
+        year, month, day, clock = erfa.d2dtf("UTC", 3, *erfa.taiutc(*erfa.tttai(J2000, terrestrial)))
+    return (
+        f"{year:04}-{month:02}-{day:02}T{clock['h']:02}:{clock['m']:02}:{clock['s']:02}.{clock['f']:03} UTC"
+    )

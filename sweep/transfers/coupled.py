@@ -1,0 +1,238 @@
+"""Transfers between the orbits or tori of two coupled systems, with one burn on the section (Canalias 2007)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from torusweep.connecting.correction import meet
+from torusweep.connecting.cuts import hill_units
+from torusweep.connecting.index import Patches, intersections
+from torusweep.connecting.search import leg_of
+from torusweep.errors import InputError, number, whole_number
+from torusweep.models.frames import turn
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.torus import Torus
+from torusweep.transfers.coupling import Coupling, Side
+from torusweep.transfers.course import Course, on_manifold
+from torusweep.transfers.results import Columns, Transfers
+
+#: The largest gap on the section, in the outer system's Hill units: 150 m at the Earth. Each arc magnifies
+#: rounding to a hundredth of that.
+TOLERANCE = 1e-7
+_LAPS, _IMPROVED = 300, 12
+# Periods on each source, which anchor the ends in the ephemeris.
+_STAYS = (3.0, 2.0)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The inner and the outer side, which meet at a section `degrees` from the outer +x."""
+
+    inner: Side
+    outer: Side
+    degrees: float
+
+    @classmethod
+    def of(
+        cls,
+        departure: Orbit | Torus,
+        arrival: Orbit | Torus,
+        coupling: Coupling,
+        degrees: float,
+        step_offs_km: Sequence[float | None] = (None, None),
+    ) -> "Pair":
+        ends = [(departure, "unstable", step_offs_km[0]), (arrival, "stable", step_offs_km[1])]
+        inner, outer = (
+            leg_of(source, kind, 1, section, step_off, escape=math.inf)
+            for (source, kind, step_off), section in zip(
+                ends[:: 1 if departure.model == coupling.inner else -1],
+                coupling.sections(degrees),
+                strict=True,
+            )
+        )
+        return cls(Side(inner.manifold, inner.bounds, coupling), Side(outer.manifold, outer.bounds), degrees)
+
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        return self.inner, self.outer
+
+    @property
+    def coupling(self) -> Coupling:
+        assert self.inner.coupling
+        return self.inner.coupling
+
+    @property
+    def planar(self) -> bool:
+        sources = [side.manifold.source for side in self.sides]
+        return self.coupling.axes[2, 2] > 1 - 1e-14 and all(
+            isinstance(s, Orbit) and np.abs(s.state[[2, 5]]).max() < 1e-10 for s in sources
+        )
+
+    @property
+    def components(self) -> np.ndarray:
+        """As rows: position and then velocity, along the section, across it and up, in Hill units."""
+        return np.kron(np.eye(2), turn(2, -math.radians(self.degrees))) / hill_units(self.coupling.outer)
+
+    @property
+    def matched(self) -> np.ndarray:
+        """In the plane, one position is too few, so the velocity along the section is matched too."""
+        return self.components[[0, 3] if self.planar else [0, 2]]
+
+    def transfers(self, inner: np.ndarray, outer: np.ndarray, route: str = "coupled") -> Transfers:
+        """Of the points that meet on each side."""
+        one, other = (
+            side.shoot(points, False) for side, points in zip(self.sides, (inner, outer), strict=True)
+        )
+        first, last = (one, other)[:: one.manifold.direction]
+        jumps, speed = (last.crossings - first.crossings)[:, 0], self.coupling.outer.speed_mps
+        columns: Columns = {"route": np.full(len(jumps), route), "state": first.crossings[:, 0]}
+        for name, arcs in (("departure", first), ("arrival", last)):
+            source = arcs.manifold.source
+            columns |= {
+                f"{name}_phases": arcs.phases,
+                f"{name}_state": arcs.starts,
+                f"{name}_days": np.abs(arcs.times) * source.model.days(1.0),
+                f"{name}_jacobi": np.full(len(jumps), source.jacobi),
+            }
+        columns |= {
+            "dv_mps": np.linalg.norm(jumps[:, 3:], axis=1) * speed,
+            "burn_vector_mps": jumps[:, 3:] * speed,
+            "flight_days": columns["departure_days"] + columns["arrival_days"],
+            "error": np.abs(jumps @ self.matched.T).max(axis=1),
+            "sun_angle_deg": np.full(len(jumps), math.degrees(self.coupling.sun_angle) % 360),
+        }
+        courses = [
+            partial(self._course, *each) for each in zip(inner, outer, one.times, other.times, strict=True)
+        ]
+        systems = [getattr(model, "system", None) for model in (self.coupling.inner, self.coupling.outer)]
+        return Transfers(columns, courses=courses if systems == ["earth-moon", "sun-earth"] else ())
+
+    def _course(self, *ends: np.ndarray) -> Course:
+        parts = []
+        for side, point, time, stay in zip(self.sides, ends[:2], ends[2:], _STAYS, strict=True):
+            parts.append(on_manifold(side.manifold, point, float(time), stay * side.manifold.source.period))
+            parts[-1][:, 0] -= side.manifold.model.days(float(time))
+        first, last = parts[:: self.inner.manifold.direction]
+        return Course(np.vstack([first[:-1], last]), len(first) - 1, self.coupling.sun_angle)
+
+
+def coupled_pair(
+    departure: Orbit | Torus,
+    arrival: Orbit | Torus,
+    *,
+    inner_deg: float | None = None,
+    outer_deg: float | None = None,
+    moon_deg: float | None = None,
+    node_deg: float = 0.0,
+    inclination_deg: float = 0.0,
+    step_offs_km: Sequence[float | None] = (None, None),
+) -> Pair:
+    if not all(isinstance(end, Orbit | Torus) for end in (departure, arrival)) or (inner_deg is None) == (
+        moon_deg is None
+    ):
+        raise InputError("give two orbits or tori, and one of inner_deg and moon_deg")
+    outwards = departure.model.length_km < arrival.model.length_km
+    outer_deg = (270.0 if outwards else 90.0) if outer_deg is None else number("outer_deg", outer_deg)
+    node_deg, inclination_deg = number("node_deg", node_deg), number("inclination_deg", inclination_deg)
+    moon_deg = (
+        outer_deg - number("inner_deg", inner_deg) - node_deg
+        if moon_deg is None
+        else number("moon_deg", moon_deg)
+    )
+    inner, outer = (departure.model, arrival.model)[:: 1 if outwards else -1]
+    return Pair.of(
+        departure,
+        arrival,
+        Coupling.tilted(inner, outer, moon_deg, node_deg, inclination_deg),
+        outer_deg,
+        step_offs_km,
+    )
+
+
+def coupled_transfers(
+    departure: Orbit | Torus,
+    arrival: Orbit | Torus,
+    *,
+    grid: int = 48,
+    **geometry: float | Sequence[float | None] | None,
+) -> Transfers:
+    """From the unstable manifold of one to the stable manifold of the other, in either direction, cheapest first.
+
+    The section is a half-plane at `outer_deg` from +x in the outer frame, by default 270 outwards and 90
+    inwards, and at `inner_deg` in the inner one. Or else the moon is `moon_deg` past a node at `node_deg`, in a
+    plane of `inclination_deg`. A torus is sampled on a `grid` of phases. `step_offs_km` are those of the two
+    ends.
+    """
+    return search(coupled_pair(departure, arrival, **geometry), whole_number("grid", grid, 4))  # type: ignore[arg-type]
+
+
+def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Columns, int]:
+    """The points of each side that meet, the map of a search with a torus, and the number of arcs that it
+    started with."""
+    sheet = next((k for k in (1, 0) if pair.sides[k].manifold.dimension == 2), None)
+    sides, patches, tried = list(pair.sides), [], 0
+    for k, side in enumerate(pair.sides):
+        shape = np.array([grid, grid] if side.manifold.dimension == 2 else [_LAPS])
+        arcs = side.shoot(
+            side.manifold.points(*shape.tolist(), side=("away", "towards")[k]), sheet in (None, k)
+        )
+        widths = np.array([1, 2 * np.pi])[: len(shape)] / shape
+        edges = (
+            (pair.matched @ arcs.tangents[:, 0]).swapaxes(1, 2) * widths[:, None]
+            if sheet in (None, k)
+            else np.zeros((len(arcs), 1, 2))
+        )
+        if sheet not in (None, k):
+            sides[k], widths, sampled = replace(side, frozen=True), np.zeros(1), arcs
+        kept = np.isfinite(arcs.crossing_times[:, 0]) & (np.abs(edges).max(axis=(1, 2)) < 0.3)
+        patches.append(
+            Patches(
+                arcs.crossings[kept, 0] @ pair.matched.T,
+                edges[kept],
+                arcs.points[kept],
+                np.tile(widths, (kept.sum(), 1)),
+            )
+        )
+        tried += len(arcs)
+    found = np.hstack(
+        meet(
+            (sides[0], sides[1]),
+            *intersections(*patches),
+            rows=pair.matched,
+            close=0.1 * TOLERANCE,
+            near=TOLERANCE,
+        )
+    )
+    inner, outer = np.hsplit(found[np.sort(np.unique(found.round(6) + 0.0, axis=0, return_index=True)[1])], 2)
+    if sheet is None:
+        return inner, outer, {}, tried
+    costs, cells = (
+        pair.transfers(inner, outer)["dv_mps"],
+        {tuple(point.round(9)): k for k, point in enumerate(sampled.points)},
+    )
+    cell, cheapest = (
+        np.array([cells[tuple(point.round(9))] for point in (outer, inner)[sheet]], int),
+        np.full(len(sampled), np.nan),
+    )
+    np.fmin.at(cheapest, cell, costs)
+    phase_map = dict(zip(("theta0", "theta1"), sampled.phases.T, strict=True)) | {
+        "transfers": np.bincount(cell, minlength=len(sampled)),
+        "dv_mps": cheapest,
+    }
+    # The cheapest on the grid are then freed to move to the least burn nearby.
+    best = np.argsort(costs)[:_IMPROVED]
+    inner, outer = meet(pair.sides, inner[best], outer[best], near_miss=True)
+    inner, outer = meet(pair.sides, inner, outer, rows=pair.matched, close=0.1 * TOLERANCE, near=TOLERANCE)
+    return inner, outer, phase_map, tried
+
+
+def search(pair: Pair, grid: int = 48) -> Transfers:
+    inner, outer, phase_map, tried = meetings(pair, grid)
+    costs = pair.transfers(inner, outer)["dv_mps"]
+    order = np.argsort(costs)
+    # Several starts may have moved to one minimum.
+    order = order[np.diff(costs[order], prepend=-np.inf) > (0.5 if phase_map else 0.0)]
+    return replace(pair.transfers(inner[order], outer[order]), tally={"arcs": tried}, phase_map=phase_map)

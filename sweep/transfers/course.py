@@ -1,0 +1,143 @@
+"""A trajectory of a simpler model, as the first guess for one in the ephemeris."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from torusweep.connecting.connection import Connection
+from torusweep.errors import InputError
+from torusweep.manifolds.manifold import Manifold
+from torusweep.models.forced import FourBody
+from torusweep.models.frames import from_rotating
+from torusweep.models.model import Model
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.torus import Torus
+
+#: The frames of nodes: pulsating about the Moon, and about the Earth with the Sun; and inertial about the Earth, in the
+#: axes that the first has on day zero.
+FRAMES = {"earth-moon": 0, "sun-earth": 1, "inertial": 2}
+# The time between nodes, and in Hill radii how far from the Moon a four-body trajectory follows its frame.
+_SPACING, _NEAR_THE_MOON = 0.5, 2.5
+_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Course:
+    """Each of the `nodes` is its day, its frame and its state. The velocity may jump before the node `burn`.
+
+    The angles are those that day zero should have, or NaN. With `perigee`, the trajectory starts at one, and
+    keeps its height.
+    """
+
+    nodes: np.ndarray
+    burn: int = -1
+    sun_angle: float = math.nan
+    anomaly: float = math.nan
+    perigee: bool = False
+
+
+def nodes_along(
+    model: Model, path: Callable[[np.ndarray], np.ndarray], end: float, when: dict[str, Any] | None = None
+) -> np.ndarray:
+    """From time zero to `end`, in the order of time, each at the calmest point of its stretch."""
+    system, when = getattr(model, "system", None), when or {}
+    if system not in ("earth-moon", "sun-earth"):
+        raise InputError(
+            f"the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems, not of {model!r}"
+        )
+    count = math.ceil(abs(end) / _SPACING * (1 if system == "earth-moon" else 3))
+    times = np.linspace(0, end, count * _SAMPLES + 1)
+    states = path(times)
+    calm = np.min(
+        [np.linalg.norm(states[:, :3] - body.xyz, axis=1) ** 3 / body.gm for body in model.bodies], axis=0
+    )
+    inner = np.arange(count) * _SAMPLES + 3 + calm[:-1].reshape(count, -1)[:, 3:-2].argmax(axis=1)
+    kept = np.array([0, *inner[calm[inner] > 0.004], len(times) - 1])[:: 1 if end > 0 else -1]
+    times, states = times[kept], states[kept] - np.append(model.secondary.xyz, np.zeros(3))
+    days = model.days(1.0) * (model.mean_anomaly(times, **when) - model.mean_anomaly(**when))
+    frames = np.full(len(times), FRAMES[system])
+    # A pulsating frame's own time is the true anomaly, and that of a node is the circular orbit's.
+    nodes = states * np.where(
+        np.arange(6) < 3, 1.0, np.sqrt((1 - model.eccentricity**2) / model.stretch(times, **when))[:, None]
+    )
+    if isinstance(model, FourBody):
+        far = np.linalg.norm(states[:, :3], axis=1) > _NEAR_THE_MOON * model.hill_radius
+        inertial = model.unpulsated(from_rotating(states + np.eye(6)[0], times), times, **when)
+        nodes[far], frames[far] = inertial[far], FRAMES["inertial"]
+    return np.column_stack([days, frames, nodes])
+
+
+def on_source(source: Orbit | Torus, phases: Sequence[float], duration: float) -> np.ndarray:
+    """Nodes on an orbit or a torus, from its θ0 and θ1."""
+    if isinstance(source, Orbit):
+        return nodes_along(
+            source.model, lambda t: source.states(phases[0] / (2 * np.pi) + t / source.period), duration
+        )
+    angles = np.array([*phases, 0.0][: len(source.frequencies)])
+    return nodes_along(
+        source.model,
+        lambda t: source.states(*(angles + np.outer(t, source.frequencies)).T),
+        duration,
+        timing_at(source, angles),
+    )
+
+
+def timing_at(torus: Torus, angles: np.ndarray) -> dict[str, Any]:
+    time = angles[0] / torus.omega0
+    return torus.timing(angles[1:] - time * torus.frequencies[1:], time)
+
+
+def on_manifold(manifold: Manifold, point: np.ndarray, time: float, stay: float) -> np.ndarray:
+    """Nodes on an arc, after or before a `stay` on its source. The step-off is on day zero."""
+    model, start = manifold.model, manifold.starts(point[None])[0][0]
+    when = {name: value[0] for name, value in manifold.timing(point[None]).items()}
+    arc = nodes_along(
+        model,
+        lambda t: (
+            model.flow.propagate(start, time, fractions=np.linspace(0, 1, len(t)), **when).sampled_states
+        ),
+        time,
+        when,
+    )
+    source = on_source(manifold.source, manifold.phases(point[None])[0].tolist(), -manifold.direction * stay)
+    return np.vstack([source[:-1], arc] if manifold.direction > 0 else [arc, source[1:]])
+
+
+def with_the_sky(course: Course, model: Model, when: dict[str, Any]) -> Course:
+    return replace(
+        course,
+        sun_angle=float(model.sun_angle(**when)) if isinstance(model, FourBody) else math.nan,
+        anomaly=float(model.true_anomaly(**when)) if model.eccentricity else math.nan,
+    )
+
+
+def course_of(item: Orbit | Torus | Connection | Course, days: float | None = None) -> Course:
+    """An orbit or a torus is followed for `days`, by default for five periods."""
+    if isinstance(item, Course):
+        return item
+    if isinstance(item, Connection):
+        times, states = item.trajectory(4000)
+        nodes = nodes_along(
+            item.model,
+            lambda t: np.column_stack([np.interp(t, times - times[0], each) for each in states.T]),
+            item.flight_time,
+        )
+        return Course(
+            nodes,
+            int(np.abs(nodes[1:-1, 0] - item.model.days(item.departure_time)).argmin()) + 1
+            if item.near_miss
+            else -1,
+        )
+    if not isinstance(item, Orbit | Torus):
+        raise InputError(
+            f"an orbit, a torus, a connection or a transfer's course can be refined, not {type(item).__name__}"
+        )
+    course = Course(on_source(item, (0.0, 0.0), days / item.model.days(1.0) if days else 5 * item.period))
+    return (
+        with_the_sky(course, item.model, timing_at(item, np.zeros(len(item.frequencies))))
+        if isinstance(item, Torus)
+        else course
+    )

@@ -1,0 +1,204 @@
+"""From an orbit of one planet or moon to an orbit of another, along manifolds and the conics between them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+
+from torusweep.errors import ConvergenceError, InputError, number, whole_number
+from torusweep.models.cr3bp import CR3BP
+from torusweep.models.epochs import J2000, epoch_seconds, epoch_text
+from torusweep.models.frames import from_rotating, orbit_axes, turn, turned
+from torusweep.models.model import SECONDS_PER_DAY, Model
+from torusweep.models.systems import GM_SUN_KM3_S2
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.torus import Torus
+from torusweep.transfers import sky
+from torusweep.transfers.bridges import join
+from torusweep.transfers.conics import Elements, lambert
+from torusweep.transfers.gateways import Gateway, blended, moon_sphere, patched, sphere_radius, staged
+from torusweep.transfers.results import Columns, Transfers, joined, rows_of
+
+#: The inclination and the node of a body's orbit, and its angle past the node at J2000, in degrees.
+Plane = Sequence[float]
+
+
+def mmat(
+    departure: Orbit | Torus,
+    arrival: Orbit | Torus,
+    *,
+    burns: int = 1,
+    epoch: str | date = "2000-01-01T12:00:00 TDB",
+    days: Sequence[float] = (0.0,),
+    arcs: tuple[int, int] = (50, 50),
+    sphere_ratios: tuple[float, float] = (5e-4, 5e-4),
+    planes: tuple[Plane | None, Plane | None] = (None, None),
+    step_offs_km: tuple[float | None, float | None] = (None, None),
+    via: Orbit | None = None,
+    every_arrival: bool = False,
+) -> Transfers:
+    """Moon-to-moon analytical transfers, for departures these `days` after `epoch`. Pairs are for the two ends.
+
+    Each side of a manifold gives `arcs`. Of the arrival's, two burns use the one that reaches nearest the
+    departure, unless `every_arrival`. A departure from the Moon to a planet goes on in the Sun-Earth system,
+    directly or `via` an orbit there. Planets lie in their true planes, and other bodies in one plane, unless
+    `planes` are given.
+    """
+    if not all(
+        isinstance(end, Orbit | Torus) and end.model.kind == "cr3bp" and end.model.time_s > 0
+        for end in (departure, arrival)
+    ):
+        raise InputError("both ends are orbits or tori of CR3BPs with their length_km and time_s")
+    if burns not in (1, 2):
+        raise InputError(f"burns is 1 or 2, not {burns!r}")
+    counts, ratios = (
+        [whole_number("arcs", n) for n in arcs],
+        [number("sphere_ratio", r, positive=True) for r in sphere_ratios],
+    )
+    start, target = epoch_seconds(epoch), arrival.model
+    dates = [start + number("days", day) * SECONDS_PER_DAY for day in days]
+    route, home, gateways = _departures(departure, target, via, dates, counts[0], ratios[0], step_offs_km[0])
+    reaching = patched(arrival, "stable", counts[1], sphere_radius(target, ratios[1]), step_offs_km[1])
+    gm = _gm(target)
+    second, ends = _conics(reaching, np.eye(3), gm)
+    if burns == 2 and not every_arrival and len(second.anomaly):
+        best = np.array(
+            [second.periapsis.argmin() if home.length_km < target.length_km else second.apoapsis.argmax()]
+        )
+        second, ends = second[best], rows_of(ends, best)
+    # Everything is in the axes that the arrival's frame has at the first epoch.
+    ours, theirs = _axes(home, planes[0], start), _axes(target, planes[1], start)
+    parts = [Transfers({}, reaching.tally)]
+    for when, leaving in zip(dates, gateways, strict=True):
+        exits = when - start + leaving.columns["days"] * SECONDS_PER_DAY
+        first, starts = _conics(leaving, theirs.T @ ours @ turn(2, exits / home.time_s), gm)
+        i, j = np.indices((len(first.anomaly), len(second.anomaly))).reshape(2, -1)
+        if not len(i):
+            parts.append(Transfers({}, leaving.tally))
+            continue
+        found = join(first[i], second[j], burns)
+        one, other = rows_of(starts, i[found["pair"]]), rows_of(ends, j[found["pair"]])
+        needed = (
+            found["turn"] - (when - start + one["days"] * SECONDS_PER_DAY + found["duration"]) / target.time_s
+        )
+        burns_mps = np.column_stack([one["dv_mps"], 1e3 * found["burns"]])
+        columns = {
+            "route": np.full(len(needed), route),
+            "dv_mps": burns_mps.sum(axis=1),
+            "burns_mps": burns_mps,
+            "flight_days": one["days"]
+            - one["idle"]
+            + found["duration"] / SECONDS_PER_DAY
+            + other["days"]
+            - other["idle"],
+            "departure_days": one["days"] - one["idle"],
+            "arrival_days": other["days"] - other["idle"],
+            "departure_phases": one["phases"],
+            "arrival_phases": other["phases"],
+            "departure_state": one["state"],
+            "arrival_state": other["state"],
+            "departure_jacobi": np.full(len(needed), departure.jacobi),
+            "arrival_jacobi": np.full(len(needed), arrival.jacobi),
+            "phase_error_deg": (np.degrees(needed) + 180) % 360 - 180,
+            "error": found["gap"],
+            **dated(np.full(len(needed), when)),
+        }
+        parts.append(Transfers(columns, leaving.tally))
+    return joined(parts)
+
+
+def dated(seconds: np.ndarray) -> Columns:
+    distinct, which = np.unique(seconds, return_inverse=True)
+    return {
+        "epoch": np.array([epoch_text(each) for each in distinct], str)[which],
+        "epoch_jd": J2000 + seconds / SECONDS_PER_DAY,
+    }
+
+
+def _gm(model: Model) -> float:
+    return model.bodies[1].gm * model.length_km**3 / model.time_s**2
+
+
+def _departures(
+    departure: Orbit | Torus,
+    target: Model,
+    via: Orbit | None,
+    dates: Sequence[float],
+    arcs: int,
+    ratio: float,
+    step_off_km: float | None,
+) -> tuple[str, Model, Iterator[Gateway]]:
+    """The route's name, the system that is left last, and the gateway on each date."""
+    model = departure.model
+    if abs(_gm(model) / _gm(target) - 1) < 0.01 and via is None:
+        gateway = patched(departure, "unstable", arcs, sphere_radius(model, ratio), step_off_km)
+        return "patched", model, (gateway for _ in dates)
+    if getattr(model, "system", None) != "earth-moon" or abs(GM_SUN_KM3_S2 / _gm(target) - 1) > 0.01:
+        raise InputError(
+            "the two systems must circle one body, but for a departure from the Moon to a planet"
+        )
+    if via is None:
+        home = CR3BP.named("sun-earth")
+        lunar = patched(
+            departure, "unstable", arcs, max(moon_sphere(model, home), 1.2 * departure.apoapsis), step_off_km
+        )
+        return "direct", home, (blended(lunar, home, when, sphere_radius(home, ratio)) for when in dates)
+    if not isinstance(via, Orbit) or getattr(via.model, "system", None) != "sun-earth":
+        raise InputError("via is an orbit of the Sun-Earth system")
+    onward = patched(via, "unstable", arcs, sphere_radius(via.model, ratio))
+    return "staged", via.model, (staged(departure, via, onward, when) for when in dates)
+
+
+def _axes(model: Model, plane: Plane | None, seconds: float) -> np.ndarray:
+    """Of a system's rotating frame at an epoch. From there it turns uniformly."""
+    if plane is None and getattr(model, "system", None) in sky.PLANETS:
+        return orbit_axes(sky.planet(getattr(model, "system", None), seconds))
+    if np.shape(plane) not in ((), (3,)):
+        raise InputError(f"a plane is an inclination, a node and an angle past it, in degrees; not {plane!r}")
+    tilt, node, angle = np.radians(plane or np.zeros(3))
+    return turn(2, node) @ turn(0, tilt) @ turn(2, angle + seconds / model.time_s)
+
+
+def _conics(gateway: Gateway, axes: np.ndarray, gm: float) -> tuple[Elements, Columns]:
+    """The ellipses about the larger body, in km and seconds, with their arcs' columns."""
+    model = gateway.model
+    states = from_rotating(gateway.columns["state"] - np.append(model.bodies[1].xyz, np.zeros(3)), 0.0)
+    conics = Elements.of(turned(axes, states) * np.repeat([1, 1 / model.time_s], 3) * model.length_km, gm)
+    bound = np.flatnonzero(conics.eccentricity < 1)
+    return conics[bound], rows_of(gateway.columns, bound)
+
+
+def lambert_transfers(
+    departure: str, arrival: str, epoch: str | date, days: Sequence[float], flight_days: Sequence[float]
+) -> Transfers:
+    """Between the planets of two named systems, in their true places. The burns are the speeds relative to each."""
+    starts, spans = (each.ravel() * SECONDS_PER_DAY for each in np.meshgrid(days, flight_days, indexing="ij"))
+    starts = starts + epoch_seconds(epoch)
+    first, last = sky.planet(departure, starts), sky.planet(arrival, starts + spans)
+    burns = np.full((len(starts), 3), math.nan)
+    for burn, one, other, span in zip(burns, first, last, spans, strict=True):
+        try:
+            burn[:] = (
+                0,
+                *(
+                    1e3
+                    * np.linalg.norm(
+                        np.subtract(lambert(one[:3], other[:3], span, GM_SUN_KM3_S2), [one[3:], other[3:]]),
+                        axis=1,
+                    )
+                ),
+            )
+        except ConvergenceError:
+            continue
+    columns = {
+        "route": np.full(len(starts), "lambert"),
+        "dv_mps": burns.sum(axis=1),
+        "burns_mps": burns,
+        "flight_days": spans / SECONDS_PER_DAY,
+    }
+    found = np.isfinite(columns["dv_mps"])
+    return Transfers(
+        rows_of(columns | dated(starts) | {"phase_error_deg": 0 * spans}, found),
+        {"arcs": len(starts), "failed": int((~found).sum())},
+    )

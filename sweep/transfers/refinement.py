@@ -1,0 +1,233 @@
+"""Multiple shooting of least norm in the ephemeris, and the shrinking of a burn (Canalias 2007)."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from torusweep.connecting.connection import Connection
+from torusweep.errors import ConvergenceError, InputError, number
+from torusweep.kernels import events
+from torusweep.models.ephemeris import Ephemeris
+from torusweep.models.epochs import epoch_seconds, epoch_text
+from torusweep.models.frames import from_pulsating, orbit_axes, turned
+from torusweep.models.systems import SYSTEMS
+from torusweep.numerics.least_norm import least_norm
+from torusweep.orbits.orbit import Orbit
+from torusweep.tori.torus import Torus
+from torusweep.transfers.conics import Elements
+from torusweep.transfers.course import Course, course_of
+from torusweep.transfers.sky import matching_epochs
+
+#: The largest gap, in Earth-Moon units: 40 cm and a thousandth of a millimetre a second.
+TOLERANCE = 1e-9
+MOST_DAYS = 4000
+_FIRST_SHARE, _LEAST_SHARE = 0.25, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """A trajectory in the ephemeris `model`, as its `nodes` at `times`, with `burn` added just before the node
+    `burn_node`.
+
+    `drift` is how far any node has moved from the guess.
+    """
+
+    model: Ephemeris
+    times: np.ndarray
+    nodes: np.ndarray
+    burn_node: int
+    burn: np.ndarray
+    error: float
+    drift: float
+
+    @property
+    def epoch(self) -> str:
+        """Of time zero."""
+        return epoch_text(self.model.seconds)
+
+    @property
+    def dv_mps(self) -> float:
+        return float(np.linalg.norm(self.burn)) * self.model.speed_mps
+
+    @property
+    def flight_days(self) -> float:
+        return self.model.days(float(self.times[-1] - self.times[0]))
+
+    def states(self, times: ArrayLike) -> np.ndarray:
+        node = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
+        return self.model.flow.propagate(
+            self.nodes[node], times - self.times[node], start=self.times[node]
+        ).states
+
+    @cached_property
+    def closest_km(self) -> tuple[float, float]:
+        """To the centres of the Earth and of the Moon."""
+        earth, moon = self.samples(0.03)[2].min(axis=0) * self.model.length_km
+        return float(earth), float(moon)
+
+    def samples(self, radians: float = 0.05) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Times, states, and distances from the Earth and the Moon: at the nodes, and so often that no step
+        turns further about either."""
+        model, times, states = self.model, self.times, self.nodes
+
+        def distances(times: np.ndarray, states: np.ndarray) -> np.ndarray:
+            return np.linalg.norm([states[:, :3], (states - model.moon_and_sun(times)[0])[:, :3]], axis=2).T
+
+        apart, gms = (
+            distances(times, states),
+            np.array([model.parameters[name] for name in ("earth", "moon")]),
+        )
+        for _ in range(16):
+            rates = np.maximum(np.sqrt(2 * apart**-3 @ gms), 0.3)
+            if not len(long := np.flatnonzero(np.diff(times) * np.maximum(rates[1:], rates[:-1]) > radians)):
+                break
+            arcs = model.flow.propagate(
+                states[long], np.diff(times)[long] / 2, start=times[long], tolerance=1e-13
+            )
+            new = arcs.time, arcs.states, distances(arcs.time, arcs.states)
+            times, states, apart = (
+                np.insert(old, long + 1, each, axis=0)
+                for old, each in zip((times, states, apart), new, strict=True)
+            )
+        return times, states, apart
+
+    def __repr__(self) -> str:
+        return f"<trajectory at {self.epoch}: {self.flight_days:.1f} days, {self.dv_mps:.2f} m/s, error {self.error:.0e}>"
+
+
+def refine(
+    item: Orbit | Torus | Connection | Course,
+    epoch: str | date,
+    *,
+    days: float | None = None,
+    search_days: float = 16.0,
+    kernel: str | None = None,
+) -> list[Refined]:
+    """A continuous trajectory near `item` at this epoch, and then others with ever less of any burn. The last
+    is the cheapest.
+
+    An orbit or a torus is followed for `days`. If the item depends on the Sun's angle or the Moon's anomaly, the epoch
+    moves to their best match within `search_days`. `kernel` is an SPK file, by default DE421.
+    """
+    if days is not None and number("days", days, positive=True) > MOST_DAYS:
+        raise InputError(f"days is over the limit of {MOST_DAYS}")
+    course, seconds = course_of(item, days), epoch_seconds(epoch)
+    Ephemeris(epoch, kernel=kernel)
+    if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):
+        seconds = float(
+            matching_epochs(
+                course.sun_angle, course.anomaly, seconds, number("search_days", search_days, positive=True)
+            )[0][0]
+        )
+    model = Ephemeris(
+        epoch_text(seconds), kernel=kernel, reach_days=float(np.abs(course.nodes[:, 0]).max()) + 10
+    )
+    shooting = _Shooting(model, course)
+    found = [shooting.solve(shooting.guess, None)]
+    if not found[0].error <= TOLERANCE:
+        raise ConvergenceError(
+            f"no trajectory of the ephemeris is near this one: the gaps stay at {found[0].error * model.length_km:.3g} km"
+        )
+    left, share = 1.0, _FIRST_SHARE
+    while course.burn > 0 and left > 0 and share > _LEAST_SHARE:
+        trial = shooting.solve(found[-1].nodes, found[0].burn * max(left - share, 0.0))
+        if trial.error <= TOLERANCE:
+            found, left = [*found, trial], left - share
+        else:
+            share /= 3
+    clear = (
+        [each for each in map(_from_perigee, found) if _is_clear(each)]
+        if course.perigee
+        else list(filter(_is_clear, found))
+    )
+    if not clear:
+        raise ConvergenceError(
+            "in the ephemeris, this trajectory passes under the surface of the Earth or the Moon"
+        )
+    return clear
+
+
+def _is_clear(found: Refined) -> bool:
+    system = SYSTEMS["earth-moon"]
+    return found.closest_km[0] > system.primary_radius_km and found.closest_km[1] > system.secondary_radius_km
+
+
+def _from_perigee(found: Refined) -> Refined:
+    perigee = events.apsis((0, 0, 0), direction=1, stop_after=1)
+    arc = found.model.flow.propagate(found.nodes[0], -2.0, start=found.times[0], events=[perigee])
+    times, nodes = np.append(arc.time, found.times), np.vstack([arc.states, found.nodes])
+    return Refined(found.model, times, nodes, found.burn_node + 1, found.burn, found.error, found.drift)
+
+
+class _Shooting:
+    """The times are fixed, and the ends are free."""
+
+    def __init__(self, model: Ephemeris, course: Course) -> None:
+        self._model, self._burn, gm = model, course.burn, model.parameters
+        self._times, frames, states = (
+            course.nodes[:, 0] / model.days(1.0),
+            course.nodes[:, 1],
+            course.nodes[:, 2:],
+        )
+        moon, sun = model.moon_and_sun(self._times)
+        centre = moon * gm["moon"] / (gm["earth"] + gm["moon"])
+        choices = (
+            moon + from_pulsating(states, moon, gm["earth"] + gm["moon"]),
+            centre + from_pulsating(states, centre - sun, sum(gm.values())),
+            turned(orbit_axes(model.moon_and_sun(0.0)[0]), states),
+        )
+        self.guess = np.choose(frames.astype(int)[:, None], choices)
+        self._perigee = None
+        if course.perigee:
+            # A node at perigee would be far too sensitive, so the next one keeps its osculating height.
+            self._perigee = float(np.linalg.norm(self.guess[0, :3]))
+            self._times, self.guess, self._burn = self._times[1:], self.guess[1:], self._burn - 1
+
+    def solve(self, nodes: np.ndarray, burn: np.ndarray | None) -> Refined:
+        """With this burn, or with any."""
+        z, error = least_norm(
+            lambda z: self._equations(z.reshape(-1, 6), burn), nodes.ravel(), 0.02 * TOLERANCE
+        )
+        nodes, node = z.reshape(-1, 6), self._burn
+        if burn is None:
+            before = self._model.flow.propagate(
+                nodes[:-1], np.diff(self._times), start=self._times[:-1]
+            ).states
+            burn = (nodes[node] - before[node - 1])[3:] * (node > 0)
+        drift = float(np.linalg.norm((nodes - self.guess)[:, :3], axis=1).max())
+        return Refined(self._model, self._times, nodes, node, burn, error, drift)
+
+    def _equations(self, nodes: np.ndarray, burn: np.ndarray | None) -> tuple[np.ndarray, Any]:
+        from scipy import sparse
+
+        arcs = self._model.flow.propagate(
+            nodes[:-1],
+            np.diff(self._times),
+            start=self._times[:-1],
+            stm=True,
+            tolerance=1e-13,
+            max_steps=3000,
+        )
+        gaps, count = arcs.states - nodes[1:], len(nodes) - 1
+        if not arcs.finished:
+            return np.full(1, np.nan), None
+        matrix = sparse.bsr_array(
+            (arcs.stms, np.arange(count), np.arange(count + 1)), shape=(6 * count, nodes.size)
+        )
+        matrix, kept = (matrix - sparse.eye_array(*matrix.shape, k=6)).tocsr(), np.ones(gaps.shape, bool)
+        if self._burn > 0:
+            kept[self._burn - 1, 3:] = burn is not None
+            gaps[self._burn - 1, 3:] += 0.0 if burn is None else burn
+        residual, matrix = gaps[kept], matrix[np.flatnonzero(kept)]
+        if self._perigee is None:
+            return residual, matrix
+        heights = Elements.of(
+            nodes[0] + 1e-6 * np.eye(6) * np.array([1, 0, -1])[:, None, None], self._model.parameters["earth"]
+        ).periapsis
+        row = sparse.csr_array(np.pad((heights[0] - heights[2]) / 2e-6, (0, nodes.size - 6))[None])
+        return np.append(residual, heights[1, 0] - self._perigee), sparse.vstack([matrix, row]).tocsr()

@@ -1,0 +1,50 @@
+"""What every search for transfers returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from torusweep.errors import InputError
+from torusweep.transfers.course import Course
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Transfers:
+    """`transfers["dv_mps"]` is a column, named as in a catalog. `tally` counts what became of the arcs tried."""
+
+    columns: Columns
+    tally: dict[str, int] = field(default_factory=dict)
+    #: Of a spatial coupling: at each pair of phases, the count of transfers and the cheapest.
+    phase_map: Columns = field(default_factory=dict)
+    courses: Sequence[Callable[[], Course]] = ()
+
+    def __len__(self) -> int:
+        return len(self.columns.get("dv_mps", ()))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name] if self.columns else np.empty(0)
+
+    def course(self, row: int) -> Course:
+        """What `refine` starts from."""
+        if not self.courses:
+            raise InputError("only transfers within the Earth's neighbourhood can be refined")
+        return self.courses[row]()
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} transfers" + (f", from {self['dv_mps'].min():.6g} m/s>" if len(self) else ">")
+
+
+def joined(parts: Sequence[Transfers]) -> Transfers:
+    filled = [part.columns for part in parts if len(part)]
+    tally = {name: sum(part.tally.get(name, 0) for part in parts) for part in parts for name in part.tally}
+    columns = {
+        name: np.concatenate([each[name] for each in filled]) for name in (filled[0] if filled else ())
+    }
+    return Transfers(columns, tally, courses=[course for part in parts for course in part.courses])
+
+
+def rows_of(columns: Mapping[str, np.ndarray], rows: np.ndarray) -> Columns:
+    return {name: values[rows] for name, values in columns.items()}

@@ -1,0 +1,152 @@
+"""Coupled planar transfers that need no burn, and their families over the two energies (Canalias 2007)."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from torusweep.errors import ConvergenceError, InputError, whole_number
+from torusweep.numerics.continuation import Continuation, Steps
+from torusweep.numerics.dense import lu_solver
+from torusweep.numerics.newton import Solve
+from torusweep.numerics.problem import Plane, Problem, Refusal
+from torusweep.orbits.orbit import Orbit
+from torusweep.transfers.coupled import TOLERANCE, Pair, coupled_pair, meetings
+from torusweep.transfers.coupling import Side
+from torusweep.transfers.results import Transfers, joined
+
+# A vector holds the two laps, the two Jacobi constants in squared Hill speeds, and the burn.
+_OUTER_ENERGY, _BURN = 3, 4
+_STEPS = Steps(first=0.01, largest=0.12, smallest=2e-3)
+_MOST_STEPS, _DIFFERENCE = 40, 1e-5
+
+
+class _Matches(Problem[np.ndarray]):
+    """The transfers in which one unknown, `held`, keeps its value in `start`."""
+
+    def __init__(self, pair: Pair, signs: Sequence[float]) -> None:
+        self._pair, self._signs, self.held, self.start = pair, signs, _OUTER_ENERGY, np.zeros(5)
+        self._known: list[dict[float, Side]] = [{0.0: side} for side in pair.sides]
+        self._side_at = lru_cache(maxsize=8)(self._nearest_moved)
+
+    @property
+    def mesh(self) -> Hashable:
+        return None
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.ones(5)
+
+    def _nearest_moved(self, k: int, energy: float) -> Side:
+        first = self._pair.sides[k].manifold
+        nearest = self._known[k][min(self._known[k], key=lambda known: abs(known - energy))]
+        return nearest.at_energy(first.jacobi + energy * first.model.hill_speed**2)
+
+    def at(self, z: np.ndarray) -> tuple[Pair, list[np.ndarray]]:
+        inner, outer = (self._side_at(k, float(z[2 + k])) for k in range(2))
+        points = [
+            side.manifold.wrapped(np.array([[sign, lap, 0.0]]))
+            for side, sign, lap in zip((inner, outer), self._signs, z, strict=False)
+        ]
+        return replace(self._pair, inner=inner, outer=outer), points
+
+    def gaps(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """And their derivatives by the laps."""
+        try:
+            pair, points = self.at(z)
+        except (ConvergenceError, InputError):
+            return np.full(3, np.nan), np.full((3, 2), np.nan)
+        (one, other), rows = (
+            (side.shoot(point) for side, point in zip(pair.sides, points, strict=True)),
+            pair.components[[0, 3, 4]],
+        )
+        return rows @ (other.crossings - one.crossings)[0, 0] - [0, 0, z[_BURN]], rows @ np.hstack(
+            [-one.tangents[0, 0], other.tangents[0, 0]]
+        )
+
+    def vector(self, member: np.ndarray) -> np.ndarray:
+        return member
+
+    def system(self, plane: Plane, previous: np.ndarray) -> "_System":
+        return _System(self, plane)
+
+    def review(self, z: np.ndarray, previous: np.ndarray) -> np.ndarray | Refusal:
+        for k, side in enumerate(self.at(z)[0].sides):
+            self._known[k][float(z[2 + k])] = side
+        return z
+
+    def leaving(self, start: np.ndarray, held: int, course: np.ndarray) -> Continuation[np.ndarray]:
+        self.start, self.held = start, held
+        return Continuation(self, start - 1e-4 * self.tangent(start, course), start, _STEPS)
+
+
+class _System:
+    target, acceptable = 0.1 * TOLERANCE, TOLERANCE
+
+    def __init__(self, problem: _Matches, plane: Plane) -> None:
+        self._problem, self._plane = problem, plane
+
+    def residual(self, z: np.ndarray) -> np.ndarray:
+        return np.append(
+            self._problem.gaps(z)[0],
+            [(z - self._problem.start)[self._problem.held], self._plane.normal @ (z - self._plane.point)],
+        )
+
+    def factorise(self, z: np.ndarray) -> Solve:
+        (gaps, slopes), units = self._problem.gaps(z), np.eye(5)
+        by_energy = [
+            (gaps - self._problem.gaps(z - _DIFFERENCE * unit)[0]) / _DIFFERENCE for unit in units[2:4]
+        ]
+        return lu_solver(
+            np.vstack(
+                [
+                    np.column_stack([slopes, *by_energy, [0, 0, -1]]),
+                    units[self._problem.held],
+                    self._plane.normal,
+                ]
+            )
+        )
+
+
+def zero_cost_transfers(
+    departure: Orbit, arrival: Orbit, *, members: int = 0, **geometry: float | Sequence[float | None] | None
+) -> Transfers:
+    """As `coupled_transfers`, but the inner orbit's energy moves until there is no burn.
+
+    With `members`, each is continued that many steps both ways, as both energies change.
+    """
+    pair, members = coupled_pair(departure, arrival, **geometry), whole_number("members", members, 0)  # type: ignore[arg-type]
+    if not pair.planar:
+        raise InputError(
+            "only transfers between planar orbits in one plane can be made free by a change of energy"
+        )
+    inner, outer, _, tried = meetings(pair)
+    parts, seen = [Transfers({}, {"arcs": tried, "failed": 0})], list[np.ndarray]()
+    for one, other in zip(inner, outer, strict=True):
+        problem, z = _Matches(pair, (one[0], other[0])), np.array([one[1], other[1], 0, 0, 0])
+        z[_BURN] = problem.gaps(z)[0][2]
+        if (free := _without_burn(problem, z)) is None:
+            parts[0].tally["failed"] += 1
+        elif not any(abs(free[2] - known[2]) < 1e-6 for known in seen):
+            seen.append(free)
+            back, forth = (
+                list(islice(problem.leaving(free, _BURN, side * np.eye(5)[_OUTER_ENERGY]), members))
+                for side in (-1, 1)
+            )
+            for member in (*back[::-1], free, *forth):
+                moved, points = problem.at(member)
+                parts.append(moved.transfers(points[0], points[1], "zero-cost"))
+                parts[-1].columns["family_number"] = np.array([len(seen) - 1])
+    return joined(parts)
+
+
+def _without_burn(problem: _Matches, z: np.ndarray) -> np.ndarray | None:
+    row = np.eye(5)[_BURN]
+    path = problem.leaving(z, _OUTER_ENERGY, -z[_BURN] * row)
+    for member in islice(path, _MOST_STEPS):
+        if member[_BURN] * z[_BURN] <= 0:
+            found = path.land(lambda: row, 0.0, len(path.members) - 1)
+            return None if isinstance(found, Refusal) else found
+    return None

@@ -1,0 +1,101 @@
+"""Surveys of transfers, end to end."""
+
+import numpy as np
+import pytest
+from support.ephemeris import gaps, moon_distances
+from support.four_body import SETTINGS, SUN, E, four_body_flow
+from support.surveys import command, surveyed
+
+import torusweep as ts
+
+
+def test_ganymede_to_europa(tmp_path):
+    """Canales, Howell and Fantino (2021) have 0.9433 km/s."""
+    atlas = surveyed("ganymede-europa", tmp_path)
+    assert float(atlas.query("transfers").dv_mps.min()) == pytest.approx(943, rel=0.01)
+    assert float(atlas.query("fronts").dv_mps.min()) == float(atlas.query("transfers").dv_mps.min())
+    command("plot", atlas.path, "-o", tmp_path / "a.png")
+
+
+def test_routes_to_mars_and_to_venus(tmp_path):
+    shared = {
+        "kind": "mmat",
+        "source": "halo",
+        "burns": 2,
+        "epoch": "2030-01-01",
+        "days": list(range(0, 28, 3)),
+        "arcs": 10,
+    }
+    shared |= {"other_arcs": 20, "sphere_ratio": 2.5e-4, "other_sphere_ratio": 1e-4, "other_family": "halo"}
+    mars = {"other_system": "sun-mars", "other_point": 1, "other_jacobi": 3.0001857}
+    stages = {
+        "halo": {"kind": "orbits", "family": "halo", "point": 2, "period": 3.35, "max_multiple": 0},
+        "direct": shared | mars,
+        "staged": shared | mars | {"via_jacobi": 3.0008},
+        "venus": shared | {"other_system": "sun-venus", "other_point": 2, "other_jacobi": 3.0007},
+        "nowhere": shared | mars | {"other_jacobi": 4.0},
+    }
+    atlas = surveyed({"model": {"system": "earth-moon"}, "stages": stages}, tmp_path)
+    for stage, hohmann in (("direct", 5594), ("staged", 5594), ("venus", 5202)):
+        rows = atlas.query("transfers", where=f"stage == {stage!r}")
+        assert 0.7 * hohmann < rows.dv_mps.min() < hohmann and rows.error.max() < 1e-9
+        np.testing.assert_allclose(rows.burns_mps.sum("burn"), rows.dv_mps)
+    assert "no halo orbit" in atlas.query("searches", where="stage == 'nowhere'").status.item()
+
+
+def test_a_coupled_transfer_is_refined_stored_and_exported(tmp_path):
+    other = {"other_system": "sun-earth", "other_point": 2, "other_jacobi": 3.00075}
+    stages = {
+        "orbit": {"kind": "orbits", "family": "lyapunov", "point": 2, "jacobi": 3.135, "max_multiple": 0},
+        "links": {"kind": "coupled", "source": "orbit", "inner_deg": 215, **other},
+        "real": {"kind": "refine", "source": "links", "epoch": "2030-01-01", "sort": "dv_mps", "limit": 1},
+        "late": {"kind": "refine", "source": "orbit", "epoch": "2053-10-01"},
+    }
+    atlas = surveyed({"model": {"system": "earth-moon"}, "stages": stages}, tmp_path)
+    assert atlas.refined(0).dv_mps > 0 == atlas.query("refined", where="final").dv_mps.item()
+    assert "DE421 covers" in atlas.query("refined", where="stage == 'late'").status.item()
+    command("export", atlas.path, "refined", "--limit", 1, "-o", tmp_path / "a.oem")
+    assert (tmp_path / "a.oem").read_text().count("META_START") == 2
+
+
+def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
+    model = ts.ECR4BP(eccentricity=E, **SETTINGS, **SUN)
+    halos = ts.family(
+        model.unforced, "halo", point=2, branch="south", until=lambda orbit: orbit.period < 1.45
+    )
+    found = ts.ballistic_transfers(
+        ts.carry(halos.at(period=ts.resonant_period(model, "9:2 synodic"))[0], model), 90, 10
+    )
+    row = len(found) // 2
+    assert len(found) > 3 and found["flight_days"].min() > 90 and found["flight_days"].max() <= 200
+    anomaly, sun_angle = np.radians([found["anomaly_deg"][row], found["sun_angle_deg"][row]])
+    first = model.true_anomaly(np.linspace(0, -50, 500_001), [anomaly])
+    days = model.days(model.mean_anomaly(anomaly) - model.mean_anomaly(first))
+    duration = np.interp(found["flight_days"][row], days, first) - anomaly
+    end = four_body_flow(found["arrival_state"][row], anomaly, sun_angle, duration)
+    radius = (
+        np.linalg.norm(end[:3] + np.array([model.mu, 0, 0]))
+        * model.length_km
+        * model.stretch(anomaly + duration)
+    )
+    assert radius - 6371 == pytest.approx(found["altitude_km"][row], abs=5)
+
+
+@pytest.mark.validation
+def test_earth_to_nrho(tmp_path):
+    atlas = surveyed("earth-to-nrho", tmp_path)
+    days = atlas.query("transfers").flight_days
+    assert 90 < days.min() < 105 and days.max() <= 200
+    best = atlas.refined(atlas.select("refined", "final", "dv_mps").rows[0])
+    position, velocity = gaps(best)
+    assert best.dv_mps < 20 and position < 1e-3 and velocity.max() < best.dv_mps + 1e-3
+    assert (
+        np.linalg.norm(best.nodes[0, :3]) * best.model.length_km < 17_000
+        and moon_distances(best)[-10:].max() < 80_000
+    )
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("name", ["coupled-planar", "coupled-spatial", "mars-departures"])
+def test_bundled_surveys_find_transfers(name, tmp_path):
+    assert surveyed(name, tmp_path).count("transfers") > 10

@@ -1,0 +1,103 @@
+"""Canalias (2007), chapter 5. Her Jacobi constants are larger by mu(1 - mu), and her angles start half a turn on."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from support.ephemeris import gaps, moon_distances
+from support.references import cr3bp_flow
+
+import torusweep as ts
+
+OUTER = ts.CR3BP(3.040423398444176e-6, system="sun-earth", time_s=365.25 * 86400 / (2 * np.pi))
+INNER = ts.CR3BP(0.01215058191870689, system="earth-moon", time_s=27.3216 * 86400 / (2 * np.pi))
+
+
+@cache
+def lyapunov(model, jacobi):
+    return ts.family(model, "lyapunov", point=2, max_members=40).at(
+        jacobi=jacobi - model.mu * (1 - model.mu)
+    )[0]
+
+
+@pytest.mark.parametrize(
+    ("angle", "costs"),
+    [(30, (3.76, 21.67)), (60, (29.06, 51.62)), (90, (62.08, 92.27)), (120, (110.34, 152.99))],
+)
+def test_her_table_5_3_both_ways(angle, costs):
+    ends = lyapunov(INNER, 3.145), lyapunov(OUTER, 3.00075)
+    np.testing.assert_allclose(ts.coupled_transfers(*ends, inner_deg=180 + angle)["dv_mps"], costs, atol=0.05)
+    np.testing.assert_allclose(
+        ts.coupled_transfers(*ends[::-1], inner_deg=180 - angle)["dv_mps"], costs, atol=0.05
+    )
+
+
+def test_scipy_follows_both_legs_to_the_section():
+    found = ts.coupled_transfers(lyapunov(INNER, 3.145), lyapunov(OUTER, 3.00075), inner_deg=240)
+    inner = cr3bp_flow(INNER.mu, found["departure_state"][0], found["departure_days"][0] / INNER.days(1))
+    outer = cr3bp_flow(OUTER.mu, found["arrival_state"][0], -found["arrival_days"][0] / OUTER.days(1))
+    place, turn = inner[0] + 1j * inner[1], np.exp(1j * np.radians(30))
+    velocity = (
+        (inner[3] + 1j * inner[4] + 1j * place) * INNER.speed_mps
+        - 1e3j * place * INNER.length_km / OUTER.time_s
+    ) * turn
+    assert (
+        abs(place * turn * INNER.length_km - (outer[0] - 1 + OUTER.mu + 1j * outer[1]) * OUTER.length_km)
+        < 0.5
+    )
+    assert abs(velocity - (outer[3] + 1j * outer[4]) * OUTER.speed_mps) == pytest.approx(
+        found["dv_mps"][0], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("angle", "outer", "inner"), [(60, 3.00079, 3.160590), (90, 3.00081, 3.153145), (30, 3.00076, 3.154980)]
+)
+def test_her_zero_cost_rows(angle, outer, inner):
+    """The energies are those of her amplitudes, by a separate program."""
+    found = ts.zero_cost_transfers(
+        lyapunov(INNER, inner - 0.002), lyapunov(OUTER, outer), inner_deg=180 + angle
+    )
+    assert (
+        np.abs(found["departure_jacobi"] + INNER.mu * (1 - INNER.mu) - inner).min() < 1e-4
+        and found["dv_mps"].max() < 1e-3
+    )
+
+
+def test_a_family_of_zero_cost_changes_both_energies():
+    found = ts.zero_cost_transfers(lyapunov(INNER, 3.16), lyapunov(OUTER, 3.00079), inner_deg=240, members=2)
+    own = found["family_number"] == 0
+    assert own.sum() == 5 and found["dv_mps"].max() < 1e-3
+    assert all((np.diff(found[f"{end}_jacobi"][own]) != 0).all() for end in ("departure", "arrival"))
+
+
+def test_a_transfer_is_refined_to_zero_cost_and_keeps_its_ends():
+    found = ts.coupled_transfers(lyapunov(INNER, 3.145), lyapunov(OUTER, 3.00075), inner_deg=210)
+    first, *_, last = steps = ts.refine(found.course(0), "2030-01-01")
+    assert (np.diff([step.dv_mps for step in steps]) < 0).all() and last.dv_mps == 0
+    assert gaps(first)[1].max() == pytest.approx(first.dv_mps, abs=1e-3)
+    position, velocity = gaps(last)
+    assert position < 1e-3 and velocity.max() < 1e-4
+    days = last.model.days(last.times)
+    assert moon_distances(last)[days < days[0] + 30].max() < 1e5
+    far = np.linalg.norm(last.nodes[days > days[-1] - 300, :3], axis=1) * last.model.length_km
+    assert far.min() > 1.0e6 and far.max() < 2.1e6
+
+
+def test_lissajous_orbits_meet_in_space():
+    """Her case 19, whose Sun-Earth torus has the Jacobi constant 3.00085 and the frequencies of a separate program."""
+    arrival = ts.lissajous(OUTER, 2, 0.117628 * 1507683.3, 0.04 * 1507683.3)
+    assert arrival.jacobi + OUTER.mu == pytest.approx(3.00085, abs=1e-8)
+    np.testing.assert_allclose(
+        [arrival.omega0, arrival.omega0 - arrival.omega1], [2.036023, 1.994381], atol=2e-6
+    )
+    found = ts.coupled_transfers(
+        ts.lissajous(INNER, 2, 6888.7, 21000),
+        arrival,
+        node_deg=255,
+        moon_deg=35,
+        inclination_deg=5.145,
+        grid=16,
+    )
+    assert found["dv_mps"][0] <= np.nanmin(found.phase_map["dv_mps"]) and found["dv_mps"][0] < 52.74
+    assert {0, 2, 4} <= set(found.phase_map["transfers"]) and found["error"].max() < 1e-7
