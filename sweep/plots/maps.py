@@ -124,7 +124,7 @@ def plot_fronts(catalog: Catalog, where: str | None = None) -> Figure:
     groups = list(zip(*(rows[name].tolist() for name in names[:4]), strict=True))
     for k, (rank, route, family, point) in enumerate(sorted(set(groups))[:20]):
         own = [each == (rank, route, family, point) for each in groups]
-        style = (
+        style: dict[str, Any] = (
             {"marker": "*", "markersize": 14}
             if route == "hohmann"
             else {"marker": "os"[k // 10], "markersize": 3}
@@ -137,7 +137,7 @@ def plot_fronts(catalog: Catalog, where: str | None = None) -> Figure:
             linewidth=1,
             label=label,
             **style,
-        )  # type: ignore[arg-type]
+        )
     axes.set(xlabel="flight time (days)", ylabel="total Δv (m/s)")
     axes.set_title(literal(f"Pareto fronts in {catalog.name}"), loc="left", color=INK, fontsize=12)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)

@@ -69,6 +69,10 @@ class Sampling:
             )
         for model_id in np.unique(atlas.read(table, rows, ["model_id"])["model_id"]):
             model = atlas.model(model_id)
+            if self.frame == "inertial" and model.kind == "zonal":
+                raise InputError(
+                    "the zonal model's states have no longitude; lift them, or export its formations"
+                )
             if self.origin == "primary" and len(model.bodies) < 2:
                 raise InputError(f"the {model.kind} model has no primary")
             if self.units == "km" and math.isnan(model.length_km * model.time_s):

@@ -175,7 +175,7 @@ def verify(
         return Verification(damage, {})
 
     matched = {
-        name: np.intersect1d(*(opened.select(name, each).rows for each in (where, CHECKS[name].where)))
+        name: np.intersect1d(opened.select(name, where).rows, opened.select(name, CHECKS[name].where).rows)
         for name in names
     }
     if where and not any(map(len, matched.values())):

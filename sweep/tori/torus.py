@@ -213,7 +213,7 @@ class Torus:
         rows = table.reshape(-1, len(angles))
         fractions = rows[:, 0] / (2 * math.pi) % 1
         return self.flowed(rows[:, 1:] - np.outer(fractions, self.rho), fractions).reshape(
-            *table.shape[:-1], -1
+            *table.shape[:-1], self.model.size
         )
 
     def surface(self, along: int = 64, around: int = 32) -> np.ndarray:

@@ -177,7 +177,7 @@ def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Column
     for k, side in enumerate(pair.sides):
         shape = np.array([grid, grid] if side.manifold.dimension == 2 else [_LAPS])
         arcs = side.shoot(
-            side.manifold.points(*shape.tolist(), side=("away", "towards")[k]), sheet in (None, k)
+            side.manifold.points(shape[0], shape[-1], side=("away", "towards")[k]), sheet in (None, k)
         )
         widths = np.array([1, 2 * np.pi])[: len(shape)] / shape
         edges = (

@@ -154,7 +154,7 @@ def _axes(model: Model, plane: Plane | None, seconds: float) -> np.ndarray:
     """Of a system's rotating frame at an epoch. From there it turns uniformly."""
     if plane is None and getattr(model, "system", None) in sky.PLANETS:
         return orbit_axes(sky.planet(getattr(model, "system", None), seconds))
-    if np.shape(plane) not in ((), (3,)):
+    if plane is not None and np.shape(np.array(plane)) != (3,):
         raise InputError(f"a plane is an inclination, a node and an angle past it, in degrees; not {plane!r}")
     tilt, node, angle = np.radians(plane or np.zeros(3))
     return turn(2, node) @ turn(0, tilt) @ turn(2, angle + seconds / model.time_s)

@@ -97,7 +97,8 @@ class Refined:
         return times, states, apart
 
     def __repr__(self) -> str:
-        return f"<trajectory at {self.epoch}: {self.flight_days:.1f} days, {self.dv_mps:.2f} m/s, error {self.error:.0e}>"
+        cost = f"{self.flight_days:.1f} days, {self.dv_mps:.2f} m/s"
+        return f"<trajectory at {self.epoch}: {cost}, error {self.error:.0e}>"
 
 
 def refine(
@@ -131,7 +132,7 @@ def refine(
     found = [shooting.solve(shooting.guess, None)]
     if not found[0].error <= TOLERANCE:
         raise ConvergenceError(
-            f"no trajectory of the ephemeris is near this one: the gaps stay at {found[0].error * model.length_km:.3g} km"
+            f"no trajectory of the ephemeris is near this one: the gaps stay at {found[0].error:.1e}"
         )
     left, share = 1.0, _FIRST_SHARE
     while course.burn > 0 and left > 0 and share > _LEAST_SHARE:

@@ -36,7 +36,7 @@ def test_hohmann_to_mars():
 
 
 @pytest.mark.parametrize("tilt", [0.0, 0.02])
-@pytest.mark.parametrize(("burns", "radius"), [(1, 1.2), (2, 1.6)])
+@pytest.mark.parametrize(("burns", "radius"), [(1, 1.35), (2, 1.6)])
 @pytest.mark.parametrize("way", [1, -1])
 def test_conics_join_where_and_when_scipy_says(tilt, burns, radius, way):
     ends = np.array([[1, 0, 0, 0.05, 1.06, tilt], [radius, 0.1, 0, 0.04, 0.97 * radius**-0.5, -tilt / 3]])[

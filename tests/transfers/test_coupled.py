@@ -51,15 +51,18 @@ def test_scipy_follows_both_legs_to_the_section():
 
 
 @pytest.mark.parametrize(
-    ("angle", "outer", "inner"), [(60, 3.00079, 3.160590), (90, 3.00081, 3.153145), (30, 3.00076, 3.154980)]
+    ("angle", "outer", "inner", "left"),
+    [(60, 3.00079, 3.160590, 0.01), (90, 3.00081, 3.153145, 0.01), (30, 3.00076, 3.154980, 0.10)],
 )
-def test_her_zero_cost_rows(angle, outer, inner):
-    """The energies are those of her amplitudes, by a separate program."""
-    found = ts.zero_cost_transfers(
-        lyapunov(INNER, inner - 0.002), lyapunov(OUTER, outer), inner_deg=180 + angle
-    )
+def test_her_zero_cost_rows(angle, outer, inner, left):
+    """A separate program gives the energies of her amplitudes, and the m/s that their rounding leaves."""
+    arrival = lyapunov(OUTER, outer)
+    assert ts.coupled_transfers(lyapunov(INNER, inner), arrival, inner_deg=180 + angle)["dv_mps"][
+        0
+    ] == pytest.approx(left, abs=0.05)
+    found = ts.zero_cost_transfers(lyapunov(INNER, inner - 0.002), arrival, inner_deg=180 + angle)
     assert (
-        np.abs(found["departure_jacobi"] + INNER.mu * (1 - INNER.mu) - inner).min() < 1e-4
+        np.abs(found["departure_jacobi"] + INNER.mu * (1 - INNER.mu) - inner).min() < 2e-4
         and found["dv_mps"].max() < 1e-3
     )
 

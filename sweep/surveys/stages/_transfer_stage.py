@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, PositiveFloat
 
-from torusweep.catalogs.schema import Rows
+from torusweep.catalogs.schema import Rows, Table
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.epochs import epoch_seconds
@@ -40,7 +40,7 @@ Epoch = Annotated[str, BeforeValidator(_epoch)]
 
 
 class TransferStage(Stage):
-    tables: ClassVar = (SEARCHES, TRANSFERS)
+    tables: ClassVar[tuple[Table, ...]] = (SEARCHES, TRANSFERS)
     sources: ClassVar = {"source": ("tori", "orbits")}
 
     def own_ends(

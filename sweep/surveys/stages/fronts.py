@@ -67,4 +67,5 @@ class Fronts(Stage):
         )
         for own in sorted(_groups(rows) if len(rows["rank"]) else [], key=lambda own: own[0])[:12]:
             route, _, family, point, rank = (rows[key][own[0]] for key in (*_GROUP, "rank"))
-            yield f"{rank}. {route} from {f'L{point} ' * int(point > 0)}{family}: from {rows['dv_mps'][own].min():,.0f} m/s"
+            name = f"L{point} {family}" if point > 0 else family
+            yield f"{rank}. {route} from {name}: from {rows['dv_mps'][own].min():,.0f} m/s"
