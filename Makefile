@@ -10,7 +10,7 @@ SOURCES := find catalogs cluster kernels sweep -name __pycache__ -prune -o -type
 STATE := { pwd; cat pyproject.toml; $(SOURCES) -print | sort; \
 	test -L build/__editable__*/torusweep/__init__.py || $(SOURCES) -exec cksum {} + | sort; }
 
-.PHONY: help demo test validate bench lint clean install
+.PHONY: help demo test validate bench catalogs lint clean install
 .NOTPARALLEL:
 
 help:
@@ -18,6 +18,7 @@ help:
 	@echo "make test      run the tests"
 	@echo "make validate  run the long reproductions of published results"
 	@echo "make bench     measure speed beside heyoka and scipy"
+	@echo "make catalogs  rebuild the catalogs that come with the package"
 	@echo "make lint      run ruff, mypy and import-linter"
 	@echo "make install   only set up .venv, for .venv/bin/torusweep"
 	@echo "make clean     remove .venv, demo/ and what the tools have made"
@@ -36,6 +37,9 @@ validate: install
 
 bench: .venv/has-bench
 	$(PY) -m benchmarks
+
+catalogs: install
+	$(PY) -m torusweep.surveys.precomputed catalogs/precomputed
 
 lint: .venv/has-lint
 	$(PY) -m ruff check .

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from torusweep.catalogs.bundled import bundled_catalog
 from torusweep.catalogs.errors import CatalogError, QueryError, nearest_spelling
 from torusweep.catalogs.metadata import read_contents
 from torusweep.catalogs.remote import CLAIM_KEY
@@ -29,6 +30,7 @@ class Catalog:
     """A finished catalog. Opening reads only its metadata, and every chunk is checked as it is read."""
 
     def __init__(self, path: Location) -> None:
+        path = bundled_catalog(path) or path
         self.path = path_or_url(path)
         self.name = catalog_name(path)
         self._store = open_store(path)

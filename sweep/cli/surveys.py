@@ -4,14 +4,14 @@ from torusweep.surveys.wording import aligned
 
 
 def list_surveys() -> None:
-    """List the bundled surveys and cluster profiles."""
+    """List the bundled surveys and cluster profiles. A survey marked * also comes as a finished catalog."""
     import tomllib
 
-    from torusweep.catalogs.bundled import survey_names, survey_path
+    from torusweep.catalogs.bundled import catalog_names, survey_names, survey_path
     from torusweep.catalogs.text import read_text
     from torusweep.surveys.profiles import bundled_profiles
 
-    files = {name: survey_path(name) for name in survey_names()}
+    files = {name + " *" * (name in catalog_names()): survey_path(name) for name in survey_names()}
     files |= {f"--cluster {name}": path for name, path in bundled_profiles().items()}
     print(
         aligned(

@@ -72,7 +72,13 @@ def intersections(one: Patches, other: Patches) -> tuple[np.ndarray, np.ndarray]
     split = one.edges.shape[1]
     # A parallelogram fits its piece of surface less well than a short segment does its curve.
     slack = 0.55 if split + other.edges.shape[1] == 2 else 0.8
+    own, theirs = (
+        slack * np.abs(each.edges).sum(axis=1) + 0.3 * each.radii[:, None] for each in (one, other)
+    )
     for i, j in near_pairs(one, other):
+        # Boxes rule out most of what spheres leave, for far less than a solve.
+        boxed = (np.abs(other.centres[j] - one.centres[i]) <= own[i] + theirs[j]).all(axis=1)
+        i, j = i[boxed], j[boxed]
         edges, gaps = (
             np.concatenate([one.edges[i], -other.edges[j]], axis=1),
             other.centres[j] - one.centres[i],

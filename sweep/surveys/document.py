@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.bundled import survey_names, survey_path
+from torusweep.catalogs.bundled import bundled_catalog, survey_names, survey_path
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.store import is_url, local_path
 from torusweep.catalogs.text import read_text
@@ -120,7 +120,11 @@ class Document:
         def absolute(value: Any) -> Any:
             if isinstance(value, list):
                 return [absolute(item) for item in value]
-            if not isinstance(value, str) or is_url(value):
+            if (
+                not isinstance(value, str)
+                or is_url(value)
+                or (bundled_catalog(value) and not (folder / value).exists())
+            ):
                 return value
             return str((folder / local_path(value)).absolute())
 

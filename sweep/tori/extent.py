@@ -34,19 +34,25 @@ class Extent:
 def measure_extent(torus: Torus) -> Extent:
     """Events give the extremes along each trajectory, and interpolation those across the trajectories."""
     flow, centre = torus.model.flow, torus.model.secondary.position
-    axes, span = len(centre), torus.period / torus.segments
+    axes, span, samples = len(centre), torus.period / torus.segments, _SAMPLES
     grid = grid_of(tuple(max(n, _FEWEST_TRAJECTORIES) for n in torus.grid.shape))
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
-    times, early = segment_times(torus.period, torus.segments), span * _MARGIN / _SAMPLES
+    # The second half of the period is the mirror image of the first, about a body on the mirror.
+    mirror = np.array(torus.reversor[:axes]) if torus.reversor and torus.segments == 1 else None
+    if mirror is not None and (mirror * centre == centre).all():
+        span, samples = span / 2, samples // 2
+    else:
+        mirror = None
+    times, early = segment_times(torus.period, torus.segments), span * _MARGIN / samples
     starts = flow.propagate(
         curves, -early, tolerance=0.01 * _TOLERANCE, **torus.timing(grid.angles, times)
     ).states
     when = torus.timing(grid.angles, times - early)
-    stops = _SAMPLES + 2 * _MARGIN
+    stops = samples + 2 * _MARGIN
     arcs = flow.propagate(
         starts,
-        span * stops / _SAMPLES,
-        fractions=np.append(np.arange(_MARGIN, _MARGIN + _SAMPLES) / stops, 1.0),
+        span * stops / samples,
+        fractions=np.append(np.arange(_MARGIN, _MARGIN + samples + (mirror is not None)) / stops, 1.0),
         events=[events.apsis(centre), *(events.plane(row) for row in np.eye(2 * axes)[axes:])],
         tolerance=_TOLERANCE,
         **when,
@@ -60,7 +66,7 @@ def measure_extent(torus: Torus) -> Extent:
     if torus.model.eccentricity:
         # Distances are true ones, though the frame pulsates.
         sampled[:, 0] *= torus.model.stretch(
-            early + span * np.arange(_SAMPLES) / _SAMPLES, when["phases"][:, :, None]
+            early + span * np.arange(positions.shape[2]) / samples, when["phases"][:, :, None]
         ).ravel()
     least, most = sampled.min(axis=0), sampled.max(axis=0)
     if len(hits.time):
@@ -69,11 +75,17 @@ def measure_extent(torus: Torus) -> Extent:
             phases = when["phases"].reshape(len(curves) * grid.size, -1)[hits.trajectory]
             values *= np.where(hits.event == 0, torus.model.stretch(hits.time, phases), 1.0)
         below, above = _across(
-            grid, hits.event * torus.segments * grid.size + hits.trajectory, hits.time / span, values
+            grid,
+            hits.event * torus.segments * grid.size + hits.trajectory,
+            hits.time * torus.segments / torus.period,
+            values,
         )
         np.minimum.at(least, hits.event, below)
         np.maximum.at(most, hits.event, above)
     loops = positions.swapaxes(1, 2).reshape(-1, *grid.shape, axes)
+    if mirror is not None:
+        loops, reach = np.concatenate([loops, mirror * loops[1:-1]]), np.maximum(most[1:], -least[1:])
+        least[1:], most[1:] = np.where(mirror < 0, -reach, least[1:]), np.where(mirror < 0, reach, most[1:])
     return Extent(float(least[0]), float(most[0]), least[1:], most[1:], _amplitudes(loops))
 
 

@@ -67,7 +67,7 @@ class Mesh:
         if self.signs:
             curves[0] = (curves[0] + self.half.signs * curves[0, self.grid.opposite]) / 2
         for index in range(1, self.segments):
-            curves[index] = torus.flowed(self.grid.angles - torus.rho / 2, index / self.segments)
+            curves[index] = torus.curve_after(self.grid, -torus.rho / 2, index / self.segments)
         self.half.mirror_segments(curves)
         z[self.times] = torus.period, *torus.rho
         return z
@@ -77,10 +77,12 @@ class Mesh:
         curves = [
             self.grid.resample(c, self.shape) for c in (first, *(self.grid.shift(c, rho / 2) for c in others))
         ]
-        return Torus(
+        torus = Torus(
             model,
             np.reshape(curves, (self.segments, *self.shape, -1)),
             z[self.times.start],
             rho,
             clock=self.clock,
         )
+        torus.reversor = self.signs
+        return torus

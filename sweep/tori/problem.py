@@ -16,7 +16,6 @@ from torusweep.tori.invariance import invariance_error
 from torusweep.tori.leaps import leaps
 from torusweep.tori.mesh import Mesh
 from torusweep.tori.resonance import irrationality, nearby_resonance
-from torusweep.tori.symmetry import reversor_of
 from torusweep.tori.torus import Torus
 
 # The error is sampled once in each cell, so it is held under the tolerance with room for what lies between.
@@ -52,7 +51,7 @@ class TorusProblem(Problem[Torus]):
             avoid,
         )
         self._period, self._growth = sample.period, growth
-        signs = reversor_of(sample.model, sample.grid, sample.curve)
+        signs = sample.reversor
         segments = accuracy.segments or max(sample.segments, accuracy.segments_for(growth))
         self._mesh = Mesh(sample.grid.shape, segments, sample.curve.shape[1], signs, clock=sample.clock)
         self._framed = True
@@ -118,7 +117,7 @@ class TorusProblem(Problem[Torus]):
                 grid.midpoints - torus.rho / 2,
             )
             if error <= _ACCEPTED * tolerance:
-                torus.curves, torus.error = torus.curves[:count], error
+                torus.curves, torus.error, torus.loop_size = torus.curves[:count], error, self.scale
                 return torus
         if self._refinements < _MOST_REFINEMENTS and self._refine(torus, error):
             self._refinements, self._since_refined = self._refinements + 1, 0

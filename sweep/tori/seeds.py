@@ -89,8 +89,7 @@ def problem_at(torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, avoid: b
         raise InputError(
             "a forced torus starts no branch; continue its unforced parent, and carry each member over"
         )
-    scale = size_of(torus.flowed(np.zeros((len(_SAMPLES), len(torus.rho))), _SAMPLES))
-    return TorusProblem(torus, holds, accuracy, scale, 1.0, avoid)
+    return TorusProblem(torus, holds, accuracy, torus.loop_size, 1.0, avoid)
 
 
 def leave_torus(

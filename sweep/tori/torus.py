@@ -11,10 +11,12 @@ from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.orbits.floquet import stability_index
+from torusweep.orbits.symmetry import Signs
 from torusweep.tori.clock import FREE, Clock, segment_times, timing
 from torusweep.tori.extent import Extent, measure_extent
 from torusweep.tori.invariance import invariance_error
 from torusweep.tori.normal import Bundle, NormalPlane, dominant_bundles, mean_growth
+from torusweep.tori.symmetry import reversor_of
 
 
 class Torus:
@@ -164,6 +166,18 @@ class Torus:
         return stability_index(self.multipliers)
 
     @cached_property
+    def reversor(self) -> Signs | None:
+        """The S with u(-θ) = S u(θ), if there is one."""
+        return reversor_of(self.model, self.grid, self.curve)
+
+    @cached_property
+    def loop_size(self) -> float:
+        """The root-mean-square size of a trajectory over one period. Only a scale, so a neighbour's will do."""
+        return float(
+            np.sqrt(self.flowed(np.zeros((16, len(self.rho))), np.arange(16) / 16).var(axis=0).sum())
+        )
+
+    @cached_property
     def extent(self) -> Extent:
         return measure_extent(self)
 
@@ -192,6 +206,16 @@ class Torus:
     def box(self) -> np.ndarray:
         """The extent along each axis."""
         return self.extent.high - self.extent.low
+
+    def curve_after(self, grid: Grid, shift: np.ndarray, fraction: float) -> np.ndarray:
+        """As `flowed`, for the nodes of a grid moved by `shift`."""
+        segment, span = (
+            min(int(fraction * self.segments + 1e-12), self.segments - 1),
+            self.period / self.segments,
+        )
+        starts = self.grid.resample(self.grid.shift(self.curves[segment], shift), grid.shape)
+        when = self.timing(grid.angles + shift, segment * span) if self.clock else {}
+        return self.model.flow.propagate(starts, fraction * self.period - segment * span, **when).states
 
     def flowed(self, angles: np.ndarray, fractions: ArrayLike) -> np.ndarray:
         """The images of u at `angles`, of shape (points, axes), after `fractions` of the period, 0 to 1."""

@@ -1,0 +1,54 @@
+"""`python -m torusweep.surveys.precomputed FOLDER [NAMES]` rebuilds the catalogs that come with the package."""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from torusweep.catalogs.reader import Catalog
+from torusweep.catalogs.writer import CatalogWriter
+from torusweep.surveys.engine import run
+
+#: Each is the bundled survey of its name, with these settings.
+RECIPES: dict[str, dict[str, Any]] = {
+    "earth-moon-periodic": {},
+    "l2-quasi-halo": {
+        "halos.count": 110,
+        "tori.hold": ["rotation", "period"],
+        "tori.strategies": [],
+        "tori.keep_every": 9,
+        "gaps.spacing": 0.009,
+    },
+    "planar-connections": {},
+    "torus-connections": {},
+}
+# Working data, to which no other table refers.
+_LEFT_OUT = ("cuts", "cells")
+
+
+def rebuild(name: str, folder: Path) -> None:
+    with TemporaryDirectory() as scratch:
+        if not run(name, Path(scratch, "whole.zarr"), overrides=RECIPES[name]).ok:
+            raise SystemExit(f"some tasks of {name} failed")
+        copy_results(Catalog(Path(scratch, "whole.zarr")), folder / name)
+
+
+def copy_results(whole: Catalog, path: Path) -> None:
+    tables = [table for table in whole.tables.values() if table.name not in _LEFT_OUT]
+    with CatalogWriter(path, tables, whole.attributes) as writer:
+        for table in tables:
+            rows = whole.read(
+                table.name, np.arange(whole.count(table.name)), [c.name for c in table.stored_columns]
+            )
+            writer.append(
+                table.name,
+                rows | {each.column.name: whole.parts(table.name, each, rows) for each in table.ragged},
+            )
+        writer.commit()
+
+
+if __name__ == "__main__":
+    for each in sys.argv[2:] or RECIPES:
+        rebuild(each, Path(sys.argv[1]))
