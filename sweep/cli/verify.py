@@ -60,6 +60,9 @@ def verify(
         print(f"  {problem}")
     for name, measured in result.tables.items():
         print(*_report(name, measured), sep="\n")
+    if result.unchecked:
+        counts = ", ".join(f"{count:,} of {name}" for name, count in result.unchecked.items())
+        print(f"rows that cannot be checked: {counts}")
     print("passed" if result.passed else "FAILED")
     if not result.passed:
         raise typer.Exit(1)
