@@ -1,6 +1,7 @@
 """The Earth, the Moon and the Sun as point masses, where a JPL ephemeris puts them."""
 
 import math
+import os
 import struct
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -25,6 +26,9 @@ GM_KM3_S2 = {"earth": 398600.436233, "moon": 4902.800076, "sun": 132712440040.94
 # JPL's Moon comes in pieces of four days, so pieces that line up with them lose nothing.
 _INTERVAL_DAYS = 4.0
 _SUN, _PAIR, _MOON, _EARTH = (0, 10), (0, 3), (3, 301), (3, 399)
+_J2000_AXES = 1
+# In Earth-Moon units. Neither body's distance is ever a fifth away from these.
+_DISTANCES = np.array([[1.0], [389.0]])
 
 
 def _equations() -> "Equations":
@@ -64,6 +68,8 @@ def _segments(kernel: str | None) -> dict[tuple[int, int], list[Any]]:
             pair: [s for s in found if (s.center, s.target) == pair] for pair in (_SUN, _PAIR, _MOON, _EARTH)
         }
         for each in (segment for segments in pairs.values() for segment in segments):
+            if each.data_type not in (2, 3) or each.frame != _J2000_AXES:
+                raise ValueError("it must hold Chebyshev series in the axes of J2000, as JPL's DE files do")
             each.compute(each.start_jd)
     except (OSError, ValueError, TypeError, struct.error) as error:
         raise InputError(
@@ -91,13 +97,14 @@ class Ephemeris(Configured):
         reach_days: PositiveFloat = 400.0
 
     def __init__(self, epoch: Any = None, **settings: Any) -> None:
+        if isinstance(kernel := settings.get("kernel"), str | os.PathLike):
+            settings["kernel"] = str(Path(kernel).expanduser().absolute())
         super().__init__(epoch=str(epoch), **settings)
         self.seconds = epoch_seconds(self.settings.epoch)
         segments = _segments(self.settings.kernel).values()
-        self._span = (
-            max(min(s.start_second for s in each) for each in segments),
-            min(max(s.end_second for s in each) for each in segments),
-        )
+        first = max(min(s.start_second for s in each) for each in segments)
+        last = min(max(s.end_second for s in each) for each in segments)
+        self._span = first, last - (last - first) % (_INTERVAL_DAYS * SECONDS_PER_DAY)
         self.require(0.0)
 
     def require(self, times: ArrayLike) -> None:
@@ -132,6 +139,10 @@ class Ephemeris(Configured):
                         np.vstack([position[:3], rate[:3] * self.time_s / SECONDS_PER_DAY]).T / self.length_km
                     )
         moon, sun = states[_MOON] - states[_EARTH], states[_SUN] - states[_PAIR] - states[_EARTH]
+        sound = (np.abs(np.linalg.norm([moon[:, :3], sun[:, :3]], axis=2) / _DISTANCES - 1) < 0.2).all(axis=0)
+        for day in days[~sound & np.isfinite(days)]:
+            date = _date((whole + day) * SECONDS_PER_DAY)
+            raise InputError(f"{self.settings.kernel or 'DE421'} is damaged, or has a gap, at {date}")
         return moon.reshape(*np.shape(times), 6), sun.reshape(*np.shape(times), 6)
 
     def plugin_outputs(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:

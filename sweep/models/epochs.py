@@ -4,34 +4,37 @@ import re
 import warnings
 from datetime import date, datetime, timedelta
 
-from torusweep.errors import InputError
+from torusweep.errors import InputError, number
 from torusweep.models.model import SECONDS_PER_DAY
 
 J2000 = 2451545.0
 _NOON = datetime(2000, 1, 1, 12)
 _FORM = re.compile(
-    r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(UTC|TDB|Z|\+00:00)?",
+    r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(UTC|TDB|Z|[+-][01]\d:[0-5]\d)?",
     re.IGNORECASE | re.ASCII,
 )
 
 
 def epoch_seconds(epoch: str | date) -> float:
-    """From a date such as "2030-01-15" or "2030-01-15T06:00:00 TDB". It is UTC unless it says otherwise."""
+    """From a date such as "2030-01-15" or "2030-01-15T06:00:00 TDB". It is UTC unless it says TDB, or has an offset."""
     import erfa
 
     if not (found := _FORM.fullmatch(str(epoch).strip())):
         raise InputError(
             f"an epoch is written as 2030-01-15T06:00:00, in UTC or followed by TDB; not {epoch!r}"
         )
-    *fields, second, scale = found.groups("0")
-    scale = "TDB" if scale.upper() == "TDB" else "UTC"
+    *fields, second, zone = found.groups("0")
+    scale = "TDB" if zone.upper() == "TDB" else "UTC"
+    ahead = datetime.strptime(zone, "%z").utcoffset() if ":" in zone else None
     with warnings.catch_warnings():
         warnings.simplefilter("error", erfa.ErfaWarning)
         # No leap second is known far ahead, and none is assumed.
         warnings.filterwarnings("ignore", ".*dubious year", erfa.ErfaWarning)
         try:
-            day, part = erfa.dtf2d(scale, *map(int, fields), float(second))
-        except (erfa.ErfaError, erfa.ErfaWarning):
+            year, month, day, hour, minute = map(int, fields)
+            minutes = datetime(year, month, day, hour, minute) - (ahead or timedelta())
+            day, part = erfa.dtf2d(scale, *minutes.timetuple()[:5], float(second))
+        except (ValueError, OverflowError, erfa.ErfaWarning):
             raise InputError(f"there is no such date or time as {epoch!r}") from None
         if scale == "UTC":
             day, part = erfa.taitt(*erfa.utctai(day, part))
@@ -41,6 +44,7 @@ def epoch_seconds(epoch: str | date) -> float:
 
 def epoch_text(seconds: float, scale: str = "TDB") -> str:
     """To the millisecond, with its scale."""
+    seconds = number("seconds", seconds)
     if scale == "TDB":
         return (
             f"{(_NOON + timedelta(milliseconds=round(1e3 * seconds))).isoformat(timespec='milliseconds')} TDB"

@@ -13,15 +13,20 @@ from torusweep.manifolds.manifold import Manifold
 from torusweep.models.forced import FourBody
 from torusweep.models.frames import from_rotating
 from torusweep.models.model import Model
+from torusweep.models.three_body import ThreeBody
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 
-#: The frames of nodes: pulsating about the Moon, and about the Earth with the Sun; and inertial about the Earth, in the
-#: axes that the first has on day zero.
-FRAMES = {"earth-moon": 0, "sun-earth": 1, "inertial": 2}
+#: The frames of nodes: pulsating about the Moon, and about the Earth with the Sun; inertial about the Earth, in the
+#: axes that the first has on day zero; and inertial about the Moon or the Earth, in those of the first two on day zero.
+FRAMES = {"earth-moon": 0, "sun-earth": 1, "inertial": 2, "low earth-moon": 3, "low sun-earth": 4}
 # The time between nodes, and in Hill radii how far from the Moon a four-body trajectory follows its frame.
 _SPACING, _NEAR_THE_MOON = 0.5, 2.5
 _SAMPLES = 16
+# In Hill radii. An orbit that stays within this is the smaller body's own, and does not pulsate.
+_LOW = 0.3
+# The square of the time to go a radian round the nearest body.
+_CLOSE = 0.004
 
 
 @dataclass(frozen=True)
@@ -39,23 +44,34 @@ class Course:
     perigee: bool = False
 
 
+def system_of(model: Model) -> str:
+    if not isinstance(model, ThreeBody) or model.system not in ("earth-moon", "sun-earth"):
+        raise InputError(
+            f"the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems, not of {model!r}"
+        )
+    return model.system
+
+
 def nodes_along(
     model: Model, path: Callable[[np.ndarray], np.ndarray], end: float, when: dict[str, Any] | None = None
 ) -> np.ndarray:
     """From time zero to `end`, in the order of time, each at the calmest point of its stretch."""
-    system, when = getattr(model, "system", None), when or {}
-    if system not in ("earth-moon", "sun-earth"):
-        raise InputError(
-            f"the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems, not of {model!r}"
-        )
+    system, when = system_of(model), when or {}
     count = math.ceil(abs(end) / _SPACING * (1 if system == "earth-moon" else 3))
     times = np.linspace(0, end, count * _SAMPLES + 1)
     states = path(times)
+    radii = np.linalg.norm(states[:, :3] - model.secondary.xyz, axis=1)
+    if low := radii.max() < _LOW * model.hill_radius:
+        count = max(count, math.ceil(abs(end) * math.sqrt(model.secondary.gm / radii.max() ** 3) / 3))
+        times = np.linspace(0, end, count * _SAMPLES + 1)
+        states = path(times)
     calm = np.min(
         [np.linalg.norm(states[:, :3] - body.xyz, axis=1) ** 3 / body.gm for body in model.bodies], axis=0
     )
     inner = np.arange(count) * _SAMPLES + 3 + calm[:-1].reshape(count, -1)[:, 3:-2].argmax(axis=1)
-    kept = np.array([0, *inner[calm[inner] > 0.004], len(times) - 1])[:: 1 if end > 0 else -1]
+    # A stretch that is all one close pass gets no node, unless the trajectory is never much calmer.
+    inner = inner[calm[inner] > min(_CLOSE, 0.1 * calm.max())]
+    kept = np.array([0, *inner, len(times) - 1])[:: 1 if end > 0 else -1]
     times, states = times[kept], states[kept] - np.append(model.secondary.xyz, np.zeros(3))
     days = model.days(1.0) * (model.mean_anomaly(times, **when) - model.mean_anomaly(**when))
     frames = np.full(len(times), FRAMES[system])
@@ -63,7 +79,12 @@ def nodes_along(
     nodes = states * np.where(
         np.arange(6) < 3, 1.0, np.sqrt((1 - model.eccentricity**2) / model.stretch(times, **when))[:, None]
     )
-    if isinstance(model, FourBody):
+    if low:
+        nodes, frames[:] = (
+            model.unpulsated(from_rotating(states, times), times, **when),
+            FRAMES[f"low {system}"],
+        )
+    elif isinstance(model, FourBody):
         far = np.linalg.norm(states[:, :3], axis=1) > _NEAR_THE_MOON * model.hill_radius
         inertial = model.unpulsated(from_rotating(states + np.eye(6)[0], times), times, **when)
         nodes[far], frames[far] = inertial[far], FRAMES["inertial"]
@@ -76,7 +97,7 @@ def on_source(source: Orbit | Torus, phases: Sequence[float], duration: float) -
         return nodes_along(
             source.model, lambda t: source.states(phases[0] / (2 * np.pi) + t / source.period), duration
         )
-    angles = np.array([*phases, 0.0][: len(source.frequencies)])
+    angles = np.array([*phases, 0.0, 0.0][: len(source.frequencies)])
     return nodes_along(
         source.model,
         lambda t: source.states(*(angles + np.outer(t, source.frequencies)).T),
@@ -114,30 +135,30 @@ def with_the_sky(course: Course, model: Model, when: dict[str, Any]) -> Course:
     )
 
 
-def course_of(item: Orbit | Torus | Connection | Course, days: float | None = None) -> Course:
-    """An orbit or a torus is followed for `days`, by default for five periods."""
-    if isinstance(item, Course):
-        return item
-    if isinstance(item, Connection):
-        times, states = item.trajectory(4000)
-        nodes = nodes_along(
-            item.model,
-            lambda t: np.column_stack([np.interp(t, times - times[0], each) for each in states.T]),
-            item.flight_time,
-        )
-        return Course(
-            nodes,
-            int(np.abs(nodes[1:-1, 0] - item.model.days(item.departure_time)).argmin()) + 1
-            if item.near_miss
-            else -1,
-        )
-    if not isinstance(item, Orbit | Torus):
-        raise InputError(
-            f"an orbit, a torus, a connection or a transfer's course can be refined, not {type(item).__name__}"
-        )
-    course = Course(on_source(item, (0.0, 0.0), days / item.model.days(1.0) if days else 5 * item.period))
-    return (
-        with_the_sky(course, item.model, timing_at(item, np.zeros(len(item.frequencies))))
-        if isinstance(item, Torus)
-        else course
+def along_connection(link: Connection) -> Course:
+    times, states = link.trajectory(4000)
+    nodes = nodes_along(
+        link.model,
+        lambda t: np.column_stack([np.interp(t, times - times[0], each) for each in states.T]),
+        link.flight_time,
     )
+    nearest = int(np.abs(nodes[1:, 0] - link.model.days(link.departure_time)).argmin()) + 1
+    return Course(nodes, nearest if link.near_miss else -1)
+
+
+def in_step(torus: Torus, angles: np.ndarray, sun_angle: float, anomaly: float) -> np.ndarray:
+    """The `angles`, with those that are phases of the forcing moved to where the Sun and the Moon are."""
+    model, angles, phases = torus.model, angles.copy(), np.zeros(len(torus.model.forcing))
+    names = [each.name for each in model.forcing]
+    if "sidereal" in names:
+        phases[0] = anomaly - model.anomaly
+    if isinstance(model, FourBody):
+        phases[-1] += sun_angle - model.sun_angle(0.0, phases)
+    for axis, name in enumerate(torus.clock):
+        if name in names:
+            # A forcing at θ0 may go round several times in a period, and the nearest turn is taken.
+            own = names.index(name)
+            apart = phases[own] - timing_at(torus, angles)["phases"][own]
+            rate = model.forcing[own].frequency / torus.omega0 if axis == 0 else 1.0
+            angles[axis] += ((apart + np.pi) % (2 * np.pi) - np.pi) / rate
+    return angles

@@ -1,6 +1,8 @@
 """Multiple shooting of least norm in the ephemeris, and the shrinking of a burn (Canalias 2007)."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,20 +15,26 @@ from torusweep.connecting.connection import Connection
 from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.kernels import events
 from torusweep.models.ephemeris import Ephemeris
-from torusweep.models.epochs import epoch_seconds, epoch_text
+from torusweep.models.epochs import epoch_text
 from torusweep.models.frames import from_pulsating, orbit_axes, turned
-from torusweep.models.systems import SYSTEMS
+from torusweep.models.systems import GM_SUN_KM3_S2, SYSTEMS
 from torusweep.numerics.least_norm import least_norm
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.conics import Elements
-from torusweep.transfers.course import Course, course_of
-from torusweep.transfers.sky import matching_epochs
+from torusweep.transfers.course import Course, along_connection, in_step, on_source, system_of, timing_at
+from torusweep.transfers.sky import lunar_angles, matching_epochs, planet
 
 #: The largest gap, in Earth-Moon units: 40 cm and a thousandth of a millimetre a second.
 TOLERANCE = 1e-9
 MOST_DAYS = 4000
+_SUN_EARTH_UNITS = (
+    SYSTEMS["sun-earth"].length_km
+    / Ephemeris.length_km
+    * np.repeat([1, Ephemeris.time_s / SYSTEMS["sun-earth"].time_s], 3)
+)
 _FIRST_SHARE, _LEAST_SHARE = 0.25, 0.05
+_NEARLY, _UNDAMPED_STEPS = 1e-4, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +66,34 @@ class Refined:
     def flight_days(self) -> float:
         return self.model.days(float(self.times[-1] - self.times[0]))
 
+    @property
+    def drift_km(self) -> float:
+        return self.drift * self.model.length_km
+
+    @property
+    def closest_earth_km(self) -> float:
+        """To its centre."""
+        return self._closest[0]
+
+    @property
+    def closest_moon_km(self) -> float:
+        return self._closest[1]
+
+    @cached_property
+    def _closest(self) -> list[float]:
+        return (self.samples(0.03)[2].min(axis=0) * self.model.length_km).tolist()
+
     def states(self, times: ArrayLike) -> np.ndarray:
+        """At any times from the first node's to the last's."""
+        times, (first, last) = np.asarray(times, float), self.times[[0, -1]]
+        if not ((first - 1e-9 <= times) & (times <= last + 1e-9)).all():
+            raise InputError(
+                f"this trajectory's times are from {first:.9g} to {last:.9g}, in the model's unit"
+            )
         node = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
         return self.model.flow.propagate(
             self.nodes[node], times - self.times[node], start=self.times[node]
         ).states
-
-    @cached_property
-    def closest_km(self) -> tuple[float, float]:
-        """To the centres of the Earth and of the Moon."""
-        earth, moon = self.samples(0.03)[2].min(axis=0) * self.model.length_km
-        return float(earth), float(moon)
 
     def samples(self, radians: float = 0.05) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Times, states, and distances from the Earth and the Moon: at the nodes, and so often that no step
@@ -106,25 +131,32 @@ def refine(
     epoch: str | date,
     *,
     days: float | None = None,
+    phases: Sequence[float] | None = None,
     search_days: float = 16.0,
-    kernel: str | None = None,
+    kernel: str | os.PathLike[str] | None = None,
 ) -> list[Refined]:
     """A continuous trajectory near `item` at this epoch, and then others with ever less of any burn. The last
     is the cheapest.
 
-    An orbit or a torus is followed for `days`. If the item depends on the Sun's angle or the Moon's anomaly, the epoch
-    moves to their best match within `search_days`. `kernel` is an SPK file, by default DE421.
+    An orbit or a torus is followed for `days`, by default five periods, from its `phases` θ0, θ1, ..., by default
+    zero. The epoch sets those that are the Sun's or the Moon's. For a transfer, the epoch itself moves to their
+    best match within `search_days`. `kernel` is an SPK file, by default DE421.
     """
-    if days is not None and number("days", days, positive=True) > MOST_DAYS:
-        raise InputError(f"days is over the limit of {MOST_DAYS}")
-    course, seconds = course_of(item, days), epoch_seconds(epoch)
-    Ephemeris(epoch, kernel=kernel)
-    if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):
-        seconds = float(
-            matching_epochs(
-                course.sun_angle, course.anomaly, seconds, number("search_days", search_days, positive=True)
-            )[0][0]
+    seconds = Ephemeris(epoch, kernel=kernel).seconds
+    if isinstance(item, Orbit | Torus):
+        course = _stay(item, seconds, days, phases)
+    elif not isinstance(item, Connection | Course):
+        raise InputError(
+            f"an orbit, a torus, a connection or a transfer's course(row) can be refined, not {type(item).__name__}"
         )
+    elif days is not None or phases is not None:
+        raise InputError(
+            "days and phases are for an orbit or a torus; a connection or a transfer has its own"
+        )
+    else:
+        course = item if isinstance(item, Course) else along_connection(item)
+    if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):
+        seconds = float(matching_epochs(course.sun_angle, course.anomaly, seconds, search_days)[0][0])
     model = Ephemeris(
         epoch_text(seconds), kernel=kernel, reach_days=float(np.abs(course.nodes[:, 0]).max()) + 10
     )
@@ -133,12 +165,14 @@ def refine(
     if not found[0].error <= TOLERANCE:
         raise ConvergenceError(
             f"no trajectory of the ephemeris is near this one: the gaps stay at {found[0].error:.1e}"
+            + "; one may be for fewer days" * isinstance(item, Orbit | Torus)
         )
     left, share = 1.0, _FIRST_SHARE
     while course.burn > 0 and left > 0 and share > _LEAST_SHARE:
-        trial = shooting.solve(found[-1].nodes, found[0].burn * max(left - share, 0.0))
+        rest = left - share if left - share > 1e-6 else 0.0
+        trial = shooting.solve(found[-1].nodes, found[0].burn * rest)
         if trial.error <= TOLERANCE:
-            found, left = [*found, trial], left - share
+            found, left = [*found, trial], rest
         else:
             share /= 3
     clear = (
@@ -153,9 +187,42 @@ def refine(
     return clear
 
 
+def _stay(
+    source: Orbit | Torus, seconds: float, days: float | None, phases: Sequence[float] | None
+) -> Course:
+    system_of(source.model)
+    days = min(source.model.days(5 * source.period), MOST_DAYS) if days is None else days
+    if number("days", days, positive=True) > MOST_DAYS:
+        raise InputError(f"days is over the limit of {MOST_DAYS}")
+    angles = np.zeros(len(source.frequencies) if isinstance(source, Torus) else 1)
+    given = [] if phases is None else [number("phases", each) for each in np.atleast_1d(phases)]
+    if len(given) > len(angles):
+        raise InputError(f"{source!r} has {len(angles)} of these phases, not {len(given)}")
+    angles[: len(given)] = given
+    if isinstance(source, Torus) and source.clock:
+        if system_of(source.model) == "earth-moon":
+            sun_angle, anomaly = lunar_angles(seconds)
+        else:
+            sun_angle, anomaly = (
+                np.array(0.0),
+                Elements.of(planet("sun-earth", seconds), GM_SUN_KM3_S2).anomaly,
+            )
+        angles = in_step(source, angles, float(sun_angle), float(anomaly))
+    model, mean = source.model, days / source.model.days(1.0)
+    when, duration = timing_at(source, angles) if isinstance(source, Torus) else {}, mean
+    if model.eccentricity:
+        from scipy.optimize import newton
+
+        duration = newton(lambda t: model.mean_anomaly(t, **when) - model.mean_anomaly(**when) - mean, mean)
+    return Course(on_source(source, angles.tolist(), float(duration)))
+
+
 def _is_clear(found: Refined) -> bool:
     system = SYSTEMS["earth-moon"]
-    return found.closest_km[0] > system.primary_radius_km and found.closest_km[1] > system.secondary_radius_km
+    return (
+        found.closest_earth_km > system.primary_radius_km
+        and found.closest_moon_km > system.secondary_radius_km
+    )
 
 
 def _from_perigee(found: Refined) -> Refined:
@@ -176,11 +243,14 @@ class _Shooting:
             course.nodes[:, 2:],
         )
         moon, sun = model.moon_and_sun(self._times)
-        centre = moon * gm["moon"] / (gm["earth"] + gm["moon"])
+        share = gm["moon"] / (gm["earth"] + gm["moon"])
+        centre, (first_moon, first_sun) = moon * share, model.moon_and_sun(0.0)
         choices = (
             moon + from_pulsating(states, moon, gm["earth"] + gm["moon"]),
             centre + from_pulsating(states, centre - sun, sum(gm.values())),
-            turned(orbit_axes(model.moon_and_sun(0.0)[0]), states),
+            turned(orbit_axes(first_moon), states),
+            moon + turned(orbit_axes(first_moon), states),
+            turned(orbit_axes(first_moon * share - first_sun), states * _SUN_EARTH_UNITS),
         )
         self.guess = np.choose(frames.astype(int)[:, None], choices)
         self._perigee = None
@@ -195,6 +265,8 @@ class _Shooting:
             lambda z: self._equations(z.reshape(-1, 6), burn), nodes.ravel(), 0.02 * TOLERANCE
         )
         nodes, node = z.reshape(-1, 6), self._burn
+        if TOLERANCE < error < _NEARLY:
+            nodes, error = self._undamped(nodes, burn) or (nodes, error)
         if burn is None:
             before = self._model.flow.propagate(
                 nodes[:-1], np.diff(self._times), start=self._times[:-1]
@@ -202,6 +274,19 @@ class _Shooting:
             burn = (nodes[node] - before[node - 1])[3:] * (node > 0)
         drift = float(np.linalg.norm((nodes - self.guess)[:, :3], axis=1).max())
         return Refined(self._model, self._times, nodes, node, burn, error, drift)
+
+    def _undamped(self, nodes: np.ndarray, burn: np.ndarray | None) -> tuple[np.ndarray, float] | None:
+        """Over many turns, the last gaps close only by a slide along the path, which first widens them."""
+        from scipy.sparse.linalg import spsolve
+
+        for _ in range(_UNDAMPED_STEPS):
+            residual, matrix = self._equations(nodes, burn)
+            if (error := float(np.abs(residual).max())) <= 0.2 * TOLERANCE:
+                return nodes, error
+            if not error < 1:
+                break
+            nodes = nodes - (matrix.T @ spsolve((matrix @ matrix.T).tocsc(), residual)).reshape(-1, 6)
+        return None
 
     def _equations(self, nodes: np.ndarray, burn: np.ndarray | None) -> tuple[np.ndarray, Any]:
         from scipy import sparse

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from torusweep.errors import InputError
+from torusweep.errors import InputError, require_choice, whole_number
 from torusweep.transfers.course import Course
 
 Columns = dict[str, np.ndarray]
@@ -25,10 +25,12 @@ class Transfers:
         return len(self.columns.get("dv_mps", ()))
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.columns[name] if self.columns else np.empty(0)
+        return self.columns[require_choice("column", name, self.columns)] if self.columns else np.empty(0)
 
     def course(self, row: int) -> Course:
         """What `refine` starts from."""
+        if whole_number("row", row, -len(self)) >= len(self):
+            raise InputError(f"there is no row {row} among {len(self)} transfers")
         if not self.courses:
             raise InputError("only transfers within the Earth's neighbourhood can be refined")
         return self.courses[row]()

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from torusweep.errors import InputError
+from torusweep.errors import InputError, number
 from torusweep.models.epochs import J2000
 from torusweep.models.frames import orbit_axes, to_ecliptic, turned
 from torusweep.models.model import SECONDS_PER_DAY
@@ -13,6 +13,8 @@ from torusweep.models.systems import AU_KM, SYSTEMS
 from torusweep.transfers.conics import Elements
 
 PLANETS = {"sun-venus": 2, "sun-earth": 3, "sun-mars": 4}
+#: The least and the most to search on each side of a date.
+SEARCH_DAYS = 15, 20_000
 _SCAN_DAYS = 0.25
 
 
@@ -40,6 +42,14 @@ def moon(seconds: ArrayLike) -> np.ndarray:
     return _states(erfa.moon98(J2000, np.divide(seconds, SECONDS_PER_DAY)))
 
 
+def lunar_angles(seconds: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The Sun's angle, clockwise from the Moon, and the Moon's osculating true anomaly."""
+    lunar = moon(seconds)
+    sun = turned(orbit_axes(lunar).swapaxes(-1, -2), -planet("sun-earth", seconds))
+    anomaly = Elements.of(lunar, SYSTEMS["earth-moon"].total_gm_km3_s2).anomaly
+    return np.arctan2(-sun[..., 1], sun[..., 0]), anomaly
+
+
 def matching_epochs(
     sun_angle: ArrayLike, anomaly: ArrayLike, near: float, days: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -47,11 +57,10 @@ def matching_epochs(
 
     Also the root-mean-square miss in radians (Villegas Pinto 2022). An angle of NaN is free, and the nearest date wins.
     """
+    if not SEARCH_DAYS[0] <= number("search_days", days) <= SEARCH_DAYS[1]:
+        raise InputError("search_days is from {}, to span a month, to {}; not {}".format(*SEARCH_DAYS, days))
     seconds = near + SECONDS_PER_DAY * np.arange(-days, days + _SCAN_DAYS, _SCAN_DAYS)
-    lunar = moon(seconds)
-    sun = turned(orbit_axes(lunar).swapaxes(1, 2), -planet("sun-earth", seconds))
-    angles = np.unwrap(np.arctan2(-sun[:, 1], sun[:, 0]))
-    anomalies = np.unwrap(Elements.of(lunar, SYSTEMS["earth-moon"].total_gm_km3_s2).anomaly)
+    angles, anomalies = np.unwrap(lunar_angles(seconds))
     # Each month has one time with the Sun in its place, and the best time is close by.
     wanted, anomaly = np.reshape(sun_angle, (-1, 1)), np.reshape(anomaly, (-1, 1))
     if np.isnan(wanted).all():

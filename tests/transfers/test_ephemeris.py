@@ -1,13 +1,24 @@
 """Refined trajectories, checked by scipy and jplephem, and read back by the package oem."""
 
+import sys
+from datetime import date, datetime, timedelta, timezone
+
 import numpy as np
 import pytest
+from astropy.time import Time
+from astropy.utils import iers
+from jplephem.commandline import main as jplephem
+from jplephem.spk import SPK
 from oem import OrbitEphemerisMessage
 from support.ephemeris import de421, ephemeris_flow, gaps, moon_and_sun, moon_distances
 
 import torusweep as ts
+from torusweep.models import ephemeris
 from torusweep.models.frames import to_ecliptic
 from torusweep.transfers import sky
+
+# The OEM parser keeps time with astropy, which would otherwise fetch leap seconds.
+iers.conf.auto_download, iers.conf.auto_max_age = False, None
 
 
 @pytest.fixture(scope="module")
@@ -22,19 +33,20 @@ def test_the_nrho_is_continuous_for_a_year(nrho):
     (found,) = ts.refine(nrho, "2031-03-01", days=366)
     position, velocity = gaps(found)
     assert found.flight_days == pytest.approx(366) and position < 1e-3 and velocity.max() < 1e-3
-    assert moon_distances(found).max() < 75_000 and 2500 < found.closest_km[1] < 3500
+    assert moon_distances(found).max() < 75_000 and 2500 < found.closest_moon_km < 3500
 
 
-def test_an_oem_holds_states_that_follow_one_another(nrho, tmp_path):
-    (found,) = ts.refine(nrho, "2031-03-01T12:00:00 TDB", days=7)
-    (tmp_path / "a.oem").write_text(ts.oem_text(found, "two\nlines"))
+@pytest.mark.parametrize(("options", "scale"), [({}, "utc"), ({"scale": "TDB"}, "tdb")])
+def test_an_oem_holds_states_that_follow_one_another(nrho, tmp_path, options, scale):
+    """By default in the only version and time system that GMAT reads. It spans a leap second."""
+    (found,) = ts.refine(nrho, "2016-12-28T12:00:00 TDB", days=7)
+    (tmp_path / "a.oem").write_text(ts.oem_text(found, "two\nlines", **options))
     message = OrbitEphemerisMessage.open(tmp_path / "a.oem")
-    seconds = np.array([(each.epoch.jd1 - 2451545.0 + each.epoch.jd2) * 86400 for each in message.states])
+    epochs = Time([each.epoch for each in message.states])
+    seconds = (epochs.tdb.jd1 - 2451545.0 + epochs.tdb.jd2) * 86400
     states = np.array([each.vector for each in message.states])
-    assert (
-        message.states[0].epoch.isot.startswith("2031-03-01T12:00:00")
-        and message.states[0].epoch.scale == "tdb"
-    )
+    assert (message.version, epochs.scale) == ("1.0", scale)
+    assert seconds[0] == pytest.approx((2457751.0 - 2451545.0) * 86400, abs=1e-3)
     np.testing.assert_allclose(
         ephemeris_flow(states[:-1], seconds[:-1], np.diff(seconds)), states[1:], atol=1e-3
     )
@@ -50,6 +62,12 @@ def test_time_scales():
         2, abs=1e-5
     )
     assert ts.epoch_text(ts.epoch_seconds("2016-12-31T23:59:60.5"), "UTC") == "2016-12-31T23:59:60.500 UTC"
+    same = (
+        date(2030, 1, 1),
+        datetime(2030, 1, 1, 2, tzinfo=timezone(timedelta(hours=2))),
+        "2029-12-31T19:00-05:00",
+    )
+    assert {ts.epoch_seconds(each) for each in same} == {ts.epoch_seconds("2030-01-01")}
     for wrong in ("2030-02-30", "1 March 2030", "2030-01-01T00:00:61"):
         with pytest.raises(ts.InputError):
             ts.epoch_seconds(wrong)
@@ -61,10 +79,46 @@ def test_an_epoch_outside_the_file_is_named(nrho, epoch, days):
         ts.refine(nrho, epoch, days=days)
 
 
-def test_a_file_that_is_no_kernel_is_named(tmp_path):
-    (tmp_path / "a.bsp").write_text("text")
-    with pytest.raises(ts.InputError, match="as an SPK file"):
-        ts.Ephemeris("2030-01-01", kernel=str(tmp_path / "a.bsp"))
+@pytest.fixture
+def excerpt(tmp_path):
+    """Its start is not on a boundary of JPL's pieces."""
+    with de421() as kernel:
+        jplephem(["excerpt", "2029/12/3", "2030/3/2", str(kernel.daf.file.name), str(tmp_path / "part.bsp")])
+    return tmp_path / "part.bsp"
+
+
+def test_another_file_gives_the_same_forces_and_its_own_span(nrho, excerpt):
+    (found,) = ts.refine(nrho, "2030-01-01", days=20, kernel=excerpt)
+    position, velocity = gaps(found)
+    assert position < 1e-3 and velocity.max() < 1e-4
+    with pytest.raises(
+        ts.InputError, match=r"part.bsp covers 2029-12-03 to 2030-03-01, and this needs 2030-04"
+    ):
+        ts.refine(nrho, "2030-01-01", days=100, kernel=excerpt)
+
+
+def test_a_missing_or_damaged_file_is_named(nrho, excerpt):
+    whole = excerpt.read_bytes()
+    with SPK.open(excerpt) as kernel:
+        first, last = 8 * kernel[3, 301].start_i, 8 * (kernel[3, 301].end_i - 5)
+    for name, content, message in (
+        ("absent", None, "No such file"),
+        ("text", b"text", "as an SPK file"),
+        ("short", whole[: len(whole) // 2], "as an SPK file"),
+        ("blank", whole[:first] + bytes(last - first) + whole[last:], "is damaged, or has a gap, at 20"),
+    ):
+        if content:
+            excerpt.with_name(name).write_bytes(content)
+        with pytest.raises(ts.InputError, match=f"{name}.*{message}"):
+            ts.refine(nrho, "2030-01-01", kernel=excerpt.with_name(name))
+
+
+@pytest.mark.parametrize("module", ["jplephem.spk", "skyfield_data"])
+def test_the_missing_extra_is_named(nrho, monkeypatch, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    ephemeris._segments.cache_clear()
+    with pytest.raises(ts.InputError, match=r"install torusweep\[ephemeris\]"):
+        ts.refine(nrho, "2030-01-01")
 
 
 def test_a_matched_epoch_has_the_sun_where_de421_does():

@@ -25,6 +25,10 @@ _KEYS = {
     "transfers": ("course", "course_burn", "sun_angle_deg", "anomaly_deg", "route"),
     "connections": CONNECTION_KEYS,
 }
+_MEASURES = (
+    *("epoch", "dv_mps", "flight_days", "burn", "burn_node", "error"),
+    *("drift_km", "closest_earth_km", "closest_moon_km"),
+)
 
 
 class Refine(Stage):
@@ -36,6 +40,7 @@ class Refine(Stage):
 
     epoch: Epoch
     days: float | None = Field(None, gt=0, le=4000)
+    phases: tuple[float, ...] | None = None
     search_days: float = Field(16.0, ge=15, le=20_000)
     kernel: str | None = None
     #: Only this many sources, those least in the column `sort`.
@@ -49,12 +54,11 @@ class Refine(Stage):
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
         source, name = sources["source"], sources["source"].table.name
-        order = (
-            np.argsort(source[require_choice("sort column", self.sort, source.table.by_name)], kind="stable")
-            if self.sort
-            else range(len(source))
-        )
-        for row in (source[k] for k in order[: self.limit]):
+        order = np.arange(len(source))
+        if self.sort:
+            scalars = [column.name for column in source.table.columns if not column.dims]
+            order = np.argsort(source[require_choice("sort column", self.sort, scalars)], kind="stable")
+        for row in (source[int(k)] for k in order[: self.limit]):
             item = {key: row[key] for key in _KEYS[name]} if name in _KEYS else essentials(row)
             yield Task(
                 {"table": name, "item": item, "options": self.model_dump(exclude={"limit", "sort"})},
@@ -69,15 +73,10 @@ class Refine(Stage):
             found = refine(_item(model, inputs["table"], inputs["item"]), **inputs["options"])
         except (ConvergenceError, InputError) as error:
             return {"refined": one_row({"status": str(error), "path_nodes": 0}) | {"path": np.empty((0, 7))}}
-        rows = {
-            name: np.array([getattr(each, name) for each in found])
-            for name in ("epoch", "dv_mps", "flight_days", "burn", "burn_node", "error")
-        }
-        rows["closest_earth_km"], rows["closest_moon_km"] = np.transpose([each.closest_km for each in found])
+        rows = {name: np.array([getattr(each, name) for each in found]) for name in _MEASURES}
         constants = {"status": "found", "kernel": inputs["options"]["kernel"] or "", "tolerance": TOLERANCE}
         rows |= {
             "final": np.arange(len(found)) == len(found) - 1,
-            "drift_km": np.array([each.drift * each.model.length_km for each in found]),
             "path_nodes": np.array([len(each.times) for each in found]),
             "path": np.vstack([np.column_stack([each.times, each.nodes]) for each in found]),
         }
@@ -106,7 +105,9 @@ def _item(model: Model, table: str, row: Mapping[str, Any]) -> Any:
     if table != "transfers":
         return connection_from(model, row) if table == "connections" else rebuilt(model, row)
     if not len(row["course"]):
-        raise InputError(f"a {row['route']} transfer leaves the Earth's neighbourhood, and cannot be refined")
+        raise InputError(
+            f"a {row['route']} transfer that is not within the Earth's neighbourhood cannot be refined"
+        )
     sun_angle, anomaly = np.radians([row["sun_angle_deg"], row["anomaly_deg"]])
     return Course(
         np.array(row["course"]), row["course_burn"], sun_angle, anomaly, row["route"] == "ballistic"
