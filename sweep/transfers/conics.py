@@ -99,6 +99,8 @@ def lambert(start: ArrayLike, end: ArrayLike, duration: float, gm: float) -> tup
     start, end = np.array(start, float), np.array(end, float)
     if start.shape != (3,) or end.shape != (3,) or not np.isfinite([start, end]).all():
         raise InputError("each end of a Lambert arc is three finite numbers")
+    if not np.cross(start, end).any():
+        raise ConvergenceError("the ends of a Lambert arc are in line with the centre, and so fix no plane")
     try:
         return izzo2015(
             number("gm", gm, positive=True),
@@ -112,8 +114,12 @@ def lambert(start: ArrayLike, end: ArrayLike, duration: float, gm: float) -> tup
         raise ConvergenceError(f"no Lambert arc was found: {error}") from None
 
 
-def hohmann(first: float, second: float, gm: float) -> tuple[float, float]:
+def hohmann(start_radius: float, end_radius: float, gm: float) -> tuple[float, float]:
     """The cost and the duration between circles of these radii."""
+    first, second, gm = (
+        number(name, value, positive=True)
+        for name, value in (("start_radius", start_radius), ("end_radius", end_radius), ("gm", gm))
+    )
     axis = (first + second) / 2
     cost = sum(abs(math.sqrt(2 * gm / r - gm / axis) - math.sqrt(gm / r)) for r in (first, second))
     return cost, math.pi * math.sqrt(axis**3 / gm)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -119,16 +120,24 @@ class Pair:
         return Course(np.vstack([first[:-1], last]), len(first) - 1, self.coupling.sun_angle)
 
 
+def both_ends(name: str, value: Any) -> Sequence[Any]:
+    """A setting for the departure and the arrival, from a pair or from one value for both."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        return value, value
+    if len(value) != 2:
+        raise InputError(f"{name} is one value, or a pair for the departure and the arrival; not {value!r}")
+    return list(value)
+
+
 def coupled_pair(
     departure: Orbit | Torus,
     arrival: Orbit | Torus,
-    *,
-    inner_deg: float | None = None,
-    outer_deg: float | None = None,
-    moon_deg: float | None = None,
-    node_deg: float = 0.0,
-    inclination_deg: float = 0.0,
-    step_offs_km: Sequence[float | None] = (None, None),
+    inner_deg: float | None,
+    outer_deg: float | None,
+    moon_deg: float | None,
+    node_deg: float,
+    inclination_deg: float,
+    step_offs_km: float | Sequence[float | None] | None,
 ) -> Pair:
     if not all(isinstance(end, Orbit | Torus) for end in (departure, arrival)) or (inner_deg is None) == (
         moon_deg is None
@@ -148,7 +157,7 @@ def coupled_pair(
         arrival,
         Coupling.tilted(inner, outer, moon_deg, node_deg, inclination_deg),
         outer_deg,
-        step_offs_km,
+        both_ends("step_offs_km", step_offs_km),
     )
 
 
@@ -156,8 +165,13 @@ def coupled_transfers(
     departure: Orbit | Torus,
     arrival: Orbit | Torus,
     *,
+    inner_deg: float | None = None,
+    outer_deg: float | None = None,
+    moon_deg: float | None = None,
+    node_deg: float = 0.0,
+    inclination_deg: float = 0.0,
+    step_offs_km: float | Sequence[float | None] | None = None,
     grid: int = 48,
-    **geometry: float | Sequence[float | None] | None,
 ) -> Transfers:
     """From the unstable manifold of one to the stable manifold of the other, in either direction, cheapest first.
 
@@ -166,7 +180,10 @@ def coupled_transfers(
     plane of `inclination_deg`. A torus is sampled on a `grid` of phases. `step_offs_km` are those of the two
     ends.
     """
-    return search(coupled_pair(departure, arrival, **geometry), whole_number("grid", grid, 4))  # type: ignore[arg-type]
+    pair = coupled_pair(
+        departure, arrival, inner_deg, outer_deg, moon_deg, node_deg, inclination_deg, step_offs_km
+    )
+    return search(pair, whole_number("grid", grid, 4))
 
 
 def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Columns, int]:

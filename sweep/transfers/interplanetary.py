@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from torusweep.errors import ConvergenceError, InputError, number, whole_number
 from torusweep.models.cr3bp import CR3BP
@@ -17,6 +18,7 @@ from torusweep.tori.torus import Torus
 from torusweep.transfers import sky
 from torusweep.transfers.bridges import join
 from torusweep.transfers.conics import Elements, lambert
+from torusweep.transfers.coupled import both_ends
 from torusweep.transfers.gateways import Gateway, blended, moon_sphere, patched, sphere_radius, staged
 from torusweep.transfers.results import Columns, Transfers, joined, rows_of
 
@@ -30,20 +32,22 @@ def mmat(
     *,
     burns: int = 1,
     epoch: str | date = "2000-01-01T12:00:00 TDB",
-    days: Sequence[float] = (0.0,),
-    arcs: tuple[int, int] = (50, 50),
-    sphere_ratios: tuple[float, float] = (5e-4, 5e-4),
-    planes: tuple[Plane | None, Plane | None] = (None, None),
-    step_offs_km: tuple[float | None, float | None] = (None, None),
+    offset_days: ArrayLike = 0.0,
+    arcs: int | tuple[int, int] = 50,
+    sphere_ratios: float | tuple[float, float] = 5e-4,
+    planes_deg: tuple[Plane | None, Plane | None] = (None, None),
+    step_offs_km: float | tuple[float | None, float | None] | None = None,
     via: Orbit | None = None,
     every_arrival: bool = False,
 ) -> Transfers:
-    """Moon-to-moon analytical transfers, for departures these `days` after `epoch`. Pairs are for the two ends.
+    """Moon-to-moon analytical transfers, for departures `offset_days` after `epoch`.
+
+    A pair is for the two ends, and one number for both.
 
     Each side of a manifold gives `arcs`. Of the arrival's, two burns use the one that reaches nearest the
     departure, unless `every_arrival`. A departure from the Moon to a planet goes on in the Sun-Earth system,
     directly or `via` an orbit there. Planets lie in their true planes, and other bodies in one plane, unless
-    `planes` are given.
+    `planes_deg` are given.
     """
     if not all(
         isinstance(end, Orbit | Torus) and end.model.kind == "cr3bp" and end.model.time_s > 0
@@ -52,14 +56,15 @@ def mmat(
         raise InputError("both ends are orbits or tori of CR3BPs with their length_km and time_s")
     if burns not in (1, 2):
         raise InputError(f"burns is 1 or 2, not {burns!r}")
-    counts, ratios = (
-        [whole_number("arcs", n) for n in arcs],
-        [number("sphere_ratio", r, positive=True) for r in sphere_ratios],
-    )
+    counts = [whole_number("arcs", each) for each in both_ends("arcs", arcs)]
+    ratios = [
+        number("sphere_ratios", each, positive=True) for each in both_ends("sphere_ratios", sphere_ratios)
+    ]
+    planes, step_offs = both_ends("planes_deg", planes_deg), both_ends("step_offs_km", step_offs_km)
     start, target = epoch_seconds(epoch), arrival.model
-    dates = [start + number("days", day) * SECONDS_PER_DAY for day in days]
-    route, home, gateways = _departures(departure, target, via, dates, counts[0], ratios[0], step_offs_km[0])
-    reaching = patched(arrival, "stable", counts[1], sphere_radius(target, ratios[1]), step_offs_km[1])
+    dates = (start + _numbers("offset_days", offset_days) * SECONDS_PER_DAY).tolist()
+    route, home, gateways = _departures(departure, target, via, dates, counts[0], ratios[0], step_offs[0])
+    reaching = patched(arrival, "stable", counts[1], sphere_radius(target, ratios[1]), step_offs[1])
     gm = _gm(target)
     second, ends = _conics(reaching, np.eye(3), gm)
     if burns == 2 and not every_arrival and len(second.anomaly):
@@ -67,21 +72,21 @@ def mmat(
             [second.periapsis.argmin() if home.length_km < target.length_km else second.apoapsis.argmax()]
         )
         second, ends = second[best], rows_of(ends, best)
-    # Everything is in the axes that the arrival's frame has at the first epoch.
-    ours, theirs = _axes(home, planes[0], start), _axes(target, planes[1], start)
     parts = [Transfers({}, reaching.tally)]
     for when, leaving in zip(dates, gateways, strict=True):
-        exits = when - start + leaving.columns["days"] * SECONDS_PER_DAY
-        first, starts = _conics(leaving, theirs.T @ ours @ turn(2, exits / home.time_s), gm)
+        # Everything is in the axes that the arrival's frame has on this date.
+        to_theirs = _axes(target, planes[1], when).T
+        exits = when + leaving.columns["days"] * SECONDS_PER_DAY
+        first, starts = _conics(leaving, to_theirs @ _axes(home, planes[0], exits), gm)
         i, j = np.indices((len(first.anomaly), len(second.anomaly))).reshape(2, -1)
         if not len(i):
             parts.append(Transfers({}, leaving.tally))
             continue
         found = join(first[i], second[j], burns)
         one, other = rows_of(starts, i[found["pair"]]), rows_of(ends, j[found["pair"]])
-        needed = (
-            found["turn"] - (when - start + one["days"] * SECONDS_PER_DAY + found["duration"]) / target.time_s
-        )
+        entries = when + one["days"] * SECONDS_PER_DAY + found["duration"]
+        place = (to_theirs @ _axes(target, planes[1], entries))[..., 0]
+        needed = found["turn"] - np.arctan2(place[:, 1], place[:, 0])
         burns_mps = np.column_stack([one["dv_mps"], 1e3 * found["burns"]])
         columns = {
             "route": np.full(len(needed), route),
@@ -150,14 +155,18 @@ def _departures(
     return "staged", via.model, (staged(departure, via, onward, when) for when in dates)
 
 
-def _axes(model: Model, plane: Plane | None, seconds: float) -> np.ndarray:
-    """Of a system's rotating frame at an epoch. From there it turns uniformly."""
+def _numbers(name: str, values: ArrayLike, positive: bool = False) -> np.ndarray:
+    return np.array([number(name, each, positive) for each in np.ravel(np.array(values, object))])
+
+
+def _axes(model: Model, plane: Plane | None, seconds: ArrayLike) -> np.ndarray:
+    """Of a system's rotating frame at epochs. A planet is in its true direction, and any other body turns uniformly."""
     if plane is None and getattr(model, "system", None) in sky.PLANETS:
         return orbit_axes(sky.planet(getattr(model, "system", None), seconds))
-    if plane is not None and np.shape(np.array(plane)) != (3,):
+    if len(angles := np.zeros(3) if plane is None else _numbers("planes_deg", plane)) != 3:
         raise InputError(f"a plane is an inclination, a node and an angle past it, in degrees; not {plane!r}")
-    tilt, node, angle = np.radians(plane or np.zeros(3))
-    return turn(2, node) @ turn(0, tilt) @ turn(2, angle + seconds / model.time_s)
+    tilt, node, angle = np.radians(angles)
+    return turn(2, node) @ turn(0, tilt) @ turn(2, angle + np.divide(seconds, model.time_s))
 
 
 def _conics(gateway: Gateway, axes: np.ndarray, gm: float) -> tuple[Elements, Columns]:
@@ -170,27 +179,20 @@ def _conics(gateway: Gateway, axes: np.ndarray, gm: float) -> tuple[Elements, Co
 
 
 def lambert_transfers(
-    departure: str, arrival: str, epoch: str | date, days: Sequence[float], flight_days: Sequence[float]
+    departure: str, arrival: str, epoch: str | date, flight_days: ArrayLike, *, offset_days: ArrayLike = 0.0
 ) -> Transfers:
     """Between the planets of two named systems, in their true places. The burns are the speeds relative to each."""
-    starts, spans = (each.ravel() * SECONDS_PER_DAY for each in np.meshgrid(days, flight_days, indexing="ij"))
+    grid = _numbers("offset_days", offset_days), _numbers("flight_days", flight_days, positive=True)
+    starts, spans = (each.ravel() * SECONDS_PER_DAY for each in np.meshgrid(*grid, indexing="ij"))
     starts = starts + epoch_seconds(epoch)
     first, last = sky.planet(departure, starts), sky.planet(arrival, starts + spans)
     burns = np.full((len(starts), 3), math.nan)
     for burn, one, other, span in zip(burns, first, last, spans, strict=True):
         try:
-            burn[:] = (
-                0,
-                *(
-                    1e3
-                    * np.linalg.norm(
-                        np.subtract(lambert(one[:3], other[:3], span, GM_SUN_KM3_S2), [one[3:], other[3:]]),
-                        axis=1,
-                    )
-                ),
-            )
+            velocities = lambert(one[:3], other[:3], span, GM_SUN_KM3_S2)
         except ConvergenceError:
             continue
+        burn[:] = 0, *1e3 * np.linalg.norm(np.subtract(velocities, [one[3:], other[3:]]), axis=1)
     columns = {
         "route": np.full(len(starts), "lambert"),
         "dv_mps": burns.sum(axis=1),

@@ -111,13 +111,25 @@ class _System:
 
 
 def zero_cost_transfers(
-    departure: Orbit, arrival: Orbit, *, members: int = 0, **geometry: float | Sequence[float | None] | None
+    departure: Orbit,
+    arrival: Orbit,
+    *,
+    inner_deg: float | None = None,
+    outer_deg: float | None = None,
+    moon_deg: float | None = None,
+    node_deg: float = 0.0,
+    inclination_deg: float = 0.0,
+    step_offs_km: float | Sequence[float | None] | None = None,
+    members: int = 0,
 ) -> Transfers:
     """As `coupled_transfers`, but the inner orbit's energy moves until there is no burn.
 
     With `members`, each is continued that many steps both ways, as both energies change.
     """
-    pair, members = coupled_pair(departure, arrival, **geometry), whole_number("members", members, 0)  # type: ignore[arg-type]
+    pair = coupled_pair(
+        departure, arrival, inner_deg, outer_deg, moon_deg, node_deg, inclination_deg, step_offs_km
+    )
+    members = whole_number("members", members, 0)
     if not pair.planar:
         raise InputError(
             "only transfers between planar orbits in one plane can be made free by a change of energy"

@@ -7,6 +7,8 @@ from support.four_body import SETTINGS, SUN, E, four_body_flow
 from support.surveys import command, surveyed
 
 import torusweep as ts
+from torusweep.surveys.transfer_claims import TOLERANCE, misses
+from torusweep.surveys.verify import verify
 
 
 def test_ganymede_to_europa(tmp_path):
@@ -23,7 +25,7 @@ def test_routes_to_mars_and_to_venus(tmp_path):
         "source": "halo",
         "burns": 2,
         "epoch": "2030-01-01",
-        "days": list(range(0, 28, 3)),
+        "offset_days": list(range(0, 28, 3)),
         "arcs": 10,
     }
     shared |= {"other_arcs": 20, "sphere_ratio": 2.5e-4, "other_sphere_ratio": 1e-4, "other_family": "halo"}
@@ -58,6 +60,62 @@ def test_a_coupled_transfer_is_refined_stored_and_exported(tmp_path):
     assert (tmp_path / "a.oem").read_text().count("META_START") == 2
 
 
+def test_other_sources_are_refined_at_toml_dates(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        """
+        model = { system = "earth-moon" }
+        [stages]
+        first = { kind = "orbits", family = "lyapunov", point = 1, jacobi = 3.14, max_multiple = 0 }
+        second = { kind = "orbits", family = "lyapunov", point = 2, jacobi = 3.14, max_multiple = 0 }
+        out = { kind = "cuts", source = "first", manifold = "unstable" }
+        back = { kind = "cuts", source = "second", manifold = "stable" }
+        link = { kind = "connections", departure = "out", arrival = "back" }
+        torus = { kind = "lissajous", point = 2, amplitude_x_km = 2000, amplitude_z_km = 4000 }
+        a = { kind = "refine", source = "link", limit = 1, epoch = 2030-01-01 }
+        c = { kind = "refine", source = "first", days = 5, epoch = 2030-02-01T08:00:00+02:00 }
+        b = { kind = "refine", source = "torus", days = 15, phases = [1, 2], epoch = 2030-03-01T06:00:00 }
+        """
+    )
+    atlas = surveyed(tmp_path / "a.toml", tmp_path)
+    epochs = [each[:16] for each in atlas.query("refined").epoch.values]
+    assert epochs == ["2030-01-01T00:01", "2030-02-01T06:01", "2030-03-01T06:01"]
+    command("export", atlas.path, "refined", "--where", "stage == 'b'", "-o", tmp_path / "a.oem")
+    assert "STOP_TIME = 2030-03-16T06:00:00.000" in (tmp_path / "a.oem").read_text()
+
+
+def test_verify_flies_coupled_transfers_and_counts_what_it_cannot(tmp_path):
+    other = {
+        "kind": "coupled",
+        "source": "orbit",
+        "other_system": "sun-earth",
+        "other_point": 2,
+        "other_jacobi": 3.00075,
+    }
+    stages = {
+        "orbit": {"kind": "orbits", "family": "lyapunov", "point": 2, "jacobi": 3.135, "max_multiple": 0},
+        "out": other | {"inner_deg": [215, 240]},
+        "back": other | {"moon_deg": -55, "reverse": True},
+        "mars": {
+            "kind": "mmat",
+            "source": "orbit",
+            "burns": 2,
+            "arcs": 4,
+            "offset_days": [0, 7, 14, 21],
+            "other_system": "sun-mars",
+            "other_point": 1,
+            "other_jacobi": 3.00019,
+            "other_sphere_ratio": 1e-4,
+        },
+    }
+    atlas = surveyed({"model": {"system": "earth-moon"}, "stages": stages}, tmp_path)
+    result = verify(atlas.path, None)
+    assert result.passed and result.tables["transfers"].matched == 6
+    assert result.unchecked["transfers"] == atlas.count("transfers") - 6 > 0
+    row = atlas.row("transfers", 0)
+    for name in ("dv_mps", "arrival_days", "departure_state"):
+        assert misses(atlas.model(0), [row | {name: row[name] + 0.01}], atlas.attributes) > TOLERANCE
+
+
 def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
     model = ts.ECR4BP(eccentricity=E, **SETTINGS, **SUN)
     halos = ts.family(
@@ -79,13 +137,17 @@ def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
         * model.stretch(anomaly + duration)
     )
     assert radius - 6371 == pytest.approx(found["altitude_km"][row], abs=5)
+    claim = {name: values[row] for name, values in found.columns.items()}
+    right, wrong = misses(model, [claim, claim | {"sun_angle_deg": claim["sun_angle_deg"] + 0.01}], {})
+    assert right < TOLERANCE < wrong
 
 
 @pytest.mark.validation
 def test_earth_to_nrho(tmp_path):
     atlas = surveyed("earth-to-nrho", tmp_path)
-    days = atlas.query("transfers").flight_days
-    assert 90 < days.min() < 105 and days.max() <= 200
+    free, his = (atlas.query("transfers", where=f"stage == {name!r}") for name in ("free", "interpolated"))
+    assert free.flight_days.min() > 90 and free.flight_days.max() <= 200 and not free.dv_mps.any()
+    assert his.flight_days.min() < 100 and his.dv_mps.min() > 0
     best = atlas.refined(atlas.select("refined", "final", "dv_mps").rows[0])
     position, velocity = gaps(best)
     assert best.dv_mps < 20 and position < 1e-3 and velocity.max() < best.dv_mps + 1e-3

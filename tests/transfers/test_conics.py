@@ -30,6 +30,14 @@ def test_vallados_lambert_arc_and_elements():
     np.testing.assert_allclose(found.states(), state)
 
 
+def test_lambert_transfers_to_venus():
+    """Venus Express left on 2005-11-09 and took 153 days. Near such a window, the cost is near Hohmann's 5.2 km/s."""
+    near, far = (
+        ts.lambert_transfers("sun-earth", "sun-venus", "2005-11-09", 153, offset_days=d) for d in (0, 290)
+    )
+    assert 5200 < near["dv_mps"].item() < 8000 < 15_000 < far["dv_mps"].item()
+
+
 def test_hohmann_to_mars():
     cost, seconds = ts.hohmann(149597892.175, 227940827.239, 1.327124400419393e11)
     assert (round(cost, 3), round(seconds / 86400, 2)) == (5.594, 258.87)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from torusweep.catalogs.schema import Rows
+from torusweep.errors import InputError
 from torusweep.models.epochs import epoch_seconds
 from torusweep.models.model import Model
 from torusweep.surveys.records import rebuilt
@@ -24,12 +25,19 @@ class Ballistic(TransferStage):
     around: int = Field(40, ge=1, le=1000)
     step_off_km: PositiveFloat = 100.0
     insertion_mps: float = Field(0.0, ge=0)
+    fourier_nodes: int | None = Field(None, ge=3, le=1000)
     max_days: float = Field(200.0, gt=0, le=1000)
     min_altitude_km: float = 100.0
     max_altitude_km: PositiveFloat = 10_000.0
     #: Each arrival is given its best date within `search_days` of this.
     epoch: Epoch | None = None
     search_days: float = Field(1000.0, ge=15, le=20_000)
+
+    def check(self, model: Model) -> None:
+        if self.min_altitude_km >= self.max_altitude_km:
+            raise InputError("min_altitude_km must be below max_altitude_km")
+        if self.fourier_nodes and self.insertion_mps:
+            raise InputError("fourier_nodes does not go with insertion_mps")
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
         for inputs, links in self.own_ends(model, sources):

@@ -24,15 +24,15 @@ class Lambert(TransferStage):
     system: Planet = "sun-earth"
     other_system: Planet
     epoch: Epoch
-    days: tuple[float, ...] = (0.0,)
+    offset_days: tuple[float, ...] = (0.0,)
     flight_days: tuple[PositiveFloat, ...] = Field(min_length=1)
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
         yield Task(self.model_dump(include={"system", "other_system"}))
         step = max(_ARCS_A_TASK // len(self.flight_days), 1)
         yield from (
-            Task(self.model_dump() | {"days": self.days[k : k + step]})
-            for k in range(0, len(self.days), step)
+            Task(self.model_dump() | {"offset_days": self.offset_days[k : k + step]})
+            for k in range(0, len(self.offset_days), step)
         )
 
     @staticmethod
@@ -45,7 +45,9 @@ class Lambert(TransferStage):
 
         def search() -> Transfers:
             if "epoch" in inputs:
-                return lambert_transfers(*ends, inputs["epoch"], inputs["days"], inputs["flight_days"])
+                return lambert_transfers(
+                    *ends, inputs["epoch"], inputs["flight_days"], offset_days=inputs["offset_days"]
+                )
             cost, duration = hohmann(SYSTEMS[ends[0]].length_km, SYSTEMS[ends[1]].length_km, GM_SUN_KM3_S2)
             return Transfers(
                 one_row(
@@ -57,5 +59,5 @@ class Lambert(TransferStage):
         return searched(search, (ends[0], "planet", -1), (ends[1], "planet", -1))
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        arcs = len(self.days) * len(self.flight_days)
+        arcs = len(self.offset_days) * len(self.flight_days)
         return Estimate(2 + arcs // _ARCS_A_TASK, 10 + 1e-4 * arcs, {"searches": 2, "transfers": arcs})

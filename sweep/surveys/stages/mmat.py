@@ -23,7 +23,7 @@ class Mmat(TwoSystems):
 
     burns: Literal[1, 2] = 1
     epoch: Epoch = "2000-01-01T12:00:00 TDB"
-    days: tuple[float, ...] = (0.0,)
+    offset_days: tuple[float, ...] = (0.0,)
     arcs: int = Field(50, ge=1, le=1000)
     other_arcs: int = Field(50, ge=1, le=1000)
     sphere_ratio: PositiveFloat = 5e-4
@@ -45,9 +45,13 @@ class Mmat(TwoSystems):
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
         for inputs, links in self.own_ends(model, sources):
-            for first in range(0, len(self.days), _EPOCHS_A_TASK):
+            for first in range(0, len(self.offset_days), _EPOCHS_A_TASK):
                 yield Task(
-                    inputs | {"settings": inputs["settings"] | {"days": self.days[first:][:_EPOCHS_A_TASK]}},
+                    inputs
+                    | {
+                        "settings": inputs["settings"]
+                        | {"offset_days": self.offset_days[first:][:_EPOCHS_A_TASK]}
+                    },
                     links,
                 )
 
@@ -70,19 +74,19 @@ class Mmat(TwoSystems):
                 own.other,
                 arcs=(own.arcs, own.other_arcs),
                 sphere_ratios=(own.sphere_ratio, own.other_sphere_ratio),
-                planes=(own.plane_deg or None, own.other_plane_deg or None),
+                planes_deg=(own.plane_deg or None, own.other_plane_deg or None),
                 step_offs_km=(own.step_off_km, own.other_step_off_km),
                 via=None if own.via_jacobi is None else named_end(*via),
-                **own.model_dump(include={"burns", "epoch", "days", "every_arrival"}),
+                **own.model_dump(include={"burns", "epoch", "offset_days", "every_arrival"}),
             )
 
         return searched(search, inputs["name"], own.other_name)
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        tasks = rows["source"] * -(-len(self.days) // _EPOCHS_A_TASK)
+        tasks = rows["source"] * -(-len(self.offset_days) // _EPOCHS_A_TASK)
         pairs = (
             rows["source"]
-            * len(self.days)
+            * len(self.offset_days)
             * self.arcs
             * (self.other_arcs if self.burns == 1 or self.every_arrival else 1)
         )

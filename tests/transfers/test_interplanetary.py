@@ -1,0 +1,81 @@
+"""Targets that no survey bundles, and the phase that a transfer needs."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import torusweep as ts
+from torusweep.transfers.gateways import patched, sphere_radius
+
+URANUS = 5.793951e6
+
+
+def lyapunov(model, point, depth):
+    """Its Jacobi constant is `depth` squared Hill speeds below its point's."""
+    jacobi = model.jacobi(np.append(model.libration_point(point), np.zeros(3))) - depth * model.hill_speed**2
+    return ts.family(model, "lyapunov", point=point, until=lambda o: o.jacobi < jacobi).at(jacobi=jacobi)[0]
+
+
+@pytest.fixture(scope="module")
+def moons():
+    """Titania and Oberon."""
+    return [
+        lyapunov(ts.CR3BP(mu, length_km=km, time_s=(km**3 / URANUS) ** 0.5), point, 1.0)
+        for mu, km, point in ((3.9168e-5, 435_910.0, 2), (3.5436e-5, 583_520.0, 1))
+    ]
+
+
+def about_uranus(model, state, angle, seconds):
+    """By scipy, from a state of a rotating frame at this angle."""
+    place = state[0] + model.mu + 1j * state[1]
+    velocity = (state[3] + 1j * state[4] + 1j * place) / model.time_s
+    start = np.array([place, velocity]) * model.length_km * np.exp(1j * angle)
+    return solve_ivp(
+        lambda _, y: [y[1], -URANUS * y[0] / abs(y[0]) ** 3],
+        seconds,
+        start,
+        "DOP853",
+        dense_output=True,
+        rtol=1e-10,
+    ).sol
+
+
+def test_titania_reaches_oberon_if_that_is_ahead_by_the_phase_error(moons):
+    angles = (10.0, 70.0)
+    found = ts.mmat(*moons, offset_days=3, arcs=20, planes_deg=[(0, 0, each) for each in angles])
+    row, (one, other) = found["dv_mps"].argmin(), (each.model for each in moons)
+    assert found["dv_mps"][row] < 1e3 * ts.hohmann(one.length_km, other.length_km, URANUS)[0]
+
+    arcs = patched(moons[0], "unstable", 20, sphere_radius(one, 5e-4)).columns
+    leaving = 86400 * (3 + arcs["days"][(arcs["state"] == found["departure_state"][row]).all(axis=1)].item())
+    between = found["flight_days"][row] - found["departure_days"][row] - found["arrival_days"][row]
+    times = np.linspace(leaving, leaving + 86400 * between, 200_001)
+    first = about_uranus(
+        one, found["departure_state"][row], np.radians(angles[0]) + leaving / one.time_s, times[[0, -1]]
+    )
+    ahead = np.radians(angles[1] + found["phase_error_deg"][row]) + times[-1] / other.time_s
+    apart = np.abs(
+        first(times) - about_uranus(other, found["arrival_state"][row], ahead, times[[-1, 0]])(times)
+    )
+    # The two systems' values of the planet's GM differ by the moons' own.
+    assert apart[0].min() < 200
+    assert 1e3 * apart[1, apart[0].argmin()] == pytest.approx(found["dv_mps"][row], abs=1)
+
+
+def test_a_date_gives_the_same_transfers_however_it_is_written():
+    ends = [lyapunov(ts.CR3BP.named(name), point, 0.5) for name, point in (("sun-earth", 2), ("sun-mars", 1))]
+    one, other = (
+        ts.mmat(*ends, burns=2, arcs=6, sphere_ratios=2e-4, epoch=epoch, offset_days=days)
+        for epoch, days in (("2030-01-01 TDB", 200), ("2030-07-20 TDB", 0))
+    )
+    assert len(one) > 3
+    for name in ("dv_mps", "phase_error_deg"):
+        np.testing.assert_allclose(one[name], other[name], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"arcs": (1, 2, 3)}, {"offset_days": "soon"}, {"planes_deg": ((1, 2), None)}]
+)
+def test_wrong_arguments_are_named(moons, wrong):
+    with pytest.raises(ts.InputError, match=next(iter(wrong)).split("s_")[0]):
+        ts.mmat(*moons, **wrong)
