@@ -80,7 +80,7 @@ def test_other_sources_are_refined_at_toml_dates(tmp_path):
     epochs = [each[:16] for each in atlas.query("refined").epoch.values]
     assert epochs == ["2030-01-01T00:01", "2030-02-01T06:01", "2030-03-01T06:01"]
     command("export", atlas.path, "refined", "--where", "stage == 'b'", "-o", tmp_path / "a.oem")
-    assert "STOP_TIME = 2030-03-16T06:00:00.000" in (tmp_path / "a.oem").read_text()
+    assert "START_TIME = 2030-03-01T06:00:00.000" in (tmp_path / "a.oem").read_text()
 
 
 def test_verify_flies_coupled_transfers_and_counts_what_it_cannot(tmp_path):
