@@ -12,7 +12,7 @@ from benchmarks.harness import Result, best_times, note
 from benchmarks.peers import gmos
 from benchmarks.peers.flows import ORDERS, StmFlow, batch_sizes, heyoka_flow, scipy_flow
 
-TARGET = 2.5
+TARGET = 5.0
 COUNT, NODES = 100, 41
 # Where truncation sets the error, both sides have nearly the same. The benefit of the doubt is the peer's.
 _SAME_ERROR = 1.1

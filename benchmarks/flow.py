@@ -8,7 +8,9 @@ from benchmarks.cases import l2_halo
 from benchmarks.harness import Result, best_times
 from benchmarks.peers.flows import ORDERS, StmFlow, batch_sizes, exact_flow, heyoka_flow
 
-TARGET = 1.3
+TARGET = 2.0
+# heyoka's rounding keeps it from our error at any order, so it need only reach this one.
+ENOUGH = 3e-12
 # A multiple of every batch size, so that no lane idles.
 STATES = 256
 
@@ -27,7 +29,7 @@ def run() -> list[Result]:
         ends, stms = flow(states, period)
         return max(abs(ends - exact_states).max(), abs(stms - exact_stms).max() / abs(exact_stms).max())
 
-    goal, sizes = error(ours), batch_sizes()
+    goal, sizes = max(error(ours), ENOUGH), batch_sizes()
     reaching = (order for order in ORDERS if error(heyoka_flow(mu, order, sizes[0], compact=True)) <= goal)
     order = next(reaching, ORDERS[-1])
     peers = {f"heyoka, order {order}, batch {size}": heyoka_flow(mu, order, size) for size in sizes}

@@ -13,6 +13,8 @@ from benchmarks.peers.flows import ORDERS, batch_sizes, heyoka_section
 from torusweep.kernels import events
 
 ARCS, DURATION = 1024, 15.0
+# As in `flow`.
+ENOUGH = 2e-12
 
 
 def run() -> list[Result]:
@@ -29,7 +31,7 @@ def run() -> list[Result]:
         """A geometric mean, since rounding decides the worst arc."""
         return math.exp(np.log(np.abs(flow(starts[::8]) - exact).max(axis=1)).mean())
 
-    goal, sizes = error(ours), batch_sizes()
+    goal, sizes = max(error(ours), ENOUGH), batch_sizes()
     reaching = (
         order for order in ORDERS if error(heyoka_section(mu, DURATION, order, sizes[0])) <= 1.1 * goal
     )

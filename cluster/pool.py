@@ -25,6 +25,8 @@ DASK_SETTINGS: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
 }
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Otherwise glibc hands each large matrix back to the system, and faults its pages in again for the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class SupervisedWorker:
@@ -37,6 +39,7 @@ class SupervisedWorker:
         self._orders = orders
         self._log = log
         self._environment = {
+            **_KEEP_MEMORY,
             **os.environ,
             **dict.fromkeys(_THREAD_VARIABLES, "1"),
             SUPERVISED: "1",

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import sympy
 
 from torusweep.kernels.equations import PHASE_UNIT, Equations, Expression
-from torusweep.kernels.expressions import are_equal, assignments, code
-from torusweep.kernels.runge_kutta import NODES, STAGES, Step, dot
+from torusweep.kernels.expressions import assignments, code, listed
+from torusweep.kernels.nystrom import NystromSteps, second_order
+from torusweep.kernels.runge_kutta import RungeKuttaSteps
 
 
 def generate(equations: Equations) -> str:
@@ -52,9 +53,15 @@ class _Generator:
 
         self.rates = [self._rename(rate) for rate in equations.rates] + [sympy.S.Zero] * len(carried)
         self.entries: list[Expression] = []
-        self.jacobian = [[self._entry(self._derivative(rate, y)) for y in moving] for rate in self.rates]
-        copies = {i: self.states.index(rate) for i, rate in enumerate(self.rates) if rate in self.states}
-        self.velocity_of = {i: j for i, j in copies.items() if j not in copies}
+        self.jacobian = [[listed(self._derivative(r, y), self.entries) for y in moving] for r in self.rates]
+        self.steps: NystromSteps | RungeKuttaSteps
+        if form := second_order(moving, self.rates, self.jacobian, self.parameters):
+            distinct: list[Expression] = []
+            positions = moving[: len(form.pulls)]
+            slopes = [[listed(self._derivative(pull, q), distinct) for q in positions] for pull in form.pulls]
+            self.steps = NystromSteps(form, slopes, self.size, self._evaluator)
+        else:
+            self.steps = RungeKuttaSteps(self.states, self.rates, self.jacobian, self.entries)
 
     def _rename(self, expression: Expression) -> Expression:
         expression = sympy.sympify(expression, strict=True)
@@ -98,14 +105,6 @@ class _Generator:
             raise ValueError(f"a plugin's arguments cannot use a plugin's outputs, as those of {output} do")
         return argument.diff(state)
 
-    def _entry(self, derivative: Expression) -> Expression:
-        """List a derivative among the entries to compute, unless it is zero or there in another form."""
-        for known in (sympy.S.Zero, *self.entries):
-            if are_equal(derivative, known):
-                return known
-        self.entries.append(derivative)
-        return derivative
-
     def _evaluator(self, name: str, expressions: Sequence[Expression]) -> str:
         lines, results = assignments(expressions, "c")
         body = [f"{symbol} = lanes.splat(p[{k}])" for k, symbol in enumerate(self.parameters)]
@@ -125,42 +124,19 @@ class _Generator:
         ]
         return _function(f"def {name}(t, y, p, out):", body)
 
-    def _slot(self, stage: int, entry: int) -> str:
-        return f"jacobian[{stage * len(self.entries) + entry}]"
-
     def _state_step(self, keep_jacobian: bool = False) -> list[str]:
-        step = Step("y", self.size, self.velocity_of)
-
-        def evaluate(stage: int, values: list[str]) -> list[str]:
-            results = [step.increment(stage, i) for i in range(self.size)]
-            results += [self._slot(stage, k) if keep_jacobian else "_" for k in range(len(self.entries))]
-            time = f"t + {float(NODES[stage])!r} * h"
-            return [f"{', '.join(results)}, = lanes.scaled(h, rates({time}, {', '.join(values)}, p))"]
-
         return [
             "lanes.align_stack()",
             "t, h = clock[0], clock[1]",
             *(f"y{i} = y[{i}]" for i in range(self.size)),
-            *step.lines(evaluate, "new[{}]", range(self.size)),
-            "errors[0], errors[1] = fifth / (1.0 + norm), third / (1.0 + norm)",
+            *self.steps.state_lines(keep_jacobian),
         ]
 
     def _tangent_steps(self) -> list[str]:
-        step = Step("d", self.size, self.velocity_of)
-        driven = [i for i in range(self.size) if i not in self.velocity_of]
-
-        def evaluate(stage: int, values: list[str]) -> list[str]:
-            lines = []
-            for i in driven:
-                row = {values[j]: entry for j, entry in enumerate(self.jacobian[i]) if entry != 0}
-                weights = [self._slot(stage, self.entries.index(entry)) for entry in row.values()]
-                lines.append(f"{step.increment(stage, i)} = {dot(weights, list(row))}")
-            return lines
-
         loop = [
             "lanes.keep_in_memory(jacobian)",
             *(f"d{i} = y[at + {i}]" for i in range(self.size)),
-            *step.lines(evaluate, "new[at + {}]", driven),
+            *self.steps.tangent_lines(),
             "weight = lanes.where_positive(norm, 1.0 / norm, 0.0)",
             "errors[2] += fifth * weight",
             "errors[3] += third * weight",
@@ -187,7 +163,8 @@ class _Generator:
         parts = [
             "\n".join(imports),
             f"SIZE = {self.size}\nPARAMETERS = {len(self.parameters)}\nMASSES = {len(masses) // 4}",
-            f"PHASES = {len(self.equations.phases)}",
+            f"PHASES = {len(self.equations.phases)}\nORDER = {self.steps.order}",
+            *self.steps.functions,
             self._evaluator("rates", [*self.rates, *self.entries]),
             self._observer("field", "rates", self.size),
             self._evaluator("constants", [*self.origin, *masses]),
@@ -197,7 +174,7 @@ class _Generator:
                 "def tangent_step(clock, y, p, width, new, errors):",
                 # Stored at once, a stage's Jacobian is worked out while the next stage waits for its roots.
                 [
-                    f"jacobian = lanes.on_stack({STAGES * len(self.entries)})",
+                    f"jacobian = lanes.on_stack({max(self.steps.stored, 1)})",
                     *self._state_step(keep_jacobian=True),
                     *self._tangent_steps(),
                 ],

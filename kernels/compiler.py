@@ -32,6 +32,7 @@ class CompiledEquations:
     parameter_count: int
     mass_count: int
     phase_count: int
+    order: int
     field: Any
     geometry: Any
     integral: Any | None
@@ -118,6 +119,7 @@ def _load(path: Path) -> CompiledEquations:
         parameter_count=module.PARAMETERS,
         mass_count=module.MASSES,
         phase_count=module.PHASES,
+        order=module.ORDER,
         field=callback(module.field, _OBSERVER),
         geometry=callback(module.geometry, _OBSERVER),
         integral=callback(module.integral, _OBSERVER) if hasattr(module, "integral") else None,

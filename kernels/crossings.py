@@ -23,7 +23,7 @@ _SIMULTANEOUS = 1e-13
 # After a Newton correction below this fraction of a step, the next would be under the rounding error.
 _LAST_CORRECTION = 3e-8
 # A dip that clears the surface by less than this fraction of its depth is looked at with a real step.
-_GRAZE = 0.01
+_GRAZE = 0.1
 
 
 @inlined

@@ -39,6 +39,15 @@ def are_equal(a: Expression, b: Expression) -> bool:
     return not sympy.Tuple(a, b).has(sympy.Abs, sympy.sign) or sympy.expand(a - b) == 0
 
 
+def listed(expression: Expression, known: list[Expression]) -> Expression:
+    """Add an expression to those to compute, unless it is zero or there in another form."""
+    for each in (sympy.S.Zero, *known):
+        if are_equal(expression, each):
+            return each
+    known.append(expression)
+    return expression
+
+
 def assignments(expressions: Sequence[Expression], prefix: str) -> tuple[list[str], list[str]]:
     """Lines that compute the shared subexpressions, and the code of each expression in terms of them."""
     roots: dict[Expression, Expression] = {}
@@ -55,6 +64,12 @@ def assignments(expressions: Sequence[Expression], prefix: str) -> tuple[list[st
     shared, results = sympy.cse(rewritten, sympy.numbered_symbols(prefix))
     lines += [f"{symbol} = {code(value)}" for symbol, value in shared]
     return lines, [f"lanes.splat({code(e)})" if e.is_number else code(e) for e in results]
+
+
+def dot(weights: Sequence[str], terms: Sequence[str]) -> str:
+    if not terms:
+        return "lanes.splat(0.0)"
+    return f"lanes.dot(({', '.join(weights)},), ({', '.join(terms)},))"
 
 
 def code(node: Expression) -> str:

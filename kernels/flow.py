@@ -180,8 +180,8 @@ class Flow:
         task = rows, _each(start, shape), _each(duration, shape), stops, tolerances, int(max_steps)
         zones = self._passes.zones if regularise else _NO_ZONES
         arguments = (
-            step.address, self.compiled.field.address, self._values, self._origin, zones, tangents, *task,
-            terms, rules, workspace(self.size, width, len(events)),
+            step.address, self.compiled.order, self.compiled.field.address, self._values, self._origin, zones,
+            tangents, *task, terms, rules, workspace(self.size, width, len(events)),
         )  # fmt: skip
         capacity = 4 * len(rows) * len(events)
         while True:

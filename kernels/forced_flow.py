@@ -25,7 +25,7 @@ class ForcedFlow(Flow):
     def field(self, states: ArrayLike, time: ArrayLike = 0.0, phases: ArrayLike = 0.0) -> np.ndarray:
         return self._whole.field(self._with(states, phases), time)[..., : self.size]
 
-    def propagate(  # type: ignore[override]
+    def propagate(
         self,
         states: ArrayLike,
         duration: ArrayLike,

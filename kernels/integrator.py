@@ -39,18 +39,25 @@ LANE = np.dtype(
 
 @inlined
 def _scaled_error(fifth: Any, third: Any, tolerance: float) -> Any:
-    """Hairer's blend of the fifth- and third-order estimates, which behaves as h⁸. Keeps NaN."""
+    """Hairer's blend of the fifth- and third-order estimates, which behaves as h⁸. Keeps NaN.
+
+    A method with one estimate gives it as `fifth`, and zero as `third`.
+    """
     return fifth / (tolerance * sqrt(fifth + 0.01 * third + 1e-300))
 
 
 @inlined
-def judge(errors: Any, tolerances: tuple[float, float], has_tangents: bool, verdict: Any) -> None:
+def judge(errors: Any, tolerances: tuple[float, float], has_tangents: bool, order: int, verdict: Any) -> None:
     """Fill `verdict` with the step's error, the growth that this allows, and zero for "not yet accepted"."""
     error = _scaled_error(errors[0], errors[1], tolerances[0])
     if has_tangents:
         tangent_error = _scaled_error(errors[2], errors[3], tolerances[1])
         error = where_positive(error - tangent_error, error, tangent_error + 0.0 * error)
-    verdict[0], verdict[1], verdict[2] = error, _SAFETY / sqrt(sqrt(sqrt(error))), splat(0.0)
+    root = sqrt(sqrt(sqrt(error)))
+    if order == 12:
+        # Its estimate goes as h¹¹, and the power 3/32 is near enough to the eleventh root.
+        root = sqrt(root * sqrt(root))
+    verdict[0], verdict[1], verdict[2] = error, _SAFETY / root, splat(0.0)
 
 
 @inlined
@@ -90,6 +97,7 @@ def _unload(y: Any, origin: Any, width: int, out: Any) -> None:
 @kernel
 def integrate(
     step: int,
+    order: int,
     field: int,
     parameters: np.ndarray,
     origin: np.ndarray,
@@ -170,7 +178,7 @@ def integrate(
 
         tried = running
         call(step, (clock, y, p, width, new, errors))
-        judge(errors, tolerances, width > size, verdict)
+        judge(errors, tolerances, width > size, order, verdict)
         verdict[3] = nearby_mass(zones, y)
         if events:
             clock[2] = clock[0] + clock[1]

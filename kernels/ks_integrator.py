@@ -116,7 +116,7 @@ def integrate_passes(
                 floats(clock)[LANES + at] = lane.h
 
         call(step, (clock, y, p, width, new, errors))
-        judge(errors, tolerances, tangents > 0, verdict)
+        judge(errors, tolerances, tangents > 0, 8, verdict)
         for half in range(2):
             here, slopes = offset(y, half * width), offset(rates, half * ks.SIZE)
             readings = offset(gauges, half * 2 * len(rules))

@@ -1,4 +1,4 @@
-"""Source for one unrolled step of Dormand and Prince's 8(5,3) pair (Hairer, Nørsett and Wanner 1993).
+"""Source for one unrolled step of any equations, by Dormand and Prince's 8(5,3) pair (Hairer, Nørsett and Wanner 1993).
 
 Where one state is the rate of another, as a velocity is of a position, the position's stages are written
 in terms of the accelerations (Nyström's form). The method is the same, but half as many stage values are
@@ -10,6 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.integrate import DOP853
 
+from torusweep.kernels.equations import Expression
+from torusweep.kernels.expressions import dot
+
 STAGES = DOP853.n_stages
 NODES = DOP853.C
 
@@ -17,13 +20,7 @@ NODES = DOP853.C
 _ROUNDING = 1e-13
 
 
-def dot(weights: Sequence[str], terms: Sequence[str]) -> str:
-    if not terms:
-        return "lanes.splat(0.0)"
-    return f"lanes.dot(({', '.join(weights)},), ({', '.join(terms)},))"
-
-
-class Step:
+class _Step:
     """Writes the step of one vector, named `name`, whose components start as `{name}0`, `{name}1`, ...
 
     `velocity_of` maps each position to the component that is its rate.
@@ -77,3 +74,54 @@ class Step:
             parts = [f"{estimate}{i}" for i in watched]
             lines.append(f"{estimate} = {dot(parts, parts)}")
         return [*lines, f"norm = {dot(start, start)}"]
+
+
+class RungeKuttaSteps:
+    """`entries` are the distinct ones of the `jacobian`, which the function `rates` returns after the rates."""
+
+    order = 8
+    functions = ()
+
+    def __init__(
+        self,
+        states: Sequence[Expression],
+        rates: Sequence[Expression],
+        jacobian: list[list[Expression]],
+        entries: list[Expression],
+    ) -> None:
+        self._size, self._jacobian, self._entries = len(states), jacobian, entries
+        copies = {i: states.index(rate) for i, rate in enumerate(rates) if rate in states}
+        self._velocity_of = {i: j for i, j in copies.items() if j not in copies}
+        self.stored = STAGES * len(entries)
+
+    def _slot(self, stage: int, entry: int) -> str:
+        return f"jacobian[{stage * len(self._entries) + entry}]"
+
+    def state_lines(self, keep_jacobian: bool) -> list[str]:
+        step = _Step("y", self._size, self._velocity_of)
+
+        def evaluate(stage: int, values: list[str]) -> list[str]:
+            results = [step.increment(stage, i) for i in range(self._size)]
+            results += [self._slot(stage, k) if keep_jacobian else "_" for k in range(len(self._entries))]
+            time = f"t + {float(NODES[stage])!r} * h"
+            return [f"{', '.join(results)}, = lanes.scaled(h, rates({time}, {', '.join(values)}, p))"]
+
+        return [
+            *step.lines(evaluate, "new[{}]", range(self._size)),
+            "errors[0], errors[1] = fifth / (1.0 + norm), third / (1.0 + norm)",
+        ]
+
+    def tangent_lines(self) -> list[str]:
+        """The step of the tangent `d`, by the Jacobians that the state's step has kept."""
+        step = _Step("d", self._size, self._velocity_of)
+        driven = [i for i in range(self._size) if i not in self._velocity_of]
+
+        def evaluate(stage: int, values: list[str]) -> list[str]:
+            lines = []
+            for i in driven:
+                row = {values[j]: entry for j, entry in enumerate(self._jacobian[i]) if entry != 0}
+                weights = [self._slot(stage, self._entries.index(entry)) for entry in row.values()]
+                lines.append(f"{step.increment(stage, i)} = {dot(weights, list(row))}")
+            return lines
+
+        return step.lines(evaluate, "new[at + {}]", driven)

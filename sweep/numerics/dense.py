@@ -1,13 +1,22 @@
 """Dense factorisations as `Solve` functions. A singular matrix gives a NaN or infinite step, not an error."""
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import lapack
 
+from torusweep.kernels import lu
 from torusweep.numerics.newton import Solve
+
+# Past this, the kernel's factors no longer fit the processor's cache.
+_MOST_BY_KERNEL = 800
 
 
 def lu_solver(matrix: np.ndarray) -> Solve:
-    """Overwrites the matrix. A C-ordered one is factorised as its transpose, which saves a copy."""
+    """May overwrite the matrix."""
+    if len(matrix) <= _MOST_BY_KERNEL:
+        return partial(lu.substitute, *lu.factorise(matrix))
+    # A C-ordered matrix is factorised as its transpose, which saves a copy.
     factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
     return lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0]
 

@@ -1,13 +1,18 @@
 """Functions of one or more angles, known by their values on a regular grid."""
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from torusweep.kernels.tori import shifts
+
 # Up to this length, a product with a matrix is quicker than an FFT, above all for a prime.
 _MOST_BY_MATRIX = 170
+# The same for a shift, which needs no transform at all.
+_MOST_BY_KERNEL = 300
+_MOST_ENTRIES = 120_000
 
 
 class Grid:
@@ -21,21 +26,22 @@ class Grid:
         #: For each node, the one at minus its angles.
         self.opposite = np.ravel_multi_index(tuple(-np.indices(shape)), shape, mode="wrap").ravel()
         self._fundamental = np.exp(-1j * self.angles.T) * (2 / self.size)
+        self._cubes = [(math.prod(shape[:axis]), n, -1) for axis, n in enumerate(shape)]
         self._ik = [1j * np.arange(n // 2 + 1) for n in shape]
 
-    @property
+    @cached_property
     def angles(self) -> np.ndarray:
         """The angles of each node, of shape (size, axes)."""
         return 2 * np.pi * np.indices(self.shape).reshape(len(self.shape), -1).T / self.shape
 
-    @property
+    @cached_property
     def midpoints(self) -> np.ndarray:
         """The shift from each node to the centre of its cell."""
         return np.pi / np.array(self.shape)
 
     def _transform(self, values: np.ndarray, axis: int) -> np.ndarray:
         """Harmonics of one angle, of shape (nodes before the axis, all that follows it, harmonics)."""
-        return _forward(values.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1).swapaxes(1, 2))
+        return _forward(values.reshape(self._cubes[axis]).swapaxes(1, 2))
 
     def _filter(self, values: np.ndarray, axis: int, gain: np.ndarray) -> np.ndarray:
         return (
@@ -46,8 +52,12 @@ class Grid:
 
     def shift(self, values: np.ndarray, by: ArrayLike) -> np.ndarray:
         """u(θ + by) at the nodes."""
-        for axis, angle in enumerate(np.ravel(by).tolist()):
-            values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
+        for axis, angle in enumerate(np.asarray(by, float).ravel().tolist()):
+            if self.shape[axis] > _MOST_BY_KERNEL:
+                values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
+            else:
+                cube = np.ascontiguousarray(values).reshape(self._cubes[axis])
+                values = shifts.shift(cube, angle).reshape(values.shape)
         return values
 
     def fundamentals(self, values: np.ndarray) -> np.ndarray:
@@ -56,25 +66,25 @@ class Grid:
 
     def shift_matrix(self, by: ArrayLike) -> np.ndarray:
         """The matrix that `shift` applies."""
-        matrix = None
-        for n, ik, angle in zip(self.shape, self._ik, np.ravel(by), strict=True):
-            circulant = _inverse(np.exp(ik * angle), n)[_lags(n)]
-            matrix = circulant if matrix is None else np.kron(matrix, circulant)
-        assert matrix is not None
-        return matrix
+        return reduce(np.kron, map(shifts.shift_matrix, self.shape, np.asarray(by, float).ravel().tolist()))
 
     def derivatives(self, values: np.ndarray) -> list[np.ndarray]:
         """∂u/∂θ along each axis, at the nodes."""
+        if len(self.shape) == 1 and self.size <= _MOST_BY_MATRIX and values.ndim == 2:
+            return [_differentiator(self.size) @ (values - values[0])]
         return [self._filter(values, axis, ik) for axis, ik in enumerate(self._ik)]
 
     def resample(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """The same function at the nodes of another grid, less any harmonics that do not fit."""
         if shape == self.shape:
             return values
-        cube = values.reshape(*self.shape, -1)
-        for axis, (old, new) in enumerate(zip(self.shape, shape, strict=True)):
-            if old != new:
-                cube = _inverse(_forward(cube.swapaxes(axis, -1)) * (new / old), new).swapaxes(axis, -1)
+        if len(shape) == 1 and self.size * shape[0] <= _MOST_ENTRIES:
+            flat = values.reshape(self.size, -1)
+            cube = _resampler(self.size, shape[0]) @ (flat - flat[0]) + flat[0]
+        else:
+            cube = values.reshape(*self.shape, -1)
+            for axis, new in enumerate(shape):
+                cube = _resampled(cube.swapaxes(axis, -1), new).swapaxes(axis, -1)
         return cube.reshape(-1, *values.shape[1:])
 
     def truncate(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -138,9 +148,19 @@ def _matrices(n: int) -> tuple[np.ndarray, np.ndarray]:
     return np.fft.rfft(np.eye(n)).view(float), np.fft.irfft(np.eye(2 * (n // 2 + 1)).view(complex), n)
 
 
+def _resampled(values: np.ndarray, new: int) -> np.ndarray:
+    old = values.shape[-1]
+    return values if new == old else _inverse(_forward(values) * (new / old), new)
+
+
+@lru_cache(maxsize=96)
+def _resampler(old: int, new: int) -> np.ndarray:
+    return _resampled(np.eye(old), new).T.copy()
+
+
 @cache
-def _lags(n: int) -> np.ndarray:
-    return (np.arange(n)[:, None] - np.arange(n)) % n
+def _differentiator(n: int) -> np.ndarray:
+    return _inverse(_forward(np.eye(n)) * (1j * np.arange(n // 2 + 1)), n).T.copy()
 
 
 @cache

@@ -39,8 +39,8 @@ class Path(Generic[Member]):
         self._tangent: tuple[int, Hashable, np.ndarray] | None = None
 
     def _vector(self, index: int) -> np.ndarray:
-        if self._mesh != self.problem.mesh:
-            self._mesh, self._vectors = self.problem.mesh, {}
+        if (mesh := self.problem.mesh) is not self._mesh and mesh != self._mesh:
+            self._mesh, self._vectors = mesh, {}
         if index not in self._vectors:
             self._vectors[index] = self.problem.vector(self.members[index])
         return self._vectors[index]

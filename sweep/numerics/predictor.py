@@ -1,6 +1,13 @@
 """Polynomial prediction along a curve of solutions."""
 
+from functools import cache
+
 import numpy as np
+
+
+@cache
+def _masks(count: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.eye(count), np.tri(count)
 
 
 class Predictor:
@@ -11,8 +18,9 @@ class Predictor:
     """
 
     def __init__(self, arclengths: np.ndarray, points: np.ndarray, weights: np.ndarray, near: float) -> None:
-        gaps = arclengths - arclengths[:, None] + np.eye(len(arclengths))
-        differences = np.tril(1 / np.cumprod(gaps, axis=0)) @ (points - points[0])
+        diagonal, lower = _masks(len(arclengths))
+        gaps = arclengths - arclengths[:, None] + diagonal
+        differences = (lower / gaps.cumprod(axis=0)) @ (points - points[0])
         differences[0] = points[0]
         self._arclengths = arclengths.tolist()
         sizes = np.sqrt(differences**2 @ weights) * np.abs(self._basis(near, len(points))[0])

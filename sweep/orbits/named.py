@@ -54,7 +54,7 @@ def family(
     name, point = wanted.name, wanted.point or 0
     if not isinstance(model, Model) or model.forcing:
         raise InputError(
-            f"families belong to a model with no forcing, such as model.unforced; not to {model!r}"
+            f"families belong to a model with no forcing, such as a CR3BP or model.unforced; not to {model!r}"
         )
     if guesses := model.guesses(name):
         for start in (Orbit(model, *guess) for guess in guesses):

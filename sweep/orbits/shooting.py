@@ -62,9 +62,13 @@ class OrbitProblem(Problem[Orbit]):
             return True
         return False
 
+    def _effort(self, arcs: Arcs) -> int:
+        """The most steps of any segment, as steps of order 8. One of order 12 is three times as long."""
+        return int(arcs.steps.max()) * (3 if self.model.flow.compiled.order == 12 else 1)
+
     def _is_sensitive(self) -> bool:
         segments = self._sample.segments
-        return bool(segments.steps.max() > 80 or np.abs(segments.stms).max() > 100)
+        return bool(self._effort(segments) > 80 or np.abs(segments.stms).max() > 100)
 
     @property
     def mesh(self) -> Quarter:
@@ -114,7 +118,7 @@ class OrbitProblem(Problem[Orbit]):
         if not z[-1] > previous.period / 2:
             return Refusal("jump", "the period collapsed")
         orbit = self.orbit(z)
-        orbit.passes_close = bool(self._closure.arcs.steps.max() > _STEPS_OF_A_PASS)
+        orbit.passes_close = self._effort(self._closure.arcs) > _STEPS_OF_A_PASS
         for body in self.model.bodies if orbit.passes_close else ():
             ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
             if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:

@@ -44,9 +44,10 @@ class Accuracy:
         """The fixed node counts, or else these."""
         if self.nodes is None:
             return tuple(min(n, self._most) for n in adaptive)
-        if np.size(self.nodes) not in (1, len(adaptive)):
+        counts = tuple(self.nodes) if isinstance(self.nodes, Sequence) else (self.nodes,)
+        if len(counts) not in (1, len(adaptive)):
             raise InputError(f"nodes needs one count, or one for each of {len(adaptive)} angles")
-        return tuple(np.broadcast_to(self.nodes, len(adaptive)).tolist())
+        return counts * (len(adaptive) // len(counts))
 
     @property
     def _most(self) -> int:

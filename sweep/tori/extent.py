@@ -33,7 +33,7 @@ class Extent:
 
 def measure_extent(torus: Torus) -> Extent:
     """Events give the extremes along each trajectory, and interpolation those across the trajectories."""
-    flow, centre = torus.model.flow, torus.model.secondary.position
+    flow, centre = torus.model.flow, np.array(torus.model.secondary.position)
     axes, span, samples = len(centre), torus.period / torus.segments, _SAMPLES
     grid = grid_of(tuple(max(n, _FEWEST_TRAJECTORIES) for n in torus.grid.shape))
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
@@ -60,17 +60,21 @@ def measure_extent(torus: Torus) -> Extent:
     hits, positions = arcs.hits, arcs.sampled_states[:, :, :-1, :axes]
 
     def measures(points: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.sqrt(((points - centre) ** 2).sum(axis=1)), points])
+        """A row of distances, then a row for each axis."""
+        rows = np.empty((1 + axes, len(points)))
+        rows[1:] = points.T
+        rows[0] = np.sqrt(((rows[1:] - centre[:, None]) ** 2).sum(axis=0))
+        return rows
 
     sampled = measures(positions.reshape(-1, axes))
     if torus.model.eccentricity:
         # Distances are true ones, though the frame pulsates.
-        sampled[:, 0] *= torus.model.stretch(
+        sampled[0] *= torus.model.stretch(
             early + span * np.arange(positions.shape[2]) / samples, when["phases"][:, :, None]
         ).ravel()
-    least, most = sampled.min(axis=0), sampled.max(axis=0)
+    least, most = sampled.min(axis=1), sampled.max(axis=1)
     if len(hits.time):
-        values = measures(hits.states[:, :axes])[np.arange(len(hits.time)), hits.event]
+        values = measures(hits.states[:, :axes])[hits.event, np.arange(len(hits.time))]
         if torus.model.eccentricity:
             phases = when["phases"].reshape(len(curves) * grid.size, -1)[hits.trajectory]
             values *= np.where(hits.event == 0, torus.model.stretch(hits.time, phases), 1.0)
@@ -99,16 +103,20 @@ def _across(
     neighbours, nearest, interpolation, differences = _stencil(grid)
     order = np.lexsort((time, owner))
     keys = (4 * owner + time)[order]
-    node = owner % grid.size
-    wanted = 4 * ((owner - node)[:, None] + neighbours[node]) + time[:, None]
-    match = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
-    stencils = values[order][match]
-    near = stencils[:, nearest]
-    turning = (values >= near.max(axis=1)) | (values <= near.min(axis=1))
+    node, values_in_order, edges = owner % grid.size, values[order], (keys[1:] + keys[:-1]) / 2
+
+    def wanted(hits: np.ndarray | slice, which: np.ndarray | slice) -> np.ndarray:
+        return 4 * (owner - node)[hits] + 4 * neighbours[which][:, node[hits]] + time[hits]
+
+    near = values_in_order[np.searchsorted(edges, wanted(slice(None), nearest))]
+    lowest, highest = near.min(axis=0), near.max(axis=0)
+    turning = np.flatnonzero((values >= highest) | (values <= lowest))
+    match = np.searchsorted(edges, stencil_keys := wanted(turning, slice(None)))
+    stencils = values_in_order[match].T
     # Where extremes appear or merge, a stencil mixes different ones, and its highest differences are large.
-    rough = np.abs(stencils @ differences).max(axis=1) > 0.5 * np.ptp(near, axis=1)
-    smooth = np.flatnonzero(turning & ~rough & (np.abs(keys[match] - wanted).max(axis=1) < 0.25))
-    fine = stencils[smooth] @ interpolation
+    rough = np.abs(stencils @ differences).max(axis=1) > 0.5 * (highest - lowest)[turning]
+    usable = ~rough & (np.abs(keys[match] - stencil_keys).max(axis=0) < 0.25)
+    smooth, fine = turning[usable], stencils[usable] @ interpolation
     below, above = values.copy(), values.copy()
     below[smooth], above[smooth] = fine.min(axis=1), fine.max(axis=1)
     return below, above
@@ -116,8 +124,8 @@ def _across(
 
 @cache
 def _stencil(grid: Grid) -> tuple[np.ndarray, ...]:
-    """Each node's neighbours and which are adjacent, then two matrices on their values: to the points round
-    the node, and to the highest difference along each axis."""
+    """The neighbours of each node, as a column, and which are adjacent, then two matrices on their values: to
+    the points round the node, and to the highest difference along each axis."""
     axes, knots = len(grid.shape), np.arange(-_REACH, _REACH + 1)
     offsets = np.indices((len(knots),) * axes).reshape(axes, 1, -1) - _REACH
     nodes = np.indices(grid.shape).reshape(axes, -1, 1)
@@ -129,14 +137,15 @@ def _stencil(grid: Grid) -> tuple[np.ndarray, ...]:
         reduce(np.kron, [highest if k == axis else knots == 0 for k in range(axes)]) for axis in range(axes)
     ]
     nearest = np.flatnonzero(np.abs(offsets).max(axis=0) <= 1)
-    return neighbours, nearest, reduce(np.kron, [lagrange] * axes), np.transpose(differences)
+    return neighbours.T.copy(), nearest, reduce(np.kron, [lagrange] * axes), np.transpose(differences)
 
 
 def _amplitudes(points: np.ndarray) -> np.ndarray:
     """Last angle first: the mean distance from the centres of its loops, which then stand for them (Lujan 2023)."""
     amplitudes = []
     while points.ndim > 1:
-        centres = points.mean(axis=-2)
-        amplitudes.append(np.sqrt(((points - centres[..., None, :]) ** 2).sum(axis=-1)).mean())
+        centres = np.full(points.shape[-2], 1 / points.shape[-2]) @ points
+        away = points - centres[..., None, :]
+        amplitudes.append(np.sqrt((away * away) @ np.ones(points.shape[-1])).mean())
         points = centres
     return np.array(amplitudes[::-1])

@@ -46,7 +46,8 @@ class _Flood:
     ) -> None:
         self._goals, self._cell, self._accuracy, self._lowest = goals, cell, accuracy, min_periapsis_km
         self._sources: list[Torus] = []
-        self._costs = np.empty((0, len(goals)))
+        # For each source and goal. Rows are added in blocks, as there is one for every torus found.
+        self._room = self._costs = np.empty((0, len(goals)))
         self._results: dict[int, Torus | Refusal] = {}
         self._tries = np.zeros(len(goals), int)
         self._turns = goals[:, 1] / goals[:, 0]
@@ -76,13 +77,16 @@ class _Flood:
         # The same side of a resonance comes first, and so do smooth tori, which need fewer nodes.
         costs = distances + 5 * (sides[0] != sides[1]) + torus.grid.size / 200
         self._sources.append(torus)
-        self._costs = np.vstack(
-            [self._costs, np.where((distances <= reach) & (self._tries < _MOST_TRIES), costs, np.inf)]
-        )
+        if len(self._sources) > len(self._room):
+            self._room = np.concatenate([self._costs, np.empty((64, len(costs)))])
+        self._costs = self._room[: len(self._sources)]
+        self._costs[-1] = np.where((distances <= reach) & (self._tries < _MOST_TRIES), costs, np.inf)
 
     def _spread(self) -> None:
-        while self._costs.size and np.isfinite(self._costs.min()):
-            source, goal = map(int, np.unravel_index(self._costs.argmin(), self._costs.shape))
+        while self._costs.size:
+            source, goal = divmod(int(self._costs.argmin()), len(self._goals))
+            if self._costs[source, goal] == np.inf:
+                return
             start = self._sources[source]
             found = step_to(start, self._goals[goal], self._accuracy, with_slopes=True)
             if (

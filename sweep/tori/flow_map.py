@@ -84,13 +84,8 @@ class _Mirrored:
     def __init__(self, system: Condensed, form: np.ndarray) -> None:
         self._half, self.stms = system.half, system.stms
         if self._half.symmetric:
-            self._back = self._half.signs[:, None] * (np.linalg.inv(form) @ system.stms.swapaxes(1, 2) @ form)
-            self.stms = self._spread(system.stms, self._back * self._half.signs)
-
-    def _spread(self, own: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
-        whole = np.empty((self._half.grid.size, *own.shape[1:]))
-        whole[self._half.mirrors], whole[self._half.nodes] = mirrors, own
-        return whole
+            self._back = self._half.backwards(system.stms, form)
+            self.stms = self._half.spread(system.stms, self._back * self._half.signs)
 
     def whole(self, gaps: np.ndarray) -> np.ndarray:
-        return self._spread(gaps, -self._back @ gaps) if self._half.symmetric else gaps
+        return self._half.spread(gaps, -self._back @ gaps) if self._half.symmetric else gaps

@@ -47,6 +47,8 @@ class Invariance:
         self._form, self._mirrors = model.symplectic_form, np.zeros((mesh.size, mesh.size))
         self._steering = _JACOBIAN_TOLERANCE
         self._integration = min(max(1e-4 * tolerance, 1e-15), 1e-11)
+        # A Jacobian is taken where a residual has just been.
+        self._last: tuple[np.ndarray | None, np.ndarray] = None, self._mirrors
         planes = [plane]
         if not mesh.signs:
             middle = (plane.point + previous) / 2
@@ -67,12 +69,15 @@ class Invariance:
 
     def _points_of(self, z: np.ndarray) -> np.ndarray:
         """At every node: where each segment starts, and then where the last must end."""
+        if self._last[0] is z:
+            return self._last[1]
         mesh = self.mesh
         curves = mesh.curves(z)
         points = np.empty((mesh.segments + 1, *curves.shape[1:]))
         half_turn = z[mesh.times][1:] / 2
         points[0], points[-1] = mesh.grid.shift(curves[0], -half_turn), mesh.grid.shift(curves[0], half_turn)
         points[1:-1] = curves[1:]
+        self._last = z, points
         return points
 
     def _timing(self, times: np.ndarray) -> dict[str, Any]:
@@ -125,8 +130,10 @@ class Invariance:
         if mesh.signs:
             # The gap at a node's mirror is its own, carried backwards, which magnifies the stable direction.
             self._mirrors = self._form @ stms
-        turns = np.stack(mesh.grid.derivatives(np.hstack([points[0], points[-1]])), axis=-1)
-        at_start, at_end = turns[half.nodes, : mesh.size], turns[half.nodes, mesh.size :]
+        ends = np.concatenate([points[0], points[-1]], axis=1)
+        turns = np.array(mesh.grid.derivatives(ends)).transpose(1, 2, 0)
+        deciding = turns[half.nodes]
+        at_start, at_end = deciding[:, : mesh.size], deciding[:, mesh.size :]
         columns = [by_period, -(whole @ at_start + at_end) / 2, *([] if mesh.signs else [self._unfolding])]
         condensed = Condensed(half, times[1:], whole, np.concatenate(columns, axis=-1), *self._border_rows(z))
         solve_fast = None

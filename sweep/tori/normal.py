@@ -47,7 +47,8 @@ class NormalPlane:
             np.ascontiguousarray(grid.resample(values, (count,))) for values in (tangents, stms)
         )
         frames, self._table = np.empty((count, 2, size)), np.empty((count, 5))
-        frames[0] = lapack.dgesvd(np.nan_to_num(np.vstack([tangents[0], tangents[0] @ form])))[2][-2:]
+        spanned = np.concatenate([tangents[0], tangents[0] @ form])
+        frames[0] = lapack.dgesvd(spanned)[2][-2:] if np.isfinite(spanned).all() else np.nan
         cocycle.normal_frames(tangents, form, frames)
         self._stms, self._form = stms, form
         cocycle.reduce_to_plane(stms, frames.reshape(count, -1), self._turn, self._table)

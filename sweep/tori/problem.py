@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -55,6 +54,7 @@ class TorusProblem(Problem[Torus]):
         segments = accuracy.segments or max(sample.segments, accuracy.segments_for(growth))
         self._mesh = Mesh(sample.grid.shape, segments, sample.curve.shape[1], signs, clock=sample.clock)
         self._framed = True
+        self._weights: tuple[Mesh | None, np.ndarray] = None, np.empty(0)
         self._remesh(accuracy.shape(sample.grid.shape), segments)
         self._system: Invariance | None = None
         self._refinements = self._since_refined = 0
@@ -71,7 +71,9 @@ class TorusProblem(Problem[Torus]):
 
     @property
     def weights(self) -> np.ndarray:
-        return _weights(self._mesh, self.scale, self._period)
+        if self._weights[0] is not self._mesh:
+            self._weights = self._mesh, _weights(self._mesh, self.scale, self._period)
+        return self._weights[1]
 
     def vector(self, member: Torus) -> np.ndarray:
         return self._mesh.vector(member)
@@ -155,15 +157,15 @@ class TorusProblem(Problem[Torus]):
     def _collapse(self, torus: Torus, previous: Torus) -> Refusal | None:
         """A curve of no size solves the equations with any rotation, and one turned inside out is an old one."""
         velocity = self.model.flow.field(torus.curve[0])
-        across = np.eye(len(velocity)) - np.outer(velocity, velocity / (velocity @ velocity))
-        new, old = (t.grid.fundamentals(t.curve) @ across for t in (torus, previous))
-        sizes, old_sizes = np.abs(new).max(axis=1), np.abs(old).max(axis=1)
-        if torus.clock:
-            free = [name == FREE and torus.grid.size > 1 for name in torus.clock[1:]]
-            new, old, sizes, old_sizes = new[free], old[free], sizes[free], old_sizes[free]
-        least = 100 * self.accuracy.tolerance
-        flipped = ((new * old.conj()).real.sum(axis=1) < 0) & (old_sizes > least)
-        if flipped.any() or (sizes < min(least, 1e-5 * self.scale)).any():
+        both = np.array([torus.grid.fundamentals(torus.curve), previous.grid.fundamentals(previous.curve)])
+        both -= (both @ velocity)[..., None] * (velocity / (velocity @ velocity))
+        sizes, old_sizes = np.abs(both).max(axis=2).tolist()
+        overlaps, least = (both[0] * both[1].conj()).real.sum(axis=1).tolist(), 100 * self.accuracy.tolerance
+        if any(
+            (overlaps[k] < 0 and old_sizes[k] > least) or sizes[k] < min(least, 1e-5 * self.scale)
+            for k in range(len(sizes))
+            if not torus.clock or (torus.clock[k + 1] == FREE and torus.grid.size > 1)
+        ):
             return Refusal("collapse", "the tori shrink onto an orbit, or the step is too small to leave it")
         return None
 
@@ -229,7 +231,6 @@ class TorusProblem(Problem[Torus]):
         return refusal
 
 
-@lru_cache(maxsize=8)
 def _weights(mesh: Mesh, scale: float, period: float) -> np.ndarray:
     weights = np.zeros(mesh.length)
     weights[mesh.first] = 1 / (mesh.grid.size * scale**2)

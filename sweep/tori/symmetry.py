@@ -35,7 +35,7 @@ class Half:
         """Linear forms on whole curves, (..., nodes, states), as forms on the deciding nodes."""
         if not self.symmetric:
             return rows
-        return rows[..., self.nodes, :] + self.signs * rows[..., self.mirrors, :]
+        return rows.take(self.nodes, axis=-2) + self.signs * rows.take(self.mirrors, axis=-2)
 
     def unfold(self, values: np.ndarray) -> np.ndarray:
         """The transpose of `fold`. Node 0 is its own mirror, so its even part doubles and its odd part goes."""
@@ -45,6 +45,16 @@ class Half:
         whole[self.nodes] = values
         whole[self.mirrors] += self.signs * values
         return whole
+
+    def spread(self, own: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
+        """Values at all nodes, from those at the deciding ones and at their mirrors."""
+        whole = np.empty((self.grid.size, *own.shape[1:]))
+        whole[self.mirrors], whole[self.nodes] = mirrors, own
+        return whole
+
+    def backwards(self, stms: np.ndarray, form: np.ndarray) -> np.ndarray:
+        """The inverses of symplectic matrices, and then the reflection."""
+        return (self.signs[:, None] * np.linalg.inv(form)) @ stms.swapaxes(1, 2) @ form
 
     def mirror_segments(self, curves: np.ndarray) -> None:
         """Complete the curves after the first. Each is the mirror of the one as far from the period's end."""

@@ -1,7 +1,7 @@
 """A quasi-periodic torus, and what is measured on it."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from torusweep.tori.clock import FREE, Clock, segment_times, timing
 from torusweep.tori.extent import Extent, measure_extent
 from torusweep.tori.invariance import invariance_error
 from torusweep.tori.normal import Bundle, NormalPlane, dominant_bundles, mean_growth
-from torusweep.tori.symmetry import reversor_of
+from torusweep.tori.symmetry import half_of, reversor_of
 
 
 class Torus:
@@ -100,12 +100,16 @@ class Torus:
         return timing(self.model, self.clock, angles, times)
 
     def stms(self, grid: Grid) -> np.ndarray:
-        """The transition matrix over the whole period, at each node of a grid."""
+        """The transition matrix over the whole period, at each node of a grid, as well as that resolves it."""
         curves = [self.grid.resample(curve, grid.shape) for curve in self.curves]
+        propagate = partial(self.model.flow.propagate, stm=True, tolerance=1e-11, stm_tolerance=1e-9)
+        if self.reversor and self.segments == 1 and not self.clock:
+            half = half_of(grid, self.reversor)
+            own = propagate(grid.shift(curves[0], -self.rho / 2)[half.nodes], self.period).stms
+            mirrors = half.backwards(own, self.model.symplectic_form) * half.signs
+            return grid.shift(half.spread(own, mirrors), self.rho / 2)
         when = self.timing(grid.angles, segment_times(self.period, self.segments))
-        whole, *later = self.model.flow.propagate(
-            curves, self.period / self.segments, stm=True, tolerance=1e-11, stm_tolerance=1e-9, **when
-        ).stms
+        whole, *later = propagate(curves, self.period / self.segments, **when).stms
         for stm in later:
             whole = stm @ whole
         return whole

@@ -90,7 +90,8 @@ def killed_again_and_again(survey, kills):
         with start("run", *survey, "-o", "out.zarr", "--workers", "2") as driver:
             while driver.poll() is None and f'"{state}"' not in _status_text():
                 time.sleep(0.002)
-            time.sleep(chance.uniform(0, 4.0 if state == "computing" else 0.1))
+            # An assembly may be over in a moment, so the first kill in one comes at once.
+            time.sleep(chance.uniform(0, 4.0 if state == "computing" else 0.1 * min(in_assembly, 1)))
             driver.kill()
         in_assembly += '"assembling"' in _status_text()
         if Path("out.zarr").exists():

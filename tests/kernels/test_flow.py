@@ -2,8 +2,13 @@
 
 import numpy as np
 import pytest
+import sympy
 from support.references import cr3bp_flow
 
+from torusweep.kernels import nystrom_tableau as tableau
+from torusweep.kernels.compiler import compile_equations
+from torusweep.kernels.equations import Equations
+from torusweep.kernels.flow import Flow
 from torusweep.kernels.integrator import Status
 from torusweep.kernels.lanes import LANES
 from torusweep.models.cr3bp import CR3BP
@@ -17,17 +22,46 @@ def cloud(count):
     return NEAR_HALO + 1e-3 * np.random.default_rng(1).standard_normal((count, 6))
 
 
-def test_order_is_eight_against_scipy():
+def observed_order(flow, state, duration, counts, exact):
     # With a tolerance that rejects nothing, samples closer than the first step force equal steps.
-    state, duration, counts = np.array([0.3, 0.0, 0.05, 0.0, 1.2, 0.3]), 0.8, np.array([20, 28, 40, 56])
-    exact = cr3bp_flow(MU, state, duration)
     errors = []
     for count in counts:
-        fractions = np.arange(1, count + 1) / count
-        arcs = MODEL.flow.propagate(state, duration, fractions=fractions, tolerance=1e3)
+        arcs = flow.propagate(state, duration, fractions=np.arange(1, count + 1) / count, tolerance=1e3)
         assert arcs.steps == count
         errors.append(np.abs(arcs.states - exact).max())
-    assert -np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(8, abs=0.5)
+    return -np.polyfit(np.log(counts), np.log(errors), 1)[0]
+
+
+def oscillator(spin, drag):
+    """z'' = -2i·spin·z' - drag·z' - 900 z, its flow, and its closed form from z = 1 and z' = 5i."""
+    x, y, u, v = states = sympy.symbols("x y u v", real=True)
+    rates = u, v, 2 * spin * v - drag * u - 900 * x, -2 * spin * u - drag * v - 900 * y
+    roots = np.roots([1, 2j * spin + drag, 900])
+    modes = np.linalg.solve([[1, 1], roots], [1, 5j]) * np.exp(roots)
+    z, rate = modes.sum(), modes @ roots
+    return Flow(compile_equations(Equations(states, rates)), []), [z.real, z.imag, rate.real, rate.imag]
+
+
+@pytest.mark.parametrize(("spin", "drag", "order"), [(3, 0, 12), (3, 1, 8)])
+def test_the_order_against_a_closed_form(spin, drag, order):
+    flow, exact = oscillator(spin, drag)
+    assert flow.compiled.order == order
+    assert observed_order(flow, [1, 0, 0, 5], 1.0, [21, 25, 30, 36], exact) == pytest.approx(order, abs=1.2)
+
+
+def test_the_order_is_twelve_on_a_nonlinear_problem_against_scipy():
+    state, duration = np.array([0.2, 0.0, 0.05, 0.0, 1.6, 0.3]), 0.4
+    exact = cr3bp_flow(MU, state, duration)
+    assert observed_order(MODEL.flow, state, duration, [9, 11, 13, 16], exact) > 11
+
+
+def test_the_nystrom_tableau_meets_its_quadrature_and_row_conditions():
+    nodes = np.array(tableau.NODES)
+    assert [sum(row) for row in tableau.ROWS] == pytest.approx(nodes**2 / 2, abs=2e-14)
+    for weights, order in ((tableau.WEIGHTS, 12), (tableau.LOWER_WEIGHTS, 10)):
+        assert weights @ np.vander(nodes, order, True) == pytest.approx(
+            1 / np.arange(1, order + 1), abs=5e-16
+        )
 
 
 @pytest.mark.parametrize("duration", [2.0, -2.0])

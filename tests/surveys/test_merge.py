@@ -67,7 +67,7 @@ def test_overlapping_surveys_hold_each_row_once(tmp_path, monkeypatch):
 def test_tolerances_stay_apart(tmp_path, monkeypatch, capsys):
     paths = [survey(tmp_path / str(tolerance), {0.01: 2}, tolerance).path for tolerance in (1e-10, 1e-8)]
     code, out, _ = run_command(monkeypatch, capsys, "merge", *paths, "-o", tmp_path / "out")
-    assert code == 0 and "1 orbits, 2 branches, 4 tori" in out and "from 1e-10 to 1e-08" in out
+    assert code == 0 and "orbits (1), branches (2), tori (4)" in out and "from 1e-10 to 1e-08" in out
     tori = ts.open_catalog(tmp_path / "out").query("tori")
     assert_array_equal(tori["tolerance"], [1e-10, 1e-10, 1e-8, 1e-8])
     assert_array_equal(tori["branch_id"], [0, 0, 1, 1])
