@@ -18,7 +18,7 @@ from torusweep.catalogs.formats import PARQUET_MARK, revived
 from torusweep.catalogs.orbit_columns import REQUIRED, STATE
 from torusweep.catalogs.text import decode_text, read_bytes
 
-MAX_ROWS = 100_000
+MAX_ROWS, MAX_NESTING = 100_000, 16
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf"}
@@ -176,13 +176,26 @@ def _without_known_header(lines: list[str], origin: str, columns: tuple[str, ...
 
 
 def _of_json(text: str, origin: str) -> _Sheet:
+    too_deep = f"{origin} nests deeper than the limit of {MAX_NESTING}"
     try:
         content = json.loads(text)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise CatalogError(f"{origin}, {where}: not valid JSON: {error.msg.lower()}") from None
-    except (RecursionError, ValueError):
-        raise CatalogError(f"{origin} is JSON that is nested too deeply, or has too long a number") from None
+    except RecursionError:
+        raise CatalogError(too_deep) from None
+    except ValueError:
+        raise CatalogError(f"{origin} has a whole number with too many digits") from None
+    level = [content]
+    for _ in range(MAX_NESTING):
+        inside = (
+            item.values() if isinstance(item, dict) else item
+            for item in level
+            if isinstance(item, dict | list)
+        )
+        level = [item for item in chain.from_iterable(inside) if isinstance(item, dict | list)]
+    if level:
+        raise CatalogError(too_deep)
     reply = {"data": content} if isinstance(content, list) else _lowered(content)
     data, fields = reply.get("data"), reply.get("fields")
     if not data or not isinstance(data, list):

@@ -13,6 +13,7 @@ import numpy as np
 from torusweep.catalogs.bundled import bundled_catalog
 from torusweep.catalogs.errors import CatalogError, QueryError, nearest_spelling
 from torusweep.catalogs.metadata import read_contents
+from torusweep.catalogs.notebook import catalog_html
 from torusweep.catalogs.remote import CLAIM_KEY
 from torusweep.catalogs.schema import Column, Ragged, Rows, Table
 from torusweep.catalogs.selection import Names, Selection, select, split_names
@@ -41,6 +42,15 @@ class Catalog:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name} ({self.count(name):,})" for name in self.tables)
         return f"<{type(self).__name__} {str(self.path)!r}: {sizes or 'no tables'}>"
+
+    @property
+    def description(self) -> str:
+        """That of the survey which made it."""
+        return str(self.attributes.get("survey", {}).get("description", ""))
+
+    def _repr_html_(self) -> str:
+        counts = {name: self.count(name) for name in self.tables}
+        return catalog_html(self.name, self.description, self.tables.values(), counts)
 
     def table(self, name: str) -> Table:
         if name not in self.tables:

@@ -21,7 +21,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     assert blocks
     for language, code in blocks:
         if language == "python":
-            exec(code, names)
+            exec(code, names)  # noqa: S102 (our own manual)
         elif language == "toml":
             Path("halos.toml").write_text(code)
         else:

@@ -9,7 +9,20 @@ import typer
 
 from torusweep import __version__
 from torusweep.catalogs.errors import CatalogError
-from torusweep.cli import files, merge, plan, plot, query, run, status, submit, surveys, torus, verify
+from torusweep.cli import (
+    explore,
+    files,
+    merge,
+    plan,
+    plot,
+    query,
+    run,
+    status,
+    submit,
+    surveys,
+    torus,
+    verify,
+)
 from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.surveys.wording import printable
@@ -31,6 +44,7 @@ app.command()(query.query)
 app.command()(verify.verify)
 app.command()(torus.torus)
 app.command()(plot.plot)
+app.command()(explore.explore)
 app.command()(merge.merge)
 app.command("import")(files.import_file)
 app.command()(files.export)

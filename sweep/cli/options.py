@@ -19,7 +19,7 @@ TimeoutOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="En
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Local worker processes; by default one a core.")
 ]
-CatalogArgument = Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")]
+CatalogArgument = Annotated[str, typer.Argument(metavar="CATALOG", help="A folder, a URL or a bundled name.")]
 TableArgument = Annotated[str, typer.Argument(metavar="TABLE", help="Such as orbits, tori or branches.")]
 WhereOption = Annotated[
     str | None, typer.Option(metavar="EXPR", help='Such as "perilune_km > 3000 and stability < 2".')

@@ -39,7 +39,7 @@ def read_obj(path: str) -> tuple[np.ndarray, np.ndarray]:
             )
             raise InputError(f"{path}, line {number}: {kind!r} needs {wanted}, not {line[:80]!r}") from None
         corners = [k - 1 if k > 0 else len(vertices) + k for k in corners]
-        if any(abs(k) > 3 * MOST_FACES for k in corners) or len(faces) > MOST_FACES:
+        if any(abs(k) > 3 * MOST_FACES for k in corners) or len(faces) + len(corners[2:]) > MOST_FACES:
             raise InputError(f"{path}, line {number}: the mesh is past the limit of {MOST_FACES:,} faces")
         faces += [(corners[0], b, c) for b, c in pairwise(corners[1:])]
     if not faces:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from torusweep.plots.figures import FAINT, INK, literal, style_axes
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, and two more.
-_CATEGORY_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#5d3a9b", "#8c6d31")
+CATEGORY_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#5d3a9b", "#8c6d31")
 _LOG_RATIO = 100
 
 
@@ -78,8 +78,8 @@ def color_scale(values: np.ndarray) -> Normalize:
 def _categories(values: np.ndarray, label: str) -> tuple[np.ndarray, list[Line2D]]:
     """The commonest values get a colour each, and the rest share grey."""
     counts = Counter(values.tolist())
-    named = sorted(value for value, _ in counts.most_common(len(_CATEGORY_COLORS)))
-    palette = [*_CATEGORY_COLORS[: len(named)], FAINT]
+    named = sorted(value for value, _ in counts.most_common(len(CATEGORY_COLORS)))
+    palette = [*CATEGORY_COLORS[: len(named)], FAINT]
     places = {value: place for place, value in enumerate(named)}
     colors = to_rgba_array(palette)[[places.get(value, len(named)) for value in values.tolist()]]
     texts = [f"{label}: {value}" if isinstance(value, bool) else literal(value[:40]) for value in named]

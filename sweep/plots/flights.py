@@ -63,19 +63,25 @@ def plot_tubes(catalog: Atlas, where: str | None = None) -> Figure:
     return plot_lines(model, groups, title)
 
 
-def plot_connection(catalog: Atlas, row: int, table: str = "connections") -> Figure:
-    connection, values = catalog.connection(row, table), catalog.row(table, row)
-    times, states = connection.trajectory(4000)
+def connection_lines(catalog: Atlas, row: int, table: str) -> list[Lines]:
+    """Both ends, and the flight on each side of the section."""
+    values = catalog.row(table, row)
+    times, states = catalog.connection(row, table).trajectory(4000)
     groups = [
         _source(catalog, values[f"{end}_orbit_id"], values[f"{end}_torus_id"], end, color)
         for end, color in (("departure", "#e69f00"), ("arrival", "#009e73"))
         # The members of a family lie between orbits that are not stored.
         if max(values[f"{end}_orbit_id"], values[f"{end}_torus_id"]) >= 0
     ]
-    groups += [
+    return [
+        *groups,
         Lines("to the section", states[None, times <= 0], _COLORS["unstable"], 1.3),
         Lines("from the section", states[None, times >= 0], _COLORS["stable"], 1.3),
     ]
+
+
+def plot_connection(catalog: Atlas, row: int, table: str = "connections") -> Figure:
+    connection, groups = catalog.connection(row, table), connection_lines(catalog, row, table)
     name = f"Near miss {row}: {connection.dv_mps:.3g} m/s," if connection.near_miss else f"Connection {row}:"
     days = connection.flight_days
     flight = f"{days:.1f} days" if math.isfinite(days) else f"time {connection.flight_time:.3g}"

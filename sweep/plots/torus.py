@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
 
 _SAMPLED_TIMES, _DRAWN_TIMES, _AROUND = 1024, 128, 64
-_SURFACE, _CURVE = "#3f8fc4", "#e8741e"
+SURFACE, CURVE = "#3f8fc4", "#e8741e"
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _scene(torus: Torus) -> _Scene:
     model, body = torus.model, torus.model.secondary
     in_km = math.isfinite(model.length_km)
     scale, centre = model.length_km if in_km else 1.0, body.xyz
-    grid = _thin((model.widened(torus.surface(_SAMPLED_TIMES, _AROUND))[..., :3] - centre) * scale)
+    grid = thinned((model.widened(torus.surface(_SAMPLED_TIMES, _AROUND))[..., :3] - centre) * scale)
     grid = np.concatenate([grid, grid[:, :1]], axis=1)
     radius = body.radius_km if in_km else math.nan
     reach = np.nan_to_num(radius)
@@ -81,7 +81,7 @@ def _scene(torus: Torus) -> _Scene:
     return _Scene(grid, literal(body.name), radius, points, unit, middle - half, middle + half)
 
 
-def _thin(grid: np.ndarray) -> np.ndarray:
+def thinned(grid: np.ndarray) -> np.ndarray:
     """Curves spaced by distance and by turning, since equal times would cut the corner at periapsis."""
     steps = np.diff(grid, axis=0)
     lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
@@ -93,13 +93,13 @@ def _thin(grid: np.ndarray) -> np.ndarray:
 
 def _draw_space(axes: Any, scene: _Scene) -> None:
     quads = quads_of(scene.grid)
-    colors = shaded(quads, _SURFACE, 0.55)
+    colors = shaded(quads, SURFACE, 0.55)
     axes.add_collection3d(
         Poly3DCollection(quads, facecolors=colors, linewidths=0, antialiased=False, rasterized=True)
     )
     for curve in scene.grid[:: _DRAWN_TIMES // 32]:
         axes.plot(*curve.T, color="#12395a", lw=0.4, alpha=0.45)
-    axes.plot(*scene.grid[0].T, color=_CURVE, lw=1.8)
+    axes.plot(*scene.grid[0].T, color=CURVE, lw=1.8)
     if math.isfinite(scene.radius):  # on top, because a large torus wraps round the body and would hide it
         add_sphere(axes, (0, 0, 0), scene.radius)
     _mark(axes, scene, [0, 1, 2])
@@ -111,11 +111,11 @@ def _draw_projection(axes: Axes, scene: _Scene, across: int, up: int) -> None:
     outline = list(quads_of(scene.grid)[..., plane])
     axes.add_collection(
         PolyCollection(
-            outline, facecolors=_SURFACE, alpha=0.25, linewidths=0, antialiased=False, rasterized=True
+            outline, facecolors=SURFACE, alpha=0.25, linewidths=0, antialiased=False, rasterized=True
         )
     )
-    axes.plot(*scene.grid[:, ::8, plane].transpose(2, 0, 1), color=_SURFACE, lw=0.4, alpha=0.7)
-    axes.plot(*scene.grid[0][:, plane].T, color=_CURVE, lw=1.2)
+    axes.plot(*scene.grid[:, ::8, plane].transpose(2, 0, 1), color=SURFACE, lw=0.4, alpha=0.7)
+    axes.plot(*scene.grid[0][:, plane].T, color=CURVE, lw=1.2)
     if math.isfinite(scene.radius):
         axes.add_patch(Circle((0, 0), scene.radius, facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3))
     _mark(axes, scene, plane)

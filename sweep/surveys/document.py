@@ -24,10 +24,13 @@ SurveyLike = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
 TOP_KEYS = ("name", "description", "model", "stages")
-MAX_BYTES = 4 * 2**20
+MAX_BYTES, MAX_NESTING = 4 * 2**20, 16
 
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _STATEMENT = re.compile(rf"\s*(\[)?\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*(?(1)\]|=)")
+# tomllib takes quadratic time over such a key.
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:(?>{_KEY})[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}", re.MULTILINE)
+_TOO_DEEP = f"its lists or tables nest deeper than the limit of {MAX_NESTING}"
 # A typeset space, unless it lies in a string or a comment, which the group matches.
 _ODD_SPACE = re.compile(
     r'''("""(?:[^\\]|\\[\s\S])*?"""|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'|#.*)'''
@@ -134,6 +137,8 @@ class Document:
     def override(self, key: str, value: Any) -> None:
         """Set a key such as `stages.tori.count`, which may be shortened to `tori.count`."""
         keys = tuple(part.strip() for part in key.split("."))
+        if len(keys) > MAX_NESTING:
+            raise InputError(f"--set {key[:60]!r}: {_TOO_DEEP}")
         stages = self.table(("stages",))
         keys = (spelled(keys[0], [*TOP_KEYS, *stages]), *keys[1:])
         if keys[0] in stages and keys[0] not in TOP_KEYS:
@@ -201,11 +206,25 @@ def read_toml(name: str, what: str, bundled: Mapping[str, Path]) -> Document:
         )
     text = _ODD_SPACE.sub(lambda found: found[1] or " ", read_text(path, MAX_BYTES))
     try:
-        return Document(tomllib.loads(text), name, _key_lines(text), folder=path.parent)
-    except RecursionError:
-        raise InputError(f"{name}: its lists or tables are nested too deeply") from None
+        return Document(_loads(text), name, _key_lines(text), folder=path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_message(name, text, str(error))) from None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        if _LONG_KEY.search(text):
+            raise RecursionError
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError("a whole number in it has too many digits") from None
+    return dict(_plain(data))
 
 
 def _syntax_message(origin: str, text: str, error: str) -> str:
@@ -241,22 +260,27 @@ def _parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text!r}: write KEY=VALUE, such as tori.count=5")
-    return key.strip(), _parse_value(value.strip())
+    try:
+        return key.strip(), _parse_value(value.strip())
+    except InputError as error:
+        raise InputError(f"--set {key[:60]!r}: {error}") from None
 
 
 def _parse_value(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return _loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         if re.fullmatch(r"\[[^][{}]*\]", text):  # a list whose quotes the shell has eaten
             return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
         return text
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """A deep copy made of what TOML can hold, where Python callers pass arrays, tuples and ranges."""
+    if depth > MAX_NESTING:
+        raise InputError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, np.ndarray | np.generic):
@@ -264,5 +288,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, range) and value:
         return {"start": value[0], "stop": value[-1], "step": value.step}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
     return value

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from torusweep.catalogs.schema import Table
 from torusweep.catalogs.store import Location, path_or_url
 from torusweep.errors import suggestion
@@ -63,7 +65,7 @@ class StageSpec:
             names = [stage.name for stage in feed.stages]
             table |= {key: names if len(names) > 1 else names[0], where_key(key): feed.where}
         table |= self.sweep[0].model_dump(mode="json")
-        table |= {name: self.sweep.table[name] for name in self.sweep.axes}
+        table |= {name: to_jsonable_python(self.sweep.table[name]) for name in self.sweep.axes}
         return {key: value for key, value in table.items() if value is not None}
 
 

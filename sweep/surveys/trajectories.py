@@ -1,4 +1,4 @@
-"""States along the orbits and tori of a catalog, in the axes and units that other programs want."""
+"""States along the orbits, tori and connections of a catalog, in the axes and units that other programs want."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from torusweep.errors import InputError, number, require_choice, whole_number
 from torusweep.models.frames import from_rotating
 from torusweep.models.model import Model
 from torusweep.surveys.atlas import Atlas
-from torusweep.surveys.records import rebuilt
+from torusweep.surveys.records import connection_from, rebuilt
 
 MAX_STATES = 50_000_000
 CHOICES = {
@@ -21,7 +21,8 @@ CHOICES = {
     "origin": ("barycentre", "primary", "secondary"),
     "units": ("km", "nondimensional"),
 }
-_TABLES = ("orbits", "bifurcations", "tori")
+ORBITS, CONNECTIONS = ("orbits", "bifurcations"), ("connections", "near_misses")
+TABLES = (*ORBITS, "tori", *CONNECTIONS)
 _BATCH = 2**15
 
 
@@ -59,10 +60,12 @@ class Sampling:
         )
 
     def check(self, atlas: Atlas, table: str, rows: np.ndarray) -> None:
-        if table not in _TABLES:
-            raise InputError(f"{table} has no trajectories; choose from {', '.join(_TABLES)}")
+        if table not in TABLES:
+            raise InputError(f"{table} has no trajectories; choose from {', '.join(TABLES)}")
         if self.arcs > 1 and table != "tori":
-            raise InputError("arcs is for tori; an orbit has one trajectory")
+            raise InputError("arcs is for tori; an orbit or a connection has one trajectory")
+        if self.revolutions != 1 and table in CONNECTIONS:
+            raise InputError("revolutions is for orbits and tori; a connection is flown once")
         if len(rows) * self.arcs * self._times > MAX_STATES:
             raise InputError(
                 f"this makes more than the limit of {MAX_STATES:,} states; take fewer rows or samples"
@@ -96,6 +99,10 @@ class Sampling:
         for row in rows:
             stored = atlas.row(table, row)
             model = atlas.model(stored["model_id"])
+            if table in CONNECTIONS:
+                times, states = connection_from(model, stored).trajectory(self.samples)
+                yield batch(np.array([row]), 0, self._expressed(model.unforced, times, states, {}))
+                continue
             item: Any = rebuilt(model, stored)
             for arc in range(self.arcs):
                 for first in range(0, self._times, _BATCH):

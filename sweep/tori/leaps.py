@@ -13,6 +13,8 @@ from torusweep.tori.torus import Torus
 
 # In units of the divisor of the last torus: how far from the resonance each leap begins.
 _DISTANCES = (3.0, 8.0, 25.0)
+# In units of a trajectory's size.
+_LONGEST = 2.0
 
 
 def leaps(
@@ -31,6 +33,9 @@ def leaps(
         if ratios[pick] < 1.5 or frequencies[0] <= 0:
             continue
         own, other = (_untwisted(torus, near.grid.angles, segments) for torus in (near, far))
+        # A longer leap could land on any family at all.
+        if not share**2 * ((own - other)[0] ** 2).sum(axis=1).mean() < (_LONGEST * near.loop_size) ** 2:
+            continue
         curves, shy = own + share * (own - other), frequencies + 0.01 * (near.frequencies - frequencies)
         yield _twisted(near, curves, frequencies), _twisted(near, curves, shy), near
 

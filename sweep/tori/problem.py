@@ -155,7 +155,7 @@ class TorusProblem(Problem[Torus]):
         )
 
     def _collapse(self, torus: Torus, previous: Torus) -> Refusal | None:
-        """A curve of no size solves the equations with any rotation, and one turned inside out is an old one."""
+        """A curve of no size solves the equations, and so does an orbit. One turned inside out is an old one."""
         velocity = self.model.flow.field(torus.curve[0])
         both = np.array([torus.grid.fundamentals(torus.curve), previous.grid.fundamentals(previous.curve)])
         both -= (both @ velocity)[..., None] * (velocity / (velocity @ velocity))
@@ -167,6 +167,10 @@ class TorusProblem(Problem[Torus]):
             if not torus.clock or (torus.clock[k + 1] == FREE and torus.grid.size > 1)
         ):
             return Refusal("collapse", "the tori shrink onto an orbit, or the step is too small to leave it")
+        if not torus.clock and len(torus.rho) == 1:
+            tangent = torus.grid.derivatives(torus.curve)[0][0]
+            if (tangent @ velocity) ** 2 > (1 - 1e-10) * (tangent @ tangent) * (velocity @ velocity):
+                return Refusal("collapse", "the invariant curve has become a periodic orbit")
         return None
 
     def adapt(self, member: Torus) -> None:

@@ -43,10 +43,10 @@ def oscillator(spin, drag):
 
 
 @pytest.mark.parametrize(("spin", "drag", "order"), [(3, 0, 12), (3, 1, 8)])
-def test_the_order_against_a_closed_form(spin, drag, order):
+def test_the_order_is_reached_against_a_closed_form(spin, drag, order):
     flow, exact = oscillator(spin, drag)
     assert flow.compiled.order == order
-    assert observed_order(flow, [1, 0, 0, 5], 1.0, [21, 25, 30, 36], exact) == pytest.approx(order, abs=1.2)
+    assert observed_order(flow, [1, 0, 0, 5], 1.0, [21, 25, 30, 36], exact) > order - 0.5
 
 
 def test_the_order_is_twelve_on_a_nonlinear_problem_against_scipy():

@@ -58,6 +58,11 @@ def test_lujans_regions_are_reached_from_the_thinned_atlas(omega0, omega1, jacob
     assert torus.jacobi == pytest.approx(jacobi, abs=1e-6) and scipy_error(torus) < 1e-9
 
 
+def test_the_thinned_atlas_holds_only_quasi_halos():
+    # Lujan (2023) has Jacobi constants from about 3.0 to that of the bifurcation, 3.152.
+    assert not ts.open_catalog("l2-quasi-halo").select("tori", "not 2.99 < jacobi < 3.153").matched
+
+
 def test_a_survey_can_start_from_one(tmp_path):
     stages = {
         "old": {

@@ -5,7 +5,9 @@ import pytest
 from support.tori import lujan_halo, lujan_halos, scipy_error
 
 import torusweep as ts
+from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.resonance import irrationality
+from torusweep.tori.seeds import problem_at
 
 
 def test_the_branch_of_the_manual():
@@ -151,3 +153,18 @@ def test_a_torus_is_refined_at_its_own_frequencies():
     fine = ts.torus_at(rough, np.array(rough.omega0), np.array(rough.omega1), tolerance=1e-10)
     assert scipy_error(fine) < 1e-10 < 1e-6 < scipy_error(rough)
     assert fine.frequencies == pytest.approx(rough.frequencies, abs=1e-13)
+
+
+def test_a_leap_stays_among_the_quasi_halos():
+    # From here, a long leap at the 2:1 resonance would land on a circle twenty units out.
+    tori = ts.continue_tori(lujan_halo(2.20521227), "period", 70, step=0.0125, max_nodes=225)
+    assert len(tori) > 50 and all(3.0 < torus.jacobi < 3.1 for torus in tori)
+
+
+def test_a_periodic_orbit_is_no_invariant_curve():
+    # Any stretch of an orbit turns it by a steady angle, so it solves the equations.
+    orbit = lujan_halo(1.95)
+    false = ts.Torus(orbit.model, orbit.states(np.arange(61) / 61)[None], 0.3 * orbit.period, 0.6 * np.pi)
+    assert false.error < 1e-6
+    problem = problem_at(false, [], Accuracy(tolerance=1e-5))
+    assert "periodic orbit" in problem.review(problem.vector(false), false).detail

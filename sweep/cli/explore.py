@@ -1,0 +1,37 @@
+"""`torusweep explore`: a catalog in the browser."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from torusweep.cli.options import CatalogArgument
+
+
+def explore(
+    catalog: CatalogArgument,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="By default, any free one.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page, where there is a display.")] = True,
+) -> None:
+    """Serve a page for looking through a catalog, on this machine only. Ctrl-C ends it."""
+    import os
+    import sys
+    import threading
+    import webbrowser
+
+    from torusweep.explorer.server import Explorer
+    from torusweep.surveys.atlas import open_catalog
+
+    atlas = open_catalog(catalog)
+    try:
+        server = Explorer(atlas, port)
+    except OSError as error:
+        raise OSError(f"cannot listen on port {port}: {error.strerror}; choose another with --port") from None
+    # Without a display, webbrowser would start a text browser in this terminal.
+    display = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys())
+    with server, suppress(KeyboardInterrupt):
+        print(server.url, flush=True)
+        print("Open this address in a browser. Ctrl-C ends it.", file=sys.stderr)
+        if browser and display:
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        server.serve_forever()

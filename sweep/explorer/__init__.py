@@ -1,0 +1,1 @@
+"""A page for looking through a catalog, and the server behind it."""
