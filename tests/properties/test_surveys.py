@@ -166,5 +166,5 @@ def test_a_dict_that_holds_itself_is_refused():
 
 
 def test_swept_dates_can_be_stored():
-    survey = load_survey("mars-departures", ["lambert.epoch=[2030-01-01, 2030-02-01]"])
+    survey = load_survey("mars-departures", ["baseline.epoch=[2030-01-01, 2030-02-01]"])
     assert '["2030-01-01", "2030-02-01"]' in json.dumps([stage.resolved() for stage in survey.stages])
