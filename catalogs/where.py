@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -78,18 +79,13 @@ def _require(kind: str, term: _Term, by: Token) -> _Term:
     return term
 
 
-def _compare(left: _Term, sign: Token, right: _Term) -> _Term:
+def _comparison(left: _Term, sign: Token, right: _Term) -> Callable[[Any, Any], Any]:
     if left.kind != right.kind:
         problem = f"cannot compare {left.start.word!r} ({left.kind}) with {right.start.word!r} ({right.kind})"
         raise sign.error(problem, "only text goes in quotes" if TEXT in (left.kind, right.kind) else "")
     if sign.word not in _EQUALITIES and sign.word in _COMPARISONS:
         _require(NUMBER, left, sign)
-    test = _COMPARISONS.get(sign.word, operator.eq)
-    return _Term(CONDITION, left.start, lambda rows: test(left.value(rows), right.value(rows)))
-
-
-def _join(join: np.ufunc, terms: list[_Term]) -> _Term:
-    return _Term(CONDITION, terms[0].start, lambda rows: reduce(join, (term.value(rows) for term in terms)))
+    return _COMPARISONS.get(sign.word, operator.eq)
 
 
 def _apply(function: np.ufunc, kind: str, start: Token, term: _Term) -> _Term:
@@ -164,24 +160,35 @@ class _Parser:
         return self.comparison()
 
     def comparison(self) -> _Term:
-        left, tests = self.sum(), []
+        """Here and in `membership` each operand is computed once, or nesting would multiply the work."""
+        terms, tests = [self.sum()], []
         if word := self.accept("in", "not"):
-            return self.membership(left, word)
+            return self.membership(terms[0], word)
         while sign := self.accept(*_COMPARISONS):
-            right = self.sum()
-            tests.append(_compare(left, sign, right))
-            left = right
-        return _join(np.logical_and, tests) if tests else left
+            terms.append(self.sum())
+            tests.append(_comparison(terms[-2], sign, terms[-1]))
+
+        def value(rows: Mapping[str, np.ndarray]) -> Any:
+            pairs = pairwise(term.value(rows) for term in terms)
+            return reduce(np.logical_and, (test(*pair) for test, pair in zip(tests, pairs, strict=True)))
+
+        return _Term(CONDITION, terms[0].start, value) if tests else terms[0]
 
     def membership(self, item: _Term, word: Token) -> _Term:
         sign = self.expect("in") if word.word == "not" else word
         closing = ")" if self.expect("(", "[").word == "(" else "]"
-        tests = [_compare(item, sign, self.nested(self.sum))]
-        while self.accept(",") and self.tokens[-1].word != closing:
-            tests.append(_compare(item, sign, self.nested(self.sum)))
+        members: list[_Term] = []
+        while not members or (self.accept(",") and self.tokens[-1].word != closing):
+            members.append(self.nested(self.sum))
+            _comparison(item, sign, members[-1])
         self.expect(closing)
-        found = _join(np.logical_or, tests)
-        return _apply(np.logical_not, CONDITION, item.start, found) if word.word == "not" else found
+
+        def value(rows: Mapping[str, np.ndarray]) -> Any:
+            sought = item.value(rows)
+            found = reduce(np.logical_or, (sought == member.value(rows) for member in members))
+            return np.logical_not(found) if word.word == "not" else found
+
+        return _Term(CONDITION, item.start, value)
 
     def sum(self) -> _Term:
         return self.chain(_SUMS, NUMBER, self.product)
@@ -209,7 +216,7 @@ class _Parser:
         if token.kind == "number":
             return _constant(NUMBER, token, float(token.word))
         if token.kind == "text":
-            return _constant(TEXT, token, token.word[1:-1])
+            return _constant(TEXT, token, np.array(token.word[1:-1], object))
         if token.word in ("true", "false"):
             return _constant(CONDITION, token, token.word == "true")
         if token.kind != "name":

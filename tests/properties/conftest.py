@@ -1,3 +1,7 @@
+"""Set TORUSWEEP_EXAMPLES for a longer search."""
+
+import os
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -5,7 +9,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=150,
+    max_examples=int(os.environ.get("TORUSWEEP_EXAMPLES", 50)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

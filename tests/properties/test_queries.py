@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.catalogs import TOY, toy_rows
-from support.mutations import mutations
+from support.mutations import mutations, share
 
 from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.selection import select
@@ -45,6 +45,31 @@ def joined(left, sign, right):
     return text, rank, lambda row: operation(left[2](row), right[2](row))
 
 
+def chained(first, steps):
+    """As in `a < b <= c`."""
+    terms = [first, *(term for _, term in steps)]
+    text = first[0] + "".join(f" {sign} {term[0]}" for sign, term in steps)
+    tests = [(COMPARISONS[sign], a[2], b[2]) for (sign, b), a in zip(steps, terms, strict=False)]
+    return text, 4, lambda row: all(test(a(row), b(row)) for test, a, b in tests)
+
+
+def member(item, negated, choices, brackets):
+    listed = ", ".join(choice[0] for choice in choices)
+    text = f"{item[0]} {'not in' if negated else 'in'} {brackets[0]}{listed}{brackets[1:]}"
+    return text, 4, lambda row: any(item[2](row) == choice[2](row) for choice in choices) != negated
+
+
+def divided(left, sign, right):
+    """By numpy's scalars, since Python's raise where IEEE 754 gives infinity or NaN."""
+    operation = {"/": operator.truediv, "%": operator.mod}[sign]
+
+    def value(row):
+        with np.errstate(all="ignore"):
+            return float(operation(np.float64(left[2](row)), right[2](row)))
+
+    return f"{bracketed(left, 6)} {sign} {bracketed(right, 7)}", 6, value
+
+
 def prefixed(sign, rank, operation, inner):
     return st.builds(
         lambda tree: (sign + bracketed(tree, rank), rank, lambda row: operation(tree[2](row))), inner
@@ -55,11 +80,14 @@ def column(name):
     return name, 9, lambda row: row[name]
 
 
+leaves = st.sampled_from(["jacobi", "periapsis_km", "period_days", "n1"]).map(column) | (
+    st.floats(0, 1e5) | st.sampled_from([3.0, 7.0, 3500.0])
+).map(lambda v: (repr(v), 9, lambda row: v))
 numbers = st.recursive(
-    st.sampled_from(["jacobi", "periapsis_km", "period_days", "n1"]).map(column)
-    | (st.floats(0, 1e5) | st.sampled_from([3.0, 7.0, 3500.0])).map(lambda v: (repr(v), 9, lambda row: v)),
+    leaves,
     lambda inner: (
         st.builds(joined, inner, st.sampled_from(["+", "-", "*"]), inner)
+        | st.builds(divided, inner, st.sampled_from("/%"), inner)
         | prefixed("-", 7, operator.neg, inner)
         | inner.map(lambda tree: (f"abs({tree[0]})", 9, lambda row: abs(tree[2](row))))
     ),
@@ -67,8 +95,20 @@ numbers = st.recursive(
 )
 conditions = st.recursive(
     st.builds(joined, numbers, st.sampled_from(list(COMPARISONS)), numbers)
+    | st.builds(
+        chained,
+        leaves,
+        st.lists(st.tuples(st.sampled_from(list(COMPARISONS)), leaves), min_size=2, max_size=3),
+    )
+    | st.builds(
+        member,
+        leaves,
+        st.booleans(),
+        st.lists(leaves, min_size=1, max_size=3),
+        st.sampled_from(["()", "[]", "(,)"]),
+    )
     | st.just(column("stable"))
-    | st.sampled_from(["period", "rotation", "or 1"]).map(
+    | st.sampled_from(["period", "period\0", "rotation", "or 1"]).map(
         lambda w: (f"hold == '{w}'", 4, lambda row: row["hold"] == w)
     ),
     lambda inner: (
@@ -84,10 +124,13 @@ def test_a_condition_means_what_it_does_in_python(tree):
     assert parse_where(tree[0], TOY)(COLUMNS).tolist() == [tree[2](row) for row in ROWS]
 
 
+@share(0.5)
 @given(conditions, numbers, st.none() | st.integers(0, 5))
 def test_a_selection_is_filtered_then_sorted_with_nan_last_then_cut(condition, key, limit):
     values = {k: key[2](row) for k, row in enumerate(ROWS) if condition[2](row)}
-    expected = sorted(values, key=lambda k: (math.isnan(values[k]), np.nan_to_num(values[k])))
+    expected = sorted(
+        values, key=lambda k: (math.isnan(values[k]), 0 if math.isnan(values[k]) else values[k])
+    )
     found = select(
         TOY, 4, lambda name, *span: COLUMNS[name][slice(*span)], condition[0], [f"({key[0]})"], limit
     )
@@ -116,6 +159,20 @@ def test_nesting_is_refused_just_past_its_limit(before, after):
     for depth in (MAX_NESTING + 1, 1900):
         with pytest.raises(QueryError, match=f"limit of {MAX_NESTING}"):
             parse_where(nested(depth), TOY)
+
+
+@pytest.mark.parametrize(("before", "after"), [("(", " in (true, true))"), ("(true == ", " == true)")])
+def test_nested_comparisons_read_their_column_once(before, after):
+    reads = []
+
+    class Counted(dict):
+        def __getitem__(self, name):
+            assert name not in reads
+            reads.append(name)
+            return COLUMNS[name]
+
+    mask = parse_where(f"{before * 30}stable{after * 30}", TOY)(Counted())
+    assert mask.tolist() == COLUMNS["stable"].tolist()
 
 
 def test_length_is_refused_just_past_its_limit():
