@@ -9,17 +9,18 @@ from itertools import islice
 
 from torusweep.catalogs.errors import CatalogError
 
-#: The table must begin within this many lines that are not empty.
-SEARCHED_LINES = 200
+#: The table must begin within this many lines that are not empty, and this many characters of them.
+SEARCHED_LINES, SEARCHED_CHARACTERS = 200, 100_000
+MAX_COLUMNS = 1_000
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _COMMENT = ("#", "%", "//", "```")
 _ERROR_CELL = re.compile(r"\s*#(?:#+|[¡¿]?[A-Z][A-Z/0]+[!?]?)[,;|\t ]+\"?[-+]?\d")
-_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([., '’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
 # Typeset minus signs and spaces, and Fortran's exponent.
 _TYPED = str.maketrans("\u2212\u2013\u00a0\u202f\u2009DdE", "--   eee", "\u200b\ufeff")
-_WORD = re.compile(r""""[^"]*"|[^\s"]+(?:\s+[(\[][^)\]]*[)\]])?""")
+_WORD = re.compile(r""""[^"]*"|[^\s"]++(?:\s++[(\[][^)\]]{0,80}+[)\]])?""")
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,15 @@ def uncommented(line: str) -> str:
 
 def find_start(lines: Iterable[str], score: Callable[[list[str]], int], enough: int) -> Start | None:
     """The first line that scores `enough` under some separator; or else the best, if any scores at all."""
-    best, most = None, 0
+    best, most, searched = None, 0, 0
     filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;|"))
     for number, line in islice(filled, SEARCHED_LINES):
         for separator in _SEPARATORS:
-            cells = split_line(line[:100_000], separator)
-            if (points := score(cells)) > most:
+            cells = split_line(line, separator)
+            if (points := score(cells[:MAX_COLUMNS])) > most:
                 best, most = Start(number, separator, cells), points
-        if most >= enough:
+        searched += len(line)
+        if most >= enough or searched > SEARCHED_CHARACTERS:
             break
     return best
 

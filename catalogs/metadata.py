@@ -3,15 +3,22 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.arrays import StoredArray
+from torusweep.catalogs.arrays import CHUNK_VALUES, StoredArray
 from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.json_outline import outline
 from torusweep.catalogs.schema import FORMAT_VERSION, Table
-from torusweep.catalogs.store import Store, why_no_root
+from torusweep.catalogs.store import FolderStore, Store, why_no_root
+
+MAX_BYTES = 512 * 2**20
+MAX_NESTING = 32
+MAX_TABLES = 100
+MAX_COLUMNS = 1_000
 
 _SCHEMA, _CHECKSUMS = "torusweep_schema", "torusweep_checksums"
 _GROUP = {"zarr_format": 3, "node_type": "group"}
@@ -34,6 +41,10 @@ class Contents:
                 raise CatalogError(f"two different tables are named {table.name!r}")
             along = [(column, table.dimension) for column in table.stored_columns]
             along += [(ragged.column, ragged.dimension) for ragged in table.ragged]
+            _check_size(store, len(contents.tables), MAX_TABLES, "tables")
+            _check_size(store, len(table.columns) + len(table.ragged), MAX_COLUMNS, "columns in a table")
+            for column, _ in along:
+                _check_size(store, math.prod(column.shape), CHUNK_VALUES, f"values in a row of {column.name}")
             contents.arrays[table.name] = {
                 column.name: StoredArray(store, f"{table.name}/{column.name}", column, dimension)
                 for column, dimension in along
@@ -67,18 +78,26 @@ def write_contents(store: Store, contents: Contents) -> None:
     }
     consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
     root = {**_GROUP, "attributes": attributes, "consolidated_metadata": consolidated}
-    store.put("zarr.json", _encode(root))
+    document = _encode(root)
+    _check_document(store, document)
+    store.put("zarr.json", document)
 
 
 def read_contents(store: Store) -> Contents:
+    if isinstance(store, FolderStore):
+        with suppress(OSError):
+            _check_size(store, (store.root / "zarr.json").stat().st_size, MAX_BYTES, "bytes in zarr.json")
     if (document := store.get("zarr.json")) is None:
         raise CatalogError(why_no_root(store))
+    _check_document(store, document)
     try:
         root = json.loads(document or "{}", object_hook=_restore_float)
         attributes = root.get("attributes", {})
         version = attributes.get("format_version")
         if _SCHEMA in attributes and isinstance(version, int) and version <= FORMAT_VERSION:
             return _parse(store, attributes, root["consolidated_metadata"]["metadata"])
+    except CatalogError:
+        raise
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise CatalogError(f"{store.root} has an unreadable zarr.json: {error!r}") from None
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -89,19 +108,48 @@ def read_contents(store: Store) -> Contents:
     raise CatalogError(f"{store.root} is not a torusweep catalog")
 
 
+def _check_size(store: Store, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise CatalogError(f"{store.root} has more than the limit of {limit:,} {what}")
+
+
+def _check_document(store: Store, document: bytes) -> None:
+    _check_size(store, len(document), MAX_BYTES, "bytes in zarr.json")
+    if outline(document, MAX_NESTING).too_deep:
+        raise CatalogError(f"the zarr.json of {store.root} nests deeper than the limit of {MAX_NESTING}")
+
+
 def _parse(store: Store, attributes: dict[str, Any], nodes: dict[str, Any]) -> Contents:
     schema, checksums = attributes.pop(_SCHEMA), attributes.pop(_CHECKSUMS)
+    for table in schema:  # before it is built, which takes the square of this
+        _check_size(store, len(table["columns"]) + len(table["ragged"]), MAX_COLUMNS, "columns in a table")
     contents = Contents.empty(store, map(Table.from_json, schema), attributes)
     for array in contents.all_arrays():
-        array.length = nodes[array.path]["shape"][0]
-        array.chunk_rows = nodes[array.path]["chunk_grid"]["configuration"]["chunk_shape"][0]
-        array.checksums = checksums[array.path]
-        array.separator = nodes[array.path]["chunk_key_encoding"]["configuration"]["separator"]
-        if array.separator not in (".", "/"):
-            raise ValueError(f"{array.path} has an unknown kind of chunk key")
-        if array.chunk_rows < 1 or len(array.checksums) != -(-array.length // array.chunk_rows):
-            raise ValueError(f"the shape of {array.path} does not match its checksums")
+        _describe(array, nodes[array.path], checksums[array.path])
+    for name, arrays in contents.arrays.items():
+        if len({(array.dimension, array.length) for array in arrays.values()}) > len(
+            {array.dimension for array in arrays.values()}
+        ):
+            raise ValueError(f"the columns of {name} differ in length")
     return contents
+
+
+def _describe(array: StoredArray, node: dict[str, Any], checksums: list[str]) -> None:
+    array.length, *shape = node["shape"]
+    array.chunk_rows = node["chunk_grid"]["configuration"]["chunk_shape"][0]
+    array.checksums = checksums
+    array.separator = node["chunk_key_encoding"]["configuration"]["separator"]
+    if array.separator not in (".", "/"):
+        raise ValueError(f"{array.path} has an unknown kind of chunk key")
+    sizes = (array.length, array.chunk_rows, *array.column.shape)
+    if any(type(size) is not int or size < 0 for size in sizes) or tuple(shape) != array.column.shape:
+        raise ValueError(f"the shape of {array.path} does not match its column")
+    if node["data_type"] != array.metadata()["data_type"]:
+        raise ValueError(f"the type of {array.path} does not match its column")
+    _check_size(array.store, math.prod(sizes[1:]), CHUNK_VALUES, f"values in a chunk of {array.path}")
+    chunks = -(-array.length // array.chunk_rows) if array.chunk_rows else None
+    if not isinstance(checksums, list) or len(checksums) != chunks:
+        raise ValueError(f"the shape of {array.path} does not match its checksums")
 
 
 def _encode(document: Mapping[str, Any]) -> bytes:

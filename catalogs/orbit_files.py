@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,19 +12,27 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
 
-from torusweep.catalogs import delimited, orbit_columns
-from torusweep.catalogs.delimited import is_number, parse_number
+from torusweep.catalogs import delimited, json_outline, orbit_columns
+from torusweep.catalogs.delimited import MAX_COLUMNS, is_number, parse_number
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.formats import PARQUET_MARK, revived
 from torusweep.catalogs.orbit_columns import REQUIRED, STATE
-from torusweep.catalogs.text import decode_text, read_bytes
+from torusweep.catalogs.text import decode_text, read_bytes, split_lines
 
-MAX_ROWS, MAX_NESTING = 100_000, 16
+MAX_ROWS = 100_000
+MAX_NESTING = 16
+MAX_CELLS = 10_000_000
+MAX_JSON_CONTAINERS = 1_000_000
+MAX_UNPACKED_BYTES = 256 * 2**20
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf"}
 _UNITS = re.compile(r"[(\[]?(?:-|[ldt]u|nd\w*|nondim\w*|k?m|s|days?)(?:[\d^/].*)?[)\]]?", re.IGNORECASE)
+_HEADING_LENGTH = 200
+_UNPACKED = "bytes once unpacked"
 _LABELS = ("family", "point", "branch", "family_id")
+
+_Row = tuple[int, Sequence[Any]]  # the line, and the cells
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ class OrbitFile:
 @dataclass
 class _Sheet:
     headings: list[str]
-    rows: Iterable[tuple[int, Sequence[Any]]]
+    rows: Iterable[_Row]
     line: int = -1
     #: Cells that hold for every row, by column.
     shared: dict[str, Any] = field(default_factory=dict)
@@ -78,17 +87,20 @@ def read_orbit_file(path: str | os.PathLike[str], columns: Sequence[str] = ()) -
 @lru_cache(maxsize=2)  # a survey asks once for each of its models
 def _parse(data: bytes, origin: str, columns: tuple[str, ...]) -> OrbitFile:
     sheet = _sheet(data, origin, columns)
+    width = len(sheet.headings)
+    # Spreadsheets pad the header with empty cells.
+    _check_size(width if any(sheet.headings[MAX_COLUMNS:]) else 0, MAX_COLUMNS, "columns", origin)
     try:
-        places = orbit_columns.locate(sheet.headings, columns)
+        places = orbit_columns.locate(
+            [name[:_HEADING_LENGTH] for name in sheet.headings[:MAX_COLUMNS]], columns
+        )
     except CatalogError as error:
         raise CatalogError(f"{origin}{f', line {sheet.line}' if sheet.line > 0 else ''}: {error}") from None
-    rows = list(islice(sheet.rows, MAX_ROWS + 1))
-    _check_size(len(rows), origin)
+    rows = _gathered(sheet.rows, origin)
     mark = delimited.decimal_mark(c[places[n]] for _, c in rows for n in REQUIRED if places[n] < len(c))
     entries = []
     for position, (line, cells) in enumerate(rows, 1):
         values = sheet.shared | {name: cells[at] for name, at in places.items() if at < len(cells)}
-        width = len(sheet.headings)
         if any(cell not in ("", None) for cell in cells[width:]) or len(cells) <= max(places.values()):
             entry = Entry(position, line, f"it has {len(cells)} cells, and the table has {width} columns")
         else:
@@ -104,9 +116,19 @@ def _parse(data: bytes, origin: str, columns: tuple[str, ...]) -> OrbitFile:
     return OrbitFile(tuple(entries), sheet.scales, sheet.source)
 
 
-def _check_size(rows: int, origin: str) -> None:
-    if rows > MAX_ROWS:
-        raise CatalogError(f"{origin} has more than the limit of {MAX_ROWS:,} rows; split it")
+def _check_size(count: int, limit: int, what: str, origin: str) -> None:
+    if count > limit:
+        raise CatalogError(f"{origin} has more than the limit of {limit:,} {what}; split it")
+
+
+def _gathered(rows: Iterable[_Row], origin: str) -> list[_Row]:
+    kept, cells = [], 0
+    for row in rows:
+        kept.append(row)
+        cells += len(row[1])
+        _check_size(len(kept), MAX_ROWS, "rows", origin)
+        _check_size(cells, MAX_CELLS, "cells", origin)
+    return kept
 
 
 def _entry(blank: Entry, cells: dict[str, Any], mark: str) -> Entry:
@@ -139,7 +161,7 @@ def _sheet(data: bytes, origin: str, columns: tuple[str, ...]) -> _Sheet:
         raise CatalogError(f"{origin} is empty")
     if origin.lower().endswith(".json") or "".join(text[:200].split()).startswith(('{"', "[{", "[[", "[]")):
         return _of_json(text, origin)
-    return _of_text(text.split("\n"), origin, columns)
+    return _of_text(split_lines(text, origin), origin, columns)
 
 
 def _of_text(lines: list[str], origin: str, columns: tuple[str, ...]) -> _Sheet:
@@ -176,32 +198,25 @@ def _without_known_header(lines: list[str], origin: str, columns: tuple[str, ...
 
 
 def _of_json(text: str, origin: str) -> _Sheet:
-    too_deep = f"{origin} nests deeper than the limit of {MAX_NESTING}"
+    outline = json_outline.outline(text.encode(), MAX_NESTING)
+    if outline.too_deep:
+        raise CatalogError(f"{origin} nests deeper than the limit of {MAX_NESTING}")
+    _check_size(outline.containers, MAX_JSON_CONTAINERS, "lists and objects", origin)
+    _check_size(outline.commas, MAX_CELLS, "cells", origin)
     try:
         content = json.loads(text)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise CatalogError(f"{origin}, {where}: not valid JSON: {error.msg.lower()}") from None
-    except RecursionError:
-        raise CatalogError(too_deep) from None
     except ValueError:
-        raise CatalogError(f"{origin} has a whole number with too many digits") from None
-    level = [content]
-    for _ in range(MAX_NESTING):
-        inside = (
-            item.values() if isinstance(item, dict) else item
-            for item in level
-            if isinstance(item, dict | list)
-        )
-        level = [item for item in chain.from_iterable(inside) if isinstance(item, dict | list)]
-    if level:
-        raise CatalogError(too_deep)
+        digits = sys.get_int_max_str_digits()
+        raise CatalogError(f"{origin} has a number longer than the limit of {digits:,} digits") from None
     reply = {"data": content} if isinstance(content, list) else _lowered(content)
     data, fields = reply.get("data"), reply.get("fields")
     if not data or not isinstance(data, list):
         said = next((f"; it says {str(reply[k])[:200]!r}" for k in ("warning", "message") if k in reply), "")
         raise CatalogError(f"{origin} holds no orbits, which JPL's layout lists under 'data'{said}")
-    _check_size(len(data), origin)
+    _check_size(len(data), MAX_ROWS, "rows", origin)
     if isinstance(data[0], dict):
         sheet = _of_objects(data, origin)
     else:
@@ -229,8 +244,8 @@ def _lowered(value: Any) -> dict[str, Any]:
 def _of_objects(objects: list[Any], origin: str) -> _Sheet:
     rows = [dict(_flattened(item)) for item in objects]
     headings = list(dict.fromkeys(key for row in rows for key in row))
-    if len(headings) > 1000:
-        raise CatalogError(f"{origin} has more than the limit of 1,000 columns")
+    _check_size(len(headings), MAX_COLUMNS, "columns", origin)
+    _check_size(len(headings) * len(rows), MAX_CELLS, "cells", origin)
     return _Sheet(headings, ((-1, [row.get(key) for key in headings]) for row in rows))
 
 
@@ -248,7 +263,21 @@ def _parquet_rows(data: bytes, origin: str) -> list[dict[str, Any]]:
 
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        _check_size(file.metadata.num_rows, origin)
-        return file.read().to_pylist()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise CatalogError(f"{origin} is a damaged Parquet file: {str(error).splitlines()[0]}") from None
+        _check_size(file.metadata.num_rows, MAX_ROWS, "rows", origin)
+        _check_size(file.metadata.num_columns, MAX_COLUMNS, "columns", origin)
+        groups = [file.metadata.row_group(index) for index in range(file.metadata.num_row_groups)]
+        cells = sum(group.column(index).num_values for group in groups for index in range(group.num_columns))
+        _check_size(cells, MAX_CELLS, "cells", origin)
+        _check_size(sum(group.total_byte_size for group in groups), MAX_UNPACKED_BYTES, _UNPACKED, origin)
+        # Repeated text is stored once, so only reading shows its size.
+        batches, size = [], 0
+        for batch in file.iter_batches(256):
+            batches.append(batch)
+            size += batch.nbytes
+            _check_size(size, MAX_UNPACKED_BYTES, _UNPACKED, origin)
+        return [row for batch in batches for row in batch.to_pylist()]
+    except CatalogError:
+        raise
+    except (pyarrow.ArrowException, OSError, OverflowError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise CatalogError(f"{origin} is a damaged Parquet file: {cause}") from None

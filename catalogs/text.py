@@ -7,6 +7,8 @@ from pathlib import Path
 from torusweep.catalogs.errors import CatalogError
 
 MAX_BYTES = 64 * 2**20
+MAX_LINES = 1_000_000
+MAX_LINE_LENGTH = 100_000
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -45,6 +47,16 @@ def decode_text(data: bytes, path: str) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise CatalogError(f"{path}, line {line}: a zero byte; this is not a text file")
     return text.lstrip("\ufeff")
+
+
+def split_lines(text: str, path: str) -> list[str]:
+    if text.count("\n") + (not text.endswith("\n")) > MAX_LINES:
+        raise CatalogError(f"{path} has more than the limit of {MAX_LINES:,} lines")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        number = lines.index(longest) + 1
+        raise CatalogError(f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters")
+    return lines
 
 
 def _encoding(data: bytes) -> str:

@@ -9,11 +9,11 @@ from pydantic import (
     ConfigDict,
     Field,
     NonNegativeInt,
-    PositiveInt,
     model_validator,
 )
 
 MOST_JOBS = 10_000
+MOST_CORES = 4096
 
 
 def walltime_seconds(text: str) -> int:
@@ -34,7 +34,10 @@ def _walltime(text: str) -> str:
 def _memory(text: str) -> str:
     from dask.utils import parse_bytes
 
-    if not re.fullmatch(r"\d+(\.\d+)? ?[MGT]i?B?", text, re.ASCII | re.IGNORECASE) or parse_bytes(text) < 1e8:
+    if (
+        not re.fullmatch(r"\d{1,9}(\.\d+)? ?[MGT]i?B?", text, re.ASCII | re.IGNORECASE)
+        or parse_bytes(text) < 1e8
+    ):
         raise ValueError(f'should be at least 100 MB, with its unit, such as "2GB", not {text!r}')
     return text
 
@@ -61,7 +64,7 @@ class Profile(BaseModel):
     description: str = ""
     account: Line | None = None
     queue: Line | None = None
-    cores: PositiveInt = 1
+    cores: int = Field(1, gt=0, le=MOST_CORES)
     memory: Memory = "2GB"
     walltime: Walltime = "01:00:00"
     #: A fixed number of jobs; or else it follows the waiting tasks, from `min_jobs` to `max_jobs`.

@@ -2,7 +2,9 @@
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -12,11 +14,15 @@ from torusweep.kernels.equations import Expression
 from torusweep.kernels.expressions import FUNCTIONS
 
 MOST_CHARACTERS, DEEPEST, LARGEST_POWER = 10_000, 200, 32
+DEEPEST_CALL = 10  # of functions and powers, where sympy's work can double with each level
+
+# sympy's exact arithmetic has no bound on its time, so longer numbers than these become floats.
+_EXACT, _EXACT_IN_POWER, _EXACT_OPERATIONS = 2**64, 64, 6
+_NOT_REAL = "a number in it is not finite and real, or is past the limits of 1e-300 and 1e300"
+_TOO_DEEP = f"it nests deeper than the limit of {DEEPEST}"
 
 _FUNCTIONS = {name: getattr(sympy, name) for name in (*FUNCTIONS, "sqrt")} | {"abs": sympy.Abs}
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.USub: operator.neg,
@@ -38,9 +44,11 @@ def parse(text: str, names: Iterable[str]) -> Expression:
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"a formula is longer than the limit of {MOST_CHARACTERS:,} characters")
 
-    def read(node: ast.expr, depth: int) -> Expression:
+    def read(node: ast.expr, depth: int, calls: int) -> Expression:
         if depth > DEEPEST:
-            raise RecursionError
+            raise InputError(_TOO_DEEP)
+        if calls > DEEPEST_CALL:
+            raise InputError(f"its functions and powers nest deeper than the limit of {DEEPEST_CALL}")
         match node:
             case ast.Constant(value=int() | float() as value):
                 return _bounded(sympy.sympify(+value))
@@ -49,24 +57,47 @@ def parse(text: str, names: Iterable[str]) -> Expression:
             case ast.Name(id=name):
                 raise InputError(f"unknown name {name!r}; {suggestion(name, known)}")
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](read(operand, depth + 1))
+                return _OPERATORS[type(op)](read(operand, depth + 1, calls))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return _bounded(
+                    sympy.Add(*(sign * read(term, depth + 1, calls) for sign, term in _terms(node)))
+                )
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
-                return _power(read(left, depth + 1), read(right, depth + 1))
+                return _power(read(left, depth + 1, calls + 1), read(right, depth + 1, calls + 1))
             case ast.BinOp(op=ast.BitXor()):
                 raise InputError("a power is written with **, not ^")
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](read(left, depth + 1), read(right, depth + 1))
+                return _bounded(
+                    _OPERATORS[type(op)](read(left, depth + 1, calls), read(right, depth + 1, calls))
+                )
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if name in _FUNCTIONS:
-                return _bounded(_FUNCTIONS[name](*(read(each, depth + 1) for each in args)))
+                return _call(name, [read(each, depth + 1, calls + 1) for each in args])
         raise InputError(f"only + - * / **, numbers, names and {', '.join(_FUNCTIONS)} are allowed")
 
     try:
-        return _bounded(read(ast.parse(" ".join(text.split()), mode="eval").body, 0))
+        return read(ast.parse(" ".join(re.sub("#.*", "", text).split()), mode="eval").body, 0, 0)
     except (RecursionError, MemoryError):
-        problem = f"it nests deeper than the limit of {DEEPEST}"
+        problem = _TOO_DEEP
+    except ArithmeticError:
+        problem = _NOT_REAL
     except (SyntaxError, TypeError, ValueError) as error:
-        problem = getattr(error, "msg", str(error))
+        problem = getattr(error, "msg", str(error)).replace("too many nested parentheses", _TOO_DEEP)
     raise InputError(f"cannot read the formula {text[:60]!r}: {problem}")
+
+
+def _terms(node: ast.expr) -> list[tuple[int, ast.expr]]:
+    """The signed terms of a sum, which Python nests one inside the next."""
+    terms = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        terms.append((1 if isinstance(node.op, ast.Add) else -1, node.right))
+        node = node.left
+    return [(1, node), *reversed(terms)]
+
+
+def _call(name: str, arguments: list[Expression]) -> Expression:
+    if len(arguments) != (wanted := 2 if name == "atan2" else 1):
+        raise InputError(f"{name} takes {'two arguments' if wanted == 2 else 'one argument'}")
+    return _bounded(_FUNCTIONS[name](*(map(_rounded, arguments) if name == "exp" else arguments)))
 
 
 def _power(base: Expression, exponent: Expression) -> Expression:
@@ -75,15 +106,30 @@ def _power(base: Expression, exponent: Expression) -> Expression:
             raise InputError(f"a power is over the limit of {LARGEST_POWER}")
         if (2 * float(exponent)).is_integer():
             exponent = sympy.Rational(round(2 * float(exponent)), 2)
-    return _bounded(base**exponent)
+    return _bounded(base ** _rounded(exponent))
 
 
+def _rounded(exponent: Expression) -> Expression:
+    long = (each for each in exponent.atoms(sympy.Rational) if max(abs(each.p), each.q) > _EXACT_IN_POWER)
+    return exponent.xreplace({each: _float(each) for each in long})
+
+
+def _float(number: Expression) -> Expression:
+    return sympy.Float(float(number.n(20)))
+
+
+@lru_cache(maxsize=2**14, typed=True)
 def _bounded(formula: Expression) -> Expression:
-    numbers = [formula] if formula.is_number else formula.atoms(sympy.Number)
-    if formula.has(sympy.zoo, sympy.nan, sympy.I) or not all(
-        n.is_real and (not n or 1e-300 < abs(n.n()) < 1e300) for n in numbers
-    ):
-        raise InputError("a number in it is not finite and real")
-    if any(each.exp.is_number and abs(each.exp) > LARGEST_POWER for each in formula.atoms(sympy.Pow)):
+    """`formula` with its long numbers rounded, if it is within the limits."""
+    if formula.is_number:
+        value = formula.n(20)
+        if not (value.is_Number and value.is_finite and (not value or 1e-300 < abs(value) < 1e300)):
+            raise InputError(_NOT_REAL)
+        long = any(max(abs(each.p), each.q) > _EXACT for each in formula.atoms(sympy.Rational))
+        return _float(value) if long or sympy.count_ops(formula) > _EXACT_OPERATIONS else formula
+    parts = list(map(_bounded, formula.args))
+    if formula.is_Pow and formula.exp.is_number and abs(formula.exp) > LARGEST_POWER:
         raise InputError(f"a power is over the limit of {LARGEST_POWER}")
-    return formula
+    if isinstance(formula, sympy.Pow | sympy.exp):
+        parts[-1] = _rounded(parts[-1])
+    return formula if tuple(parts) == formula.args else formula.func(*parts)

@@ -7,16 +7,17 @@ from itertools import pairwise
 import numpy as np
 
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.text import read_text
+from torusweep.catalogs.text import read_text, split_lines
 from torusweep.errors import InputError
 
 MOST_FACES = 100_000
+MOST_VERTICES = 3 * MOST_FACES
 
 
 def read_obj(path: str) -> tuple[np.ndarray, np.ndarray]:
     """The vertices, and triangles that count them from zero. A polygon becomes a fan."""
     try:
-        lines = read_text(path).split("\n")
+        lines = split_lines(read_text(path), path)
     except CatalogError as error:
         raise InputError(str(error)) from None
     vertices: list[list[float]] = []
@@ -39,9 +40,13 @@ def read_obj(path: str) -> tuple[np.ndarray, np.ndarray]:
             )
             raise InputError(f"{path}, line {number}: {kind!r} needs {wanted}, not {line[:80]!r}") from None
         corners = [k - 1 if k > 0 else len(vertices) + k for k in corners]
-        if any(abs(k) > 3 * MOST_FACES for k in corners) or len(faces) + len(corners[2:]) > MOST_FACES:
-            raise InputError(f"{path}, line {number}: the mesh is past the limit of {MOST_FACES:,} faces")
         faces += [(corners[0], b, c) for b, c in pairwise(corners[1:])]
+        if len(faces) > MOST_FACES:
+            raise InputError(f"{path}, line {number}: the mesh is past the limit of {MOST_FACES:,} faces")
+        if len(vertices) > MOST_VERTICES or any(abs(k) >= MOST_VERTICES for k in corners):
+            raise InputError(
+                f"{path}, line {number}: the mesh is past the limit of {MOST_VERTICES:,} vertices"
+            )
     if not faces:
         raise InputError(f"{path} has no faces; an OBJ file has lines 'v x y z' and 'f i j k'")
     return np.array(vertices), np.array(faces)

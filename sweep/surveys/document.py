@@ -2,8 +2,6 @@
 
 import os
 import re
-import tomllib
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,33 +9,18 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from torusweep.catalogs.bundled import bundled_catalog, survey_names, survey_path
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.store import is_url, local_path
 from torusweep.catalogs.text import read_text
 from torusweep.errors import InputError, suggestion
+from torusweep.surveys import toml_text
 
-Keys = tuple[str, ...]
+Keys = toml_text.Keys
 SurveyLike = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
 TOP_KEYS = ("name", "description", "model", "stages")
-MAX_BYTES, MAX_NESTING = 4 * 2**20, 16
-
-_KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
-_STATEMENT = re.compile(rf"\s*(\[)?\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*(?(1)\]|=)")
-# tomllib takes quadratic time over such a key.
-_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:(?>{_KEY})[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}", re.MULTILINE)
-_TOO_DEEP = f"its lists or tables nest deeper than the limit of {MAX_NESTING}"
-# A typeset space, unless it lies in a string or a comment, which the group matches.
-_ODD_SPACE = re.compile(
-    r'''("""(?:[^\\]|\\[\s\S])*?"""|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'|#.*)'''
-    "|[\u00a0\u2002-\u200b\u202f\u3000]"
-)
-# The dashes and quotes that come with text pasted from a page or a word processor.
-_LOOKALIKE = re.compile("[\u2013\u2212\u2018\u2019\u201c\u201d]")
 
 
 def spelled(word: Any, choices: Iterable[Any]) -> Any:
@@ -100,12 +83,14 @@ class Document:
     def respell(self, keys: Keys, known: Iterable[str]) -> None:
         """Give the keys of a table their `known` spellings."""
         table, choices, depth = self._live(keys), list(known), len(keys)
-        names: dict[str, str] = {}
-        for written in table:
-            name = spelled(written, choices)
-            if name in names.values():
+        names = {written: spelled(written, choices) for written in table}
+        if all(written == name for written, name in names.items()):
+            return
+        taken = set()
+        for written, name in names.items():
+            if name in taken:
                 raise self.error((*keys, written), f"{name} is given twice")
-            names[written] = name
+            taken.add(name)
 
         def moved(path: Keys) -> Keys:
             if path[:depth] != keys or len(path) == depth:
@@ -137,8 +122,10 @@ class Document:
     def override(self, key: str, value: Any) -> None:
         """Set a key such as `stages.tori.count`, which may be shortened to `tori.count`."""
         keys = tuple(part.strip() for part in key.split("."))
-        if len(keys) > MAX_NESTING:
-            raise InputError(f"--set {key[:60]!r}: {_TOO_DEEP}")
+        with _naming(f"--set {key[:60]!r}"):
+            if len(keys) > toml_text.MAX_NESTING:
+                raise InputError(toml_text.TOO_DEEP)
+            value = toml_text.plain(value, len(keys))
         stages = self.table(("stages",))
         keys = (spelled(keys[0], [*TOP_KEYS, *stages]), *keys[1:])
         if keys[0] in stages and keys[0] not in TOP_KEYS:
@@ -161,13 +148,13 @@ class Document:
             if not isinstance(table.get(part), dict):
                 table[part] = {}
             table = table[part]
-        table[keys[-1]] = _plain(value)
+        table[keys[-1]] = value
         self.overridden.add(keys)
 
 
 def load_document(survey: SurveyLike, overrides: Overrides | None = None) -> Document:
     """Read a TOML file, a bundled survey or a dict. `overrides` is a dict, or "KEY=VALUE" texts."""
-    document = Document(_plain(survey)) if isinstance(survey, Mapping) else _read(os.fspath(survey))
+    document = from_dict(survey, "survey") if isinstance(survey, Mapping) else _read(os.fspath(survey))
     document.respell((), TOP_KEYS)
     if isinstance(overrides, str):
         overrides = [overrides]
@@ -175,6 +162,19 @@ def load_document(survey: SurveyLike, overrides: Overrides | None = None) -> Doc
     for key, value in pairs:
         document.override(key, value)
     return document
+
+
+def from_dict(data: Mapping[str, Any], origin: str) -> Document:
+    with _naming(origin):
+        return Document(toml_text.plain(data), origin)
+
+
+@contextmanager
+def _naming(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
 
 
 def _nearest_table(keys: Keys, tables: Iterable[str]) -> str:
@@ -204,89 +204,13 @@ def read_toml(name: str, what: str, bundled: Mapping[str, Path]) -> Document:
         raise InputError(
             f"no {what} file or bundled {what} {name!r}; {suggestion(name, [*bundled, *nearby])}"
         )
-    text = _ODD_SPACE.sub(lambda found: found[1] or " ", read_text(path, MAX_BYTES))
-    try:
-        return Document(_loads(text), name, _key_lines(text), folder=path.parent)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(_syntax_message(name, text, str(error))) from None
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def _loads(text: str) -> dict[str, Any]:
-    try:
-        if _LONG_KEY.search(text):
-            raise RecursionError
-        data = tomllib.loads(text)
-    except RecursionError:
-        raise InputError(_TOO_DEEP) from None
-    except tomllib.TOMLDecodeError:
-        raise
-    except ValueError:
-        raise InputError("a whole number in it has too many digits") from None
-    return dict(_plain(data))
-
-
-def _syntax_message(origin: str, text: str, error: str) -> str:
-    lines = text.rstrip().split("\n")
-    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error)
-    cause, number = (found[1], min(int(found[2]), len(lines))) if found else (error, len(lines))
-    line = lines[number - 1].strip()
-    hint = ""
-    if lookalike := _LOOKALIKE.search(lines[number - 1]):
-        hint = f"; retype the {unicodedata.name(lookalike[0]).lower()} as its plain form"
-    elif word := re.fullmatch(r"[\w.-]+\s*=\s*([A-Za-z][\w -]*?)\s*(#.*)?", line):
-        spelling = word[1].lower() if word[1].lower() in ("true", "false") else f'"{word[1]}"'
-        hint = f"; did you mean {spelling}?"
-    elif decimal := re.fullmatch(r"[\w.-]+\s*=\s*(-?\d*)[,.](\d+(?:e-?\d+)?)\s*(#.*)?", line):
-        hint = f"; did you mean {decimal[1] or 0}.{decimal[2]}?"
-    return f"{origin}, line {number}: not valid TOML: {cause[0].lower()}{cause[1:]} in {line[:60]!r}{hint}"
-
-
-def _key_lines(text: str) -> dict[Keys, int]:
-    """The line of each key, which tomllib does not keep."""
-    lines: dict[Keys, int] = {}
-    table: Keys = ()
-    for number, line in enumerate(text.split("\n"), 1):
-        if statement := _STATEMENT.match(line):
-            keys = tuple(key.strip("\"'") for key in re.findall(_KEY, statement[2]))
-            if statement[1]:
-                table, keys = keys, ()
-            lines.setdefault(table + keys, number)
-    return lines
+    data, lines = toml_text.parse_file(read_text(path, toml_text.MAX_BYTES), name)
+    return Document(data, name, lines, folder=path.parent)
 
 
 def _parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text!r}: write KEY=VALUE, such as tori.count=5")
-    try:
-        return key.strip(), _parse_value(value.strip())
-    except InputError as error:
-        raise InputError(f"--set {key[:60]!r}: {error}") from None
-
-
-def _parse_value(text: str) -> Any:
-    try:
-        return _loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        if re.fullmatch(r"\[[^][{}]*\]", text):  # a list whose quotes the shell has eaten
-            return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
-        return text
-
-
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A deep copy made of what TOML can hold, where Python callers pass arrays, tuples and ranges."""
-    if depth > MAX_NESTING:
-        raise InputError(_TOO_DEEP)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, range) and value:
-        return {"start": value[0], "stop": value[-1], "step": value.step}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value]
-    return value
+    with _naming(f"--set {key[:60]!r}"):
+        return key.strip(), toml_text.parse_value(value.strip())

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from torusweep.cluster import profile as profile_module
 from torusweep.cluster.profile import Profile
 from torusweep.errors import suggestion
-from torusweep.surveys.document import Document, read_toml, spelled
+from torusweep.surveys.document import from_dict, read_toml, spelled
 
 ProfileLike = str | os.PathLike[str] | Mapping[str, Any] | Profile
 
@@ -28,7 +28,7 @@ def load_profile(profile: ProfileLike) -> Profile:
     if isinstance(profile, Profile):
         return profile
     if isinstance(profile, Mapping):
-        document = Document(dict(profile), "profile")
+        document = from_dict(profile, "profile")
     else:
         document = read_toml(os.fspath(profile), "profile", bundled_profiles())
     settings = {}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from torusweep.errors import InputError, require_choice
@@ -26,12 +27,29 @@ class Range:
     integers: bool
 
     def __getitem__(self, index: int) -> float:
-        part = Fraction(index, max(self.size - 1, 1))
-        if self.logarithmic and 0 < part < 1:
-            value = Fraction(f"{float(self.start) * float(self.stop / self.start) ** float(part):.13g}")
+        first, step, denominator = self._terms
+        if self.logarithmic and 0 < index < self.size - 1:
+            value = Fraction(f"{self._geometric(index / (self.size - 1)):.13g}")
+            numerator, denominator = value.as_integer_ratio()
         else:
-            value = self.start + part * (self.stop - self.start)
-        return int(value) if self.integers and value.denominator == 1 else float(value)
+            numerator = first + index * step
+        return (
+            numerator // denominator
+            if self.integers and not numerator % denominator
+            else numerator / denominator
+        )
+
+    @cached_property
+    def _terms(self) -> tuple[int, int, int]:
+        """The start and the step over their common denominator: integers are much faster than fractions."""
+        step = (self.stop - self.start) / max(self.size - 1, 1)
+        denominator = math.lcm(self.start.denominator, step.denominator)
+        return int(self.start * denominator), int(step * denominator), denominator
+
+    def _geometric(self, part: float) -> float:
+        if 1e-300 < (ratio := self.stop / self.start) < 1e300:
+            return float(self.start) * float(ratio) ** part
+        return math.copysign(float(abs(self.start)) ** (1 - part) * float(abs(self.stop)) ** part, self.start)
 
 
 def parse_range(table: Mapping[str, Any]) -> Range:

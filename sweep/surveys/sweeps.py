@@ -45,8 +45,8 @@ class Sweep(Generic[Settings]):
         self.sizes = {name: _size(axis) for name, axis in self.axes.items()}
         self.size = math.prod(self.sizes.values())
         if self.size > MAX_TASKS:
-            factors = " × ".join(f"{size:,} of {name}" for name, size in self.sizes.items())
-            raise document.error(keys, too_large(f"the sweep has {self.size:,} points ({factors})"))
+            factors = " × ".join(f"{_count(size)} of {name}" for name, size in self.sizes.items())
+            raise document.error(keys, too_large(f"the sweep has {_count(self.size)} points ({factors})"))
 
     def __iter__(self) -> Iterator[Settings]:
         return (self[index] for index in range(self.size))
@@ -76,7 +76,7 @@ class Sweep(Generic[Settings]):
             if not takes_list:
                 self.axes[name] = values
             elif values.size > MAX_TASKS:
-                raise InputError(too_large(f"the range has {values.size:,} values"))
+                raise InputError(too_large(f"the range has {_count(values.size)} values"))
             else:
                 self._fixed[name] = [values[index] for index in range(values.size)]
             return
@@ -115,6 +115,10 @@ class Sweep(Generic[Settings]):
 
 def too_large(what: str) -> str:
     return f"{what}, and the limit is {MAX_TASKS:,}; split the survey"
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if number < 10**18 else f"about 1e{round(math.log10(number))}"
 
 
 def _words(types: list[Any]) -> list[Any]:

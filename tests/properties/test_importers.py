@@ -4,16 +4,21 @@ import csv
 import io
 import json
 
+import numpy as np
+import pyarrow
+import pyarrow.parquet
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.mutations import mutations
+from support.mutations import mutations, share
 
+from torusweep.catalogs import json_outline, orbit_files
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.orbit_files import MAX_ROWS, read_orbit_file
 from torusweep.catalogs.text import MAX_BYTES
 from torusweep.errors import InputError
-from torusweep.models.mesh import MOST_FACES, check_mesh, read_obj
+from torusweep.models import mesh
+from torusweep.models.mesh import check_mesh, read_obj
 
 NAMES = ["x", "y", "z", "vx", "vy", "vz", "period"]
 tables = st.lists(st.tuples(*[st.floats(-1e6, 1e6)] * 6, st.floats(1e-6, 1e6)), min_size=1, max_size=5)
@@ -71,6 +76,45 @@ def test_json_gives_its_numbers_in_either_layout(saved, rows, cell, as_jpl, inde
     assert numbers_of(saved(json.dumps(content, indent=indent), encoding)) == rows
 
 
+def parquet(path, **columns):
+    pyarrow.parquet.write_table(pyarrow.table(columns), path, store_schema=False)
+    return path
+
+
+@share(0.5)
+@given(tables, st.booleans())
+def test_parquet_gives_its_numbers_in_either_layout(saved, rows, as_list):
+    columns = dict(zip(NAMES, zip(*rows, strict=True), strict=True))
+    if as_list:
+        columns = {"state": [row[:6] for row in rows], "period": columns["period"]}
+    assert numbers_of(parquet(saved(""), **columns)) == rows
+
+
+def depth_and_count(value):
+    if not isinstance(value, list | dict):
+        return 0, 0
+    inside = [depth_and_count(item) for item in (value.values() if isinstance(value, dict) else value)]
+    return 1 + max((depth for depth, _ in inside), default=0), 1 + sum(count for _, count in inside)
+
+
+words = st.text('[]{}",\\é', max_size=5)
+
+
+@share(0.5)
+@given(
+    st.recursive(words, lambda inner: st.lists(inner) | st.dictionaries(words, inner), max_leaves=6),
+    st.integers(1, 9),
+)
+def test_the_outline_of_json_is_that_of_its_value(value, block):
+    depth, count = depth_and_count([value])
+    data = json.dumps([value], ensure_ascii=False).encode()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(json_outline, "_BLOCK", block)
+        found = json_outline.outline(data, depth)
+        assert (found.containers, found.too_deep) == (count, False)
+        assert json_outline.outline(data, depth - 1).too_deep
+
+
 PIECES = [*',;"\n#[]{}:.-', "null", "NaN", "1e999", "true", "[]", "{}", "9" * 400, "9" * 5000, "\0"]
 
 
@@ -101,9 +145,15 @@ def test_a_damaged_mesh_is_closed_or_refused(saved, text):
 
 
 OVERSIZED = {
-    "rows": (",".join(NAMES) + "\n" + "1,0,0,0,1,0,3\n" * (MAX_ROWS + 1), "limit of 100,000 rows"),
+    "rows": (",".join(NAMES) + "\n" + "1\n" * (MAX_ROWS + 1), "limit of 100,000 rows"),
     "rows of JSON": (json.dumps([[]] * (MAX_ROWS + 1)), "limit of 100,000 rows"),
     "columns": (json.dumps([{str(k): 1 for k in range(1001)}]), "limit of 1,000 columns"),
+    "columns of text": (",".join(NAMES) + ",a" * 994, "limit of 1,000 columns"),
+    "cells": (json.dumps([{str(k): 1 for k in range(1000)}] + [{}] * 10_000), "limit of 10,000,000 cells"),
+    "lines": (TABLE + "\n" * 1_000_000, "limit of 1,000,000 lines"),
+    "line": (TABLE + "1" * 100_001, "line 4: longer than the limit of 100,000 characters"),
+    "lists": ("[" + "[]," * 1_000_000, "limit of 1,000,000 lists and objects"),
+    "digits": ("[[" + "9" * 5000 + "]]", "limit of 4,300 digits"),
     "nesting": ("[" * 17 + "]" * 17, "limit of 16"),
     "endless nesting": ("[" * 1_000_000, "limit of 16"),
 }
@@ -115,6 +165,24 @@ def test_a_table_past_a_limit_is_refused(saved, name):
         read_orbit_file(saved(OVERSIZED[name][0]))
 
 
+@pytest.mark.parametrize(
+    "text", ["1" * 90_000 + "x", ("a (" * 30_000 + "\n") * 20], ids=["digits", "brackets"]
+)
+def test_long_lines_that_are_no_table_are_refused(saved, text):
+    """A pattern that backtracks takes minutes over each of these."""
+    with pytest.raises(CatalogError, match="has no table"):
+        read_orbit_file(saved(text))
+
+
+def test_parquet_is_measured_as_it_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr(orbit_files, "MAX_UNPACKED_BYTES", 10**6)
+    repeated = pyarrow.DictionaryArray.from_arrays(np.zeros(2000, np.int32), ["a" * 1000])
+    with pytest.raises(CatalogError, match="limit of 1,000,000 bytes once unpacked"):
+        read_orbit_file(parquet(tmp_path / "text", note=repeated))
+    with pytest.raises(CatalogError, match="limit of 100,000 rows"):
+        read_orbit_file(parquet(tmp_path / "rows", x=np.zeros(MAX_ROWS + 1)))
+
+
 def test_a_file_past_the_limit_is_refused(tmp_path):
     with (tmp_path / "large").open("wb") as file:
         file.truncate(MAX_BYTES + 1)
@@ -123,8 +191,22 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "faces", ["f 1 2 3\n" * (MOST_FACES + 1), "f" + " 1" * (MOST_FACES + 3)], ids=["lines", "fan"]
+    ("lines", "message"),
+    [
+        (("f" + " 1" * 40_000 + "\n") * 3, "line 4: the mesh is past the limit of 100,000 faces"),
+        ("f 1 2 300001", "limit of 300,000 vertices"),
+        ("\n" * 1_000_000, "limit of 1,000,000 lines"),
+    ],
+    ids=["faces", "vertices", "lines"],
 )
-def test_a_mesh_past_the_limit_is_refused(saved, faces):
-    with pytest.raises(InputError, match="limit of 100,000 faces"):
-        read_obj(saved("v 0 0 0\n" + faces))
+def test_a_mesh_past_a_limit_is_refused(saved, lines, message):
+    with pytest.raises(InputError, match=message):
+        read_obj(saved("v 0 0 0\n" + lines))
+
+
+@pytest.mark.parametrize("limit", ["MOST_FACES", "MOST_VERTICES"])
+def test_a_mesh_may_reach_its_limit_and_not_pass_it(saved, monkeypatch, limit):
+    monkeypatch.setattr(mesh, limit, 4)
+    assert [len(part) for part in read_obj(saved(TETRAHEDRON))] == [4, 4]
+    with pytest.raises(InputError, match=r"line 1?\d: the mesh is past the limit of 4"):
+        read_obj(saved(TETRAHEDRON + "v 1 1 1\nf 1 2 3"))
