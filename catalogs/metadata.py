@@ -147,6 +147,8 @@ def _describe(array: StoredArray, node: dict[str, Any], checksums: list[str]) ->
     if node["data_type"] != array.metadata()["data_type"]:
         raise ValueError(f"the type of {array.path} does not match its column")
     _check_size(array.store, math.prod(sizes[1:]), CHUNK_VALUES, f"values in a chunk of {array.path}")
+    if array.chunk_rows > max(array.length, 1):  # an array of one chunk is never padded
+        raise ValueError(f"the shape of {array.path} does not match its chunks")
     chunks = -(-array.length // array.chunk_rows) if array.chunk_rows else None
     if not isinstance(checksums, list) or len(checksums) != chunks:
         raise ValueError(f"the shape of {array.path} does not match its checksums")

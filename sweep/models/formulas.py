@@ -3,6 +3,7 @@
 import ast
 import operator
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
@@ -75,7 +76,9 @@ def parse(text: str, names: Iterable[str]) -> Expression:
         raise InputError(f"only + - * / **, numbers, names and {', '.join(_FUNCTIONS)} are allowed")
 
     try:
-        return read(ast.parse(" ".join(re.sub("#.*", "", text).split()), mode="eval").body, 0, 0)
+        with warnings.catch_warnings(action="error", category=SyntaxWarning):
+            tree = ast.parse(" ".join(re.sub("#.*", "", text).split()), mode="eval")
+        return read(tree.body, 0, 0)
     except (RecursionError, MemoryError):
         problem = _TOO_DEEP
     except ArithmeticError:

@@ -139,6 +139,11 @@ def test_metadata_past_a_limit_is_refused(edited, name):
         edited(keys, value)
 
 
+def test_a_chunk_longer_than_its_array_is_refused(edited):
+    with pytest.raises(CatalogError, match="does not match its chunks"):
+        edited((*JACOBI, "chunk_grid", "configuration", "chunk_shape"), [5])
+
+
 def test_a_root_past_the_limit_is_not_read(tmp_path):
     with (tmp_path / "zarr.json").open("wb") as file:
         file.truncate(MAX_BYTES + 1)
