@@ -106,7 +106,6 @@ def places(value, keys=()):
         yield from places(value[key], (*keys, key))
 
 
-@share(2)
 @given(st.data(), st.sampled_from([None, True, -1, 0, 5, 2.5, 10**15, "", "int64", "../a", [], [5], {}]))
 def test_damaged_metadata_gives_rows_or_a_catalog_error(edited, data, value):
     try:

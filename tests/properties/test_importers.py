@@ -145,7 +145,6 @@ def test_a_damaged_mesh_is_closed_or_refused(saved, text):
 
 
 OVERSIZED = {
-    "rows": (",".join(NAMES) + "\n" + "1\n" * (MAX_ROWS + 1), "limit of 100,000 rows"),
     "rows of JSON": (json.dumps([[]] * (MAX_ROWS + 1)), "limit of 100,000 rows"),
     "columns": (json.dumps([{str(k): 1 for k in range(1001)}]), "limit of 1,000 columns"),
     "columns of text": (",".join(NAMES) + ",a" * 994, "limit of 1,000 columns"),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, reject
 from hypothesis import strategies as st
-from support.mutations import mutations, share
+from support.mutations import mutations
 
 from torusweep.catalogs.bundled import survey_path
 from torusweep.catalogs.errors import CatalogError
@@ -114,7 +114,6 @@ KEYS = [
 ]
 
 
-@share(2)
 @given(st.sampled_from([*KEYS, "name", "model", "model.mu", "model.kind", "model.system", "stages"]), values)
 def test_any_value_of_any_setting_is_planned_or_refused_in_a_line(key, value):
     planned_or_refused("quickstart", {key: value})
