@@ -10,7 +10,7 @@ import numpy as np
 from torusweep.catalogs.arrays import CHUNK_VALUES
 from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.schema import NAME_PATTERN, Rows, Table
-from torusweep.catalogs.where import TEXT, Expression, parse_expression, parse_where
+from torusweep.catalogs.where import MAX_LENGTH, TEXT, Expression, parse_expression, parse_where
 
 #: Names in a sequence, or in one string with commas between them.
 Names = str | Sequence[str]
@@ -24,6 +24,8 @@ class Selection:
 
 
 def split_names(names: Names) -> list[str]:
+    if isinstance(names, str) and len(names) > MAX_LENGTH:
+        raise QueryError(f"a list of columns is longer than the limit of {MAX_LENGTH:,} characters")
     parts = re.split(r",(?![^\[(]*[\])])", names) if isinstance(names, str) else names
     return [name for name in (str(part).strip() for part in parts) if name]
 

@@ -37,9 +37,6 @@ class Plan:
 def plan(survey: SurveyLike, overrides: Overrides | None = None) -> Plan:
     """Raises an `InputError` for whatever is wrong with a survey. Computes nothing, and writes nothing."""
     loaded = load_survey(survey, overrides)
-    points = len(loaded.models) * sum(stage.sweep.size for stage in loaded.stages)
-    if points > MAX_TASKS:
-        raise loaded.document.error((), too_large(f"its models and stages make {points:,} points"))
     rows: dict[tuple[str, int, str], float] = defaultdict(float)
     swept_types: SweptTypes = defaultdict(set)
     stages = []

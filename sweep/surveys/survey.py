@@ -16,7 +16,7 @@ from torusweep.models.registry import MODELS, build_model, model_class
 from torusweep.surveys.document import TOP_KEYS, Document, Keys, Overrides, SurveyLike, load_document, spelled
 from torusweep.surveys.stage import Stage
 from torusweep.surveys.stages import stage_class, stage_kinds
-from torusweep.surveys.sweeps import Sweep
+from torusweep.surveys.sweeps import MAX_TASKS, Sweep, too_large
 
 DEFAULT_MODEL = "cr3bp"
 
@@ -122,12 +122,18 @@ def load_survey(survey: SurveyLike, overrides: Overrides | None = None) -> Surve
             raise document.error((key,), f"unknown key {key!r}; {suggestion(key, TOP_KEYS)}")
     name = _text(document, ("name",), document.data.get("name", "survey"))
     description = _text(document, ("description",), document.data.get("description", ""))
-    model_sweep, models = _read_models(document)
+    kind, model_sweep = _read_models(document)
     stages: dict[str, StageSpec] = {}
     for stage in document.table(("stages",)):
         stages[stage] = _read_stage(document, stage, stages)
     if not stages:
         raise document.error((), "there is no stage; add a table such as [stages.halos]")
+    if (points := model_sweep.size * sum(stage.sweep.size for stage in stages.values())) > MAX_TASKS:
+        raise document.error((), too_large(f"its models and stages make {points:,} points"))
+    models = []
+    for settings in model_sweep:
+        with document.placing(("model",)):
+            models.append(build_model({"kind": kind, **settings.model_dump(exclude_unset=True)}))
     return Survey(name, description, model_sweep, models, list(stages.values()), document)
 
 
@@ -137,7 +143,7 @@ def _text(document: Document, keys: Keys, value: Any) -> str:
     return value
 
 
-def _read_models(document: Document) -> tuple[Sweep[Any], list[Model]]:
+def _read_models(document: Document) -> tuple[str, Sweep[Any]]:
     keys = ("model",)
     document.respell(keys, ["kind"])
     kind = spelled(_text(document, (*keys, "kind"), document.table(keys).get("kind", DEFAULT_MODEL)), MODELS)
@@ -149,12 +155,7 @@ def _read_models(document: Document) -> tuple[Sweep[Any], list[Model]]:
     table = {key: value for key, value in document.table(keys).items() if key != "kind"}
     with document.placing(keys):
         known = cls.settings_for(table)
-    sweep = Sweep(known, table, document, keys, ["kind"])
-    models = []
-    for settings in sweep:
-        with document.placing(keys):
-            models.append(build_model({"kind": kind, **settings.model_dump(exclude_unset=True)}))
-    return sweep, models
+    return kind, Sweep(known, table, document, keys, ["kind"])
 
 
 def _read_stage(document: Document, name: str, earlier: dict[str, StageSpec]) -> StageSpec:

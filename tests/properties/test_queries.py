@@ -180,3 +180,5 @@ def test_length_is_refused_just_past_its_limit():
     assert parse_where(longest, TOY)(COLUMNS).all()
     with pytest.raises(QueryError, match="limit of 10,000"):
         parse_where(longest + " ", TOY)
+    with pytest.raises(QueryError, match="limit of 10,000"):
+        select(TOY, 0, None, None, "n1," * 4000, None)

@@ -198,8 +198,9 @@ def test_a_profile_may_ask_for_its_limit_and_no_more(key, limit):
         (["tori.count=" + "9" * 400], "limit of 64 bits"),
         (["name=" + "x" * 100_001], "limit of 100,000 characters"),
         ({"tori.count": np.broadcast_to(1, 10**12)}, "limit of 1,000,000 values"),
+        (["model.mu={start=0.01, stop=0.2, count=1e6}"], "models and stages .* limit is 1,000,000"),
     ],
-    ids=["lists", "key", "range", "product", "steps", "bits", "text", "array"],
+    ids=["lists", "key", "range", "product", "steps", "bits", "text", "array", "models"],
 )
 def test_a_setting_past_a_limit_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
