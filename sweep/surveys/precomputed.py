@@ -11,6 +11,12 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.writer import CatalogWriter
 from torusweep.surveys.engine import run
 
+# The omega0 of halos on narrow parts of the quasi-halo surface, which evenly spaced ones step over.
+_NARROWS = [
+    *(2.6448, 2.646, 2.648, 2.651, 2.66, 2.68, 2.7055, 2.7133, 2.7444, 2.78, 2.82, 2.855, 2.88, 2.888, 2.894),
+    *(3.566891, 4.58, 4.586279, 4.6, 4.63, 4.66, 4.69, 4.71),
+]
+
 #: Each is the bundled survey of its name, with these settings.
 RECIPES: dict[str, dict[str, Any]] = {
     "earth-moon-periodic": {},
@@ -20,6 +26,26 @@ RECIPES: dict[str, dict[str, Any]] = {
         "tori.strategies": [],
         "tori.keep_every": 9,
         "gaps.spacing": 0.009,
+        "stages.narrows": {
+            "kind": "orbits",
+            "family": "halo",
+            "point": 2,
+            "branch": "south",
+            "min_periapsis_km": 1500,
+            "max_multiple": 0,
+            "omega0": _NARROWS,
+        },
+        "stages.narrow-tori": {
+            "kind": "tori",
+            "source": "narrows",
+            "hold": ["rotation", "period", "omega1", "jacobi"],
+            "count": 400,
+            "step": 0.0125,
+            "max_nodes": 225,
+            "min_periapsis_km": 50,
+            "keep_every": 6,
+            "resolution": 0.02,
+        },
     },
     "planar-connections": {},
     "torus-connections": {},
