@@ -2,7 +2,8 @@
 
 numba's own cache writes beside the source, notices changes to one file only, and takes no lock. This one
 lives in the user's cache folder, in a directory named for all the kernel sources, and every read or write
-of it holds a file lock: of many workers on a cold cache one compiles, and the others wait and load.
+of an entry holds that entry's file lock: of many workers on a cold cache one compiles it, and the others
+wait and load.
 """
 
 import atexit
@@ -54,16 +55,23 @@ def directory() -> Path:
 
 
 @cache
-def _file_lock(process: int) -> FileLock:
+def _file_lock(process: int, entry: str) -> FileLock:
     # One for each process, because a forked child must not share its parent's.
-    return FileLock(directory() / "lock")
+    return FileLock(directory() / f"{entry}.lock")
 
 
 @contextmanager
-def locked() -> Iterator[None]:
-    """Sole use of the cache. Re-entrant; numba's lock always comes first, so threads cannot deadlock."""
-    with global_compiler_lock, _file_lock(os.getpid()):
+def locked(entry: str) -> Iterator[None]:
+    """Sole use of one entry of the cache. Re-entrant.
+
+    Nothing can deadlock: numba's lock always comes first, and a caller's entry before its callee's.
+    """
+    with global_compiler_lock, _file_lock(os.getpid(), entry):
         yield
+
+
+def _entry(function: Callable[..., Any]) -> str:
+    return f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
 
 
 class _Locator(caching._CacheLocator):
@@ -119,7 +127,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        with locked():
+        with locked(_entry(function)):
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
@@ -132,6 +140,6 @@ def callback(function: Callable[..., Any], signature: Any) -> CFunc:
         function, sigutils.normalize_signature(signature), locals={}, options=dict(_OPTIONS)
     )
     compiled._cache = _Cache(function)
-    with locked():
+    with locked(_entry(function)):
         compiled.compile()
     return compiled

@@ -86,13 +86,14 @@ def _generate(equations: Equations) -> str:
 def _store(key: str, source: Callable[[], str]) -> Path:
     """The module is named for its text, so that a new key for the same equations compiles nothing."""
     link = directory() / f"{key}.name"
-    with locked():
+    with locked(key):
         if not link.exists() or not (directory() / link.read_text()).is_file():
             text = source()
             name = f"torusweep_model_{digest(text.encode())}.py"
             for path, content in ((directory() / name, text), (link, name)):
-                path.with_suffix(".draft").write_text(content)
-                path.with_suffix(".draft").replace(path)
+                draft = link.with_suffix(".draft")
+                draft.write_text(content)
+                draft.replace(path)
         return directory() / link.read_text()
 
 

@@ -8,28 +8,34 @@ import math
 import numpy as np
 
 from torusweep.kernels.cache import inlined, kernel
+from torusweep.kernels.lanes import floats, offset
 
 
 @inlined
-def _interpolate(table: np.ndarray, turns: float, out: np.ndarray) -> None:
-    """Lagrange's polynomial through the six nearest rows, at the angle 2π·turns."""
-    count = len(table)
+def _lagrange(count: int, turns: float) -> tuple[int, tuple[float, ...]]:
+    """The first of the six rows nearest to the angle 2π·turns, and their weights in Lagrange's polynomial."""
     position = (turns - math.floor(turns)) * count
     cell = int(position)
     x = position - cell
     a, b, c, d, e, f = x + 2, x + 1, x, x - 1, x - 2, x - 3
     ab, cd, ef = a * b, c * d, e * f
-    weights = (
+    return cell - 2, (
         -b * cd * ef / 120, a * cd * ef / 24, -ab * d * ef / 12,
         ab * c * ef / 12, -ab * cd * f / 24, ab * cd * e / 120,
     )  # fmt: skip
+
+
+@inlined
+def _interpolate(table: np.ndarray, turns: float, out: np.ndarray) -> None:
+    count = len(table)
+    first, weights = _lagrange(count, turns)
     for k in range(len(out)):
         out[k] = 0.0
-    for offset in range(6):
-        row = cell + offset - 2
+    for index in range(6):
+        row = first + index
         row += count if row < 0 else (-count if row >= count else 0)
         for k in range(len(out)):
-            out[k] += weights[offset] * table[row, k]
+            out[k] += weights[index] * table[row, k]
 
 
 @inlined
@@ -106,30 +112,58 @@ def reduce_to_plane(stms: np.ndarray, frames: np.ndarray, turn: float, table: np
 
 
 @kernel
-def dominant(table: np.ndarray, turn: float, iterations: int, out: np.ndarray) -> None:
-    """At each node of the grid of `out`, the unit vector that the last `iterations` matrices stretch most.
+def dominant(table: np.ndarray, turn: float, iterations: int, count: int) -> np.ndarray:
+    """At each of `count` nodes, the unit vector that the last `iterations` matrices of `table` stretch most.
 
-    A row of `table` is a matrix. Each vector takes the sign of the one before it.
+    The table's length is a multiple of `count`, so all nodes share their weights, and the loops over them are
+    vector code. Each vector takes the sign of the one before it.
     """
-    count, size = out.shape
-    matrix, vector, image = np.empty(size * size), np.empty(size), np.empty((1, size))
+    rows, size, _ = table.shape
+    finer = rows // count
+    # Twice round the curve, for each entry and each place in a cell.
+    laps = np.empty((size, size, finer, 2 * count))
+    for row in range(rows):
+        node, place = divmod(row, finer)
+        for a in range(size):
+            for b in range(size):
+                laps[a, b, place, node] = laps[a, b, place, count + node] = table[row, a, b]
+    vectors, images, at = np.empty((size, count)), np.empty((size + 1, count)), np.empty(6, np.int64)
+    for k in range(size):
+        for node in range(count):
+            vectors[k, node] = math.sin((k + 1.0) ** 2)
+    for step in range(iterations):
+        first, (w0, w1, w2, w3, w4, w5) = _lagrange(rows, (step - iterations) * turn)
+        for k in range(6):
+            node, place = divmod((first + k) % rows, finer)
+            at[k] = place * 2 * count + node
+        images.fill(0.0)
+        for a in range(size):
+            image, squares = images[a], images[size]
+            for b in range(size):
+                lap, vector = offset(floats(laps), (a * size + b) * 2 * rows), vectors[b]
+                p, q, r = offset(lap, at[0]), offset(lap, at[1]), offset(lap, at[2])
+                s, t, u = offset(lap, at[3]), offset(lap, at[4]), offset(lap, at[5])
+                for j in range(count):
+                    image[j] += (
+                        w0 * p[j] + w1 * q[j] + w2 * r[j] + w3 * s[j] + w4 * t[j] + w5 * u[j]
+                    ) * vector[j]
+            for j in range(count):
+                squares[j] += image[j] * image[j]
+        for j in range(count):
+            images[size, j] = 1 / math.sqrt(images[size, j])
+        for a in range(size):
+            for j in range(count):
+                vectors[a, j] = images[a, j] * images[size, j]
+    # The array must outlive the pointers to it.
+    laps[0, 0, 0, 0] = 0.0
+    out = np.empty((count, size))
     for node in range(count):
-        for k in range(size):
-            vector[k] = math.sin((k + 1.0) ** 2)
-        for step in range(iterations):
-            _interpolate(table, node / count - (iterations - step) * turn, matrix)
-            for a in range(size):
-                image[0, a] = 0.0
-                for b in range(size):
-                    image[0, a] += matrix[a * size + b] * vector[b]
-            _orthonormalise(image)
-            for k in range(size):
-                vector[k] = image[0, k]
         agreement = 0.0
         for k in range(size * (node > 0)):
-            agreement += vector[k] * out[node - 1, k]
+            agreement += vectors[k, node] * out[node - 1, k]
         for k in range(size):
-            out[node, k] = vector[k] if agreement >= 0 else -vector[k]
+            out[node, k] = vectors[k, node] if agreement >= 0 else -vectors[k, node]
+    return out
 
 
 @kernel
@@ -138,8 +172,8 @@ def iterate_plane(
 ) -> None:
     """Apply a 2×2 cocycle once for each weight, along the orbits that end at `ends`, in turns.
 
-    A row of `table` is the matrix, then the continuous angle of its polar factor. A row of `out` gets the last
-    unit vector, and the weighted means of the logarithmic growth and of the angle turned.
+    A row of `table` is the matrix, then the continuous angle of its polar factor. A row of `out` gets the
+    weighted means of the logarithmic growth and of the angle turned.
     """
     a = np.empty(5)
     for row in range(len(ends)):
@@ -153,4 +187,4 @@ def iterate_plane(
                 growth += weights[step] * math.log(length)
                 rotation += weights[step] * (a[4] + excess - 2 * math.pi * np.rint(excess / (2 * math.pi)))
             x, y = u / length, v / length
-        out[row, 0], out[row, 1], out[row, 2], out[row, 3] = x, y, growth, rotation
+        out[row, 0], out[row, 1] = growth, rotation

@@ -87,22 +87,26 @@ class Grid:
                 cube = _resampled(cube.swapaxes(axis, -1), new).swapaxes(axis, -1)
         return cube.reshape(-1, *values.shape[1:])
 
-    def truncate(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        """At the same nodes, less the harmonics that do not fit a coarser grid."""
-        for axis, n in enumerate(shape):
-            values = self._filter(values, axis, self._ik[axis].imag <= n // 2)
-        return values
-
-    def cohomological(self, values: np.ndarray, rho: ArrayLike, multiplier: ArrayLike = 1.0) -> np.ndarray:
-        """The u with multiplier·u(θ) - u(θ + rho) = `values`. For a multiplier of one, both lose their mean."""
+    def filtered(self, values: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """With each harmonic times its gain. The last axes of `gains` broadcast against a node's values."""
+        if len(self.shape) == 1:
+            return np.fft.irfft(np.fft.rfft(values, axis=0) * gains, self.size, axis=0)
         axes = tuple(range(len(self.shape)))
         harmonics = np.fft.rfftn(values.reshape(*self.shape, *values.shape[1:]), axes=axes)
-        turns = np.exp(1j * (self._wavenumbers @ np.ravel(rho))).reshape(
-            *harmonics.shape[: len(axes)], *[1] * (values.ndim - 1)
-        )
-        divisors = multiplier - turns
-        harmonics *= np.divide(1, divisors, out=np.zeros_like(divisors), where=divisors != 0)
-        return np.fft.irfftn(harmonics, self.shape, axes).reshape(values.shape)
+        return np.fft.irfftn(harmonics * gains, self.shape, axes).reshape(values.shape)
+
+    def shift_gains(self, by: ArrayLike, kept: tuple[int, ...] | None = None) -> np.ndarray:
+        """For `filtered`: a shift, which also drops the harmonics that do not fit the grid `kept`."""
+        fitting = (np.abs(self._wavenumbers) <= np.array(kept or self.shape) // 2).all(axis=-1)
+        return np.exp(1j * (self._wavenumbers @ np.ravel(by))) * fitting
+
+    def cohomological_gains(self, rho: ArrayLike, multipliers: ArrayLike = (1.0,)) -> np.ndarray:
+        """For `filtered`: from v to the u with multiplier·u(θ) - u(θ + rho) = v, in a column for each multiplier.
+
+        For a multiplier of one, both lose their mean.
+        """
+        divisors = np.asarray(multipliers) - self.shift_gains(rho)[..., None]
+        return np.divide(1, divisors, out=np.zeros_like(divisors), where=divisors != 0)
 
     @cached_property
     def _wavenumbers(self) -> np.ndarray:

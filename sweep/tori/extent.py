@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from torusweep.kernels import events
+from torusweep.kernels.tori import extremes
 from torusweep.numerics.fourier import Grid, grid_of
 from torusweep.tori.clock import segment_times
 
@@ -33,7 +34,7 @@ class Extent:
 
 def measure_extent(torus: Torus) -> Extent:
     """Events give the extremes along each trajectory, and interpolation those across the trajectories."""
-    flow, centre = torus.model.flow, np.array(torus.model.secondary.position)
+    flow, centre = torus.model.flow, np.array(torus.model.secondary.position, float)
     axes, span, samples = len(centre), torus.period / torus.segments, _SAMPLES
     grid = grid_of(tuple(max(n, _FEWEST_TRAJECTORIES) for n in torus.grid.shape))
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
@@ -57,33 +58,20 @@ def measure_extent(torus: Torus) -> Extent:
         tolerance=_TOLERANCE,
         **when,
     )
-    hits, positions = arcs.hits, arcs.sampled_states[:, :, :-1, :axes]
-
-    def measures(points: np.ndarray) -> np.ndarray:
-        """A row of distances, then a row for each axis."""
-        rows = np.empty((1 + axes, len(points)))
-        rows[1:] = points.T
-        rows[0] = np.sqrt(((rows[1:] - centre[:, None]) ** 2).sum(axis=0))
-        return rows
-
-    sampled = measures(positions.reshape(-1, axes))
+    hits, positions = arcs.hits, np.ascontiguousarray(arcs.sampled_states[:, :, :-1, :axes])
+    values = hits.states[np.arange(len(hits.time)), hits.event - 1]
+    apsides, scales = hits.event == 0, np.ones(1)
+    values[apsides] = np.sqrt(((hits.states[apsides, :axes] - centre) ** 2).sum(axis=1))
     if torus.model.eccentricity:
         # Distances are true ones, though the frame pulsates.
-        sampled[0] *= torus.model.stretch(
-            early + span * np.arange(positions.shape[2]) / samples, when["phases"][:, :, None]
-        ).ravel()
-    least, most = sampled.min(axis=1), sampled.max(axis=1)
-    if len(hits.time):
-        values = measures(hits.states[:, :axes])[hits.event, np.arange(len(hits.time))]
-        if torus.model.eccentricity:
-            phases = when["phases"].reshape(len(curves) * grid.size, -1)[hits.trajectory]
-            values *= np.where(hits.event == 0, torus.model.stretch(hits.time, phases), 1.0)
-        below, above = _across(
-            grid,
-            hits.event * torus.segments * grid.size + hits.trajectory,
-            hits.time * torus.segments / torus.period,
-            values,
-        )
+        sampled = early + span * np.arange(positions.shape[2]) / samples
+        scales = np.ones(positions.shape[:3]) * torus.model.stretch(sampled, when["phases"][:, :, None])
+        phases = when["phases"].reshape(len(curves) * grid.size, -1)[hits.trajectory]
+        values *= np.where(apsides, torus.model.stretch(hits.time, phases), 1.0)
+    least, most = extremes.bounds(positions.reshape(-1, axes), centre, scales.ravel())
+    if len(values):
+        owner = hits.event * torus.segments * grid.size + hits.trajectory
+        below, above = _across(grid, owner, hits.time * torus.segments / torus.period, values)
         np.minimum.at(least, hits.event, below)
         np.maximum.at(most, hits.event, above)
     loops = positions.swapaxes(1, 2).reshape(-1, *grid.shape, axes)
@@ -100,32 +88,20 @@ def _across(
 
     `owner` counts nodes, in one whole grid after another for each event and segment.
     """
-    neighbours, nearest, interpolation, differences = _stencil(grid)
-    order = np.lexsort((time, owner))
-    keys = (4 * owner + time)[order]
-    node, values_in_order, edges = owner % grid.size, values[order], (keys[1:] + keys[:-1]) / 2
-
-    def wanted(hits: np.ndarray | slice, which: np.ndarray | slice) -> np.ndarray:
-        return 4 * (owner - node)[hits] + 4 * neighbours[which][:, node[hits]] + time[hits]
-
-    near = values_in_order[np.searchsorted(edges, wanted(slice(None), nearest))]
-    lowest, highest = near.min(axis=0), near.max(axis=0)
-    turning = np.flatnonzero((values >= highest) | (values <= lowest))
-    match = np.searchsorted(edges, stencil_keys := wanted(turning, slice(None)))
-    stencils = values_in_order[match].T
-    # Where extremes appear or merge, a stencil mixes different ones, and its highest differences are large.
-    rough = np.abs(stencils @ differences).max(axis=1) > 0.5 * (highest - lowest)[turning]
-    usable = ~rough & (np.abs(keys[match] - stencil_keys).max(axis=0) < 0.25)
-    smooth, fine = turning[usable], stencils[usable] @ interpolation
-    below, above = values.copy(), values.copy()
-    below[smooth], above[smooth] = fine.min(axis=1), fine.max(axis=1)
+    neighbours, interpolation, differences = _stencil(grid)
+    order = np.argsort(owner, kind="stable")
+    turning, stencils = extremes.across(
+        owner[order], time[order], values[order], neighbours, 3 ** len(grid.shape), differences
+    )
+    below, above, fine = values.copy(), values.copy(), stencils @ interpolation
+    below[order[turning]], above[order[turning]] = fine.min(axis=1), fine.max(axis=1)
     return below, above
 
 
 @cache
 def _stencil(grid: Grid) -> tuple[np.ndarray, ...]:
-    """The neighbours of each node, as a column, and which are adjacent, then two matrices on their values: to
-    the points round the node, and to the highest difference along each axis."""
+    """The neighbours of each node, nearest first, then two matrices on their values: to the points round the
+    node, and to the highest difference along each axis."""
     axes, knots = len(grid.shape), np.arange(-_REACH, _REACH + 1)
     offsets = np.indices((len(knots),) * axes).reshape(axes, 1, -1) - _REACH
     nodes = np.indices(grid.shape).reshape(axes, -1, 1)
@@ -136,16 +112,16 @@ def _stencil(grid: Grid) -> tuple[np.ndarray, ...]:
     differences = [
         reduce(np.kron, [highest if k == axis else knots == 0 for k in range(axes)]) for axis in range(axes)
     ]
-    nearest = np.flatnonzero(np.abs(offsets).max(axis=0) <= 1)
-    return neighbours.T.copy(), nearest, reduce(np.kron, [lagrange] * axes), np.transpose(differences)
+    order = np.argsort(np.abs(offsets).max(axis=0).ravel(), kind="stable")
+    interpolation = reduce(np.kron, [lagrange] * axes)[order]
+    return neighbours[:, order].copy(), interpolation, np.array(differences, float)[:, order].copy()
 
 
 def _amplitudes(points: np.ndarray) -> np.ndarray:
     """Last angle first: the mean distance from the centres of its loops, which then stand for them (Lujan 2023)."""
     amplitudes = []
     while points.ndim > 1:
-        centres = np.full(points.shape[-2], 1 / points.shape[-2]) @ points
-        away = points - centres[..., None, :]
-        amplitudes.append(np.sqrt((away * away) @ np.ones(points.shape[-1])).mean())
-        points = centres
+        centres, radius = extremes.centres(np.ascontiguousarray(points).reshape(-1, *points.shape[-2:]))
+        amplitudes.append(radius)
+        points = centres.reshape(*points.shape[:-2], -1)
     return np.array(amplitudes[::-1])

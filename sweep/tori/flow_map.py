@@ -7,6 +7,7 @@ and on a grid fine enough for products not to alias. Hence the grid is finer tha
 
 import numpy as np
 
+from torusweep.kernels.tori.collocation import inverses
 from torusweep.tori.condensed import Condensed, CondensedSolve
 from torusweep.tori.normal import NormalPlane
 
@@ -23,8 +24,8 @@ def flow_map_solver(
         if (size, angles) != (6, 2):
             return None
         if not (
-            bundles := NormalPlane(grid, tangents.swapaxes(1, 2), stms, rho[0], form).bundles(
-                grid, fading=16.0
+            bundles := NormalPlane(grid, tangents.swapaxes(1, 2), stms, rho[0], form, rough=True).bundles(
+                grid
             )
         ):
             return None
@@ -32,43 +33,39 @@ def flow_map_solver(
 
     def completed(known: np.ndarray) -> np.ndarray:
         along = known[..., :angles]
-        return np.concatenate(
-            [known, np.linalg.inv(form) @ along @ np.linalg.inv(along.swapaxes(1, 2) @ along)], axis=2
-        )
+        conjugates = np.linalg.inv(form) @ along @ inverses(along.swapaxes(1, 2) @ along)
+        return np.concatenate([known, conjugates], axis=2)
 
     known = np.concatenate([tangents, normal], axis=2)
-    frame, inverse_ahead = completed(known), np.linalg.inv(completed(grid.shift(known, rho)))
-    twist = (inverse_ahead @ (stms @ frame[..., -angles:]))[:, :-angles]
-    diagonal = np.array([1.0] * angles + multipliers)[:, None]
+    frame, inverse_ahead = completed(known), inverses(np.ascontiguousarray(completed(grid.shift(known, rho))))
+    if not np.isfinite(inverse_ahead).all():
+        return None
+    twist = inverse_ahead[:, :-angles] @ (stms @ frame[..., -angles:])
+    gains = grid.cohomological_gains(rho, [1.0] * angles + multipliers)[..., None]
+    ahead = grid.shift_gains(rho / 2, kept)[..., None, None]
 
     def respond(
         gaps: np.ndarray, actions: np.ndarray | float = 0.0, phases: np.ndarray | float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each column of gaps: the change of the curve, and the means that no change can remove."""
         parts = inverse_ahead @ gaps
-        conjugate = grid.cohomological(parts[:, -angles:], rho) + actions
+        conjugate = grid.filtered(parts[:, -angles:], gains[..., :1, :]) + actions
         rest = parts[:, :-angles] - twist @ conjugate
-        others = grid.cohomological(rest, rho, diagonal)
+        others = grid.filtered(rest, gains)
         others[:, :angles] += phases
-        change = grid.shift(frame @ np.concatenate([others, conjugate], axis=1), rho / 2)
-        change = grid.truncate(change, kept)
+        change = grid.filtered(frame @ np.concatenate([others, conjugate], axis=1), ahead)
         if half.symmetric:
             return (change + half.signs[:, None] * change[grid.opposite]) / 2, rest[:, :angles].mean(axis=0)
         return change, np.concatenate([rest[:, :angles], parts[:, -angles:]], axis=1).mean(axis=0)
 
     # The unknown numbers are the scalars, the mean actions and, without symmetry, the mean phases.
     scalars, means = len(system.corner), angles * (1 if half.symmetric else 2)
-    forcing = np.pad(-mirrored.whole(system.columns), ((0, 0), (0, 0), (0, means)))
+    forcing, corner = np.zeros((grid.size, size, scalars + means)), np.zeros((scalars, scalars + means))
+    forcing[..., :scalars], corner[:, :scalars] = -mirrored.whole(system.columns), system.corner
     free = np.eye(2 * angles, scalars + means, scalars)
     changes, obstructions = respond(forcing, free[:angles], free[angles:])
     rows = system.rows.reshape(scalars, -1)
-    small = np.vstack(
-        [
-            obstructions,
-            rows @ changes.reshape(rows.shape[1], -1) + np.pad(system.corner, ((0, 0), (0, means))),
-        ]
-    )
-    inverse = np.linalg.inv(small)
+    inverse = np.linalg.inv(np.vstack([obstructions, rows @ changes.reshape(rows.shape[1], -1) + corner]))
 
     def solve(gaps: np.ndarray, border: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         change, obstruction = respond(mirrored.whole(gaps[..., None]))

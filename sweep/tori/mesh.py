@@ -66,9 +66,10 @@ class Mesh:
         )
         if self.signs:
             curves[0] = (curves[0] + self.half.signs * curves[0, self.grid.opposite]) / 2
-        for index in range(1, self.segments):
-            curves[index] = torus.curve_after(self.grid, -torus.rho / 2, index / self.segments)
-        self.half.mirror_segments(curves)
+        if self.segments > 1:
+            nodes = self.half.nodes
+            curves[1:, nodes] = torus.shooting_points(self.grid, nodes, self.segments)
+            self.half.mirror_segments(curves)
         z[self.times] = torus.period, *torus.rho
         return z
 

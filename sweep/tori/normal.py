@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from torusweep.kernels.tori import cocycle
-from torusweep.numerics.fourier import Grid
+from torusweep.numerics.fourier import Grid, grid_of
 
 #: A smaller logarithmic growth in one period cannot be told from none.
 ELLIPTIC = 1e-4
@@ -36,13 +36,22 @@ class Bundle:
 
 
 class NormalPlane:
-    """From the two `tangents` and the transition matrix at each node of a curve."""
+    """From the two `tangents` and the transition matrix at each node of a curve.
+
+    If `rough`, it interpolates on the curve's own grid, which is enough to steer Newton's method by.
+    """
 
     def __init__(
-        self, grid: Grid, tangents: np.ndarray, stms: np.ndarray, rho: float, form: np.ndarray
+        self,
+        grid: Grid,
+        tangents: np.ndarray,
+        stms: np.ndarray,
+        rho: float,
+        form: np.ndarray,
+        rough: bool = False,
     ) -> None:
-        self._coarse, self._rho, self._turn = (grid, stms), rho, rho / (2 * math.pi)
-        count, size = 1 << max(8, (2 * grid.size).bit_length()), len(form)
+        self._coarse, self._rho, self._turn, self._rough = (grid, stms), rho, rho / (2 * math.pi), rough
+        count, size = grid.size if rough else 1 << max(8, (2 * grid.size).bit_length()), len(form)
         tangents, stms = (
             np.ascontiguousarray(grid.resample(values, (count,))) for values in (tangents, stms)
         )
@@ -50,13 +59,15 @@ class NormalPlane:
         spanned = np.concatenate([tangents[0], tangents[0] @ form])
         frames[0] = lapack.dgesvd(spanned)[2][-2:] if np.isfinite(spanned).all() else np.nan
         cocycle.normal_frames(tangents, form, frames)
-        self._stms, self._form = stms, form
+        self._form = form
         cocycle.reduce_to_plane(stms, frames.reshape(count, -1), self._turn, self._table)
 
     def _means(self) -> tuple[np.ndarray, np.ndarray, int]:
         """The logarithmic growth and the angle turned in one period, from several starts, and the periods taken."""
+        means = np.empty((len(_STARTS), 2))
         for iterations in _ITERATIONS:
-            growth, rotation = _iterate(self._table, self._turn, _STARTS, _bump(iterations))[:, 2:].T
+            cocycle.iterate_plane(self._table, self._turn, _STARTS, _bump(iterations), means)
+            growth, rotation = means.T
             if not growth.min() * iterations <= 20 or np.abs(growth).max() < 1e-3 * ELLIPTIC:
                 break
         return growth, rotation, iterations
@@ -76,11 +87,16 @@ class NormalPlane:
 
     def _along_the_bundle(self, iterations: int) -> float:
         """The unstable multiplier: the geometric mean, over the curve, of the stretch along the unstable bundle."""
-        last = np.append(np.zeros(iterations), 1.0)
-        for count in (len(self._table) // 2, len(self._table), 4 * len(self._table)):
-            x, y, growth, rotation = _iterate(self._table, self._turn, np.arange(count) / count, last).T
+        for finer in (1, 4):
+            table = grid_of((len(self._table),)).resample(self._table, (finer * len(self._table),))
+            matrices = np.ascontiguousarray(table[:, :4]).reshape(-1, 2, 2)
+            x, y = cocycle.dominant(matrices, self._turn, iterations, len(table)).T
+            a, b, c, d, polar = table.T
+            change = (a * x + b * y + 1j * (c * x + d * y)) * (x - 1j * y)
+            growth = np.log(np.abs(change))
             if abs(growth[::2].mean() - growth.mean()) < 1e-5:
                 break
+        rotation = polar + np.angle(change * np.exp(-1j * polar))
         # The bundle's own winding adds to the angle turned; what is left is a whole number of half turns.
         doubled = (x + 1j * y) ** 2
         winding = round(np.angle(np.roll(doubled, -1) / doubled).sum() / (2 * np.pi)) / 2
@@ -88,17 +104,14 @@ class NormalPlane:
             math.exp(growth.mean()), math.cos(rotation.mean() - 2 * np.pi * winding * self._turn)
         )
 
-    def bundles(self, grid: Grid, fading: float = 27.0) -> tuple[Bundle, Bundle] | None:
-        """The unstable and the stable one on a grid; None if they are too weak to find, or twist like a Möbius band.
-
-        Their error is about exp(-`fading`).
-        """
+    def bundles(self, grid: Grid) -> tuple[Bundle, Bundle] | None:
+        """The unstable and the stable one on a grid; None if they are too weak to find, or twist like a Möbius band."""
         if not np.isfinite(self._table).all():
             return None
         growth, _, iterations = self._means()
         if not growth.min() * iterations > 20:
             return None
-        return dominant_bundles(*self._coarse, self._rho, self._form, growth.min(), grid, fading, self._stms)
+        return dominant_bundles(*self._coarse, self._rho, self._form, growth.min(), grid, self._rough)
 
 
 def dominant_bundles(
@@ -108,25 +121,25 @@ def dominant_bundles(
     form: np.ndarray,
     lead: float,
     grid: Grid,
-    fading: float = 27.0,
-    table: np.ndarray | None = None,
+    rough: bool = False,
 ) -> tuple[Bundle, Bundle] | None:
-    """`lead` is the logarithm of the largest multiplier over the next. `table` is `stms` on a much finer grid."""
+    """`lead` is the logarithm of the largest multiplier over the next. `rough` is as in `NormalPlane`."""
     if not lead > _NEUTRAL:
         return None
-    table = np.ascontiguousarray(coarse.resample(stms, (8 * coarse.size,))) if table is None else table
+    finer, fading = (1, 16.0) if rough else (math.ceil(8 * coarse.size / grid.size), 27.0)
+    table = np.ascontiguousarray(coarse.resample(stms, (finer * grid.size,)))
     # Any other direction fades by the lead in each period, but for a shear that grows with their number.
-    periods, size, turn = math.ceil(fading / lead) + 2, len(form), rho / (2 * math.pi)
-    inverses = np.linalg.inv(form) @ table.swapaxes(1, 2) @ form
-    unstable, stable = np.empty((2, grid.size, size))
-    cocycle.dominant(table.reshape(-1, size**2), turn, periods, unstable)
-    cocycle.dominant(inverses.reshape(-1, size**2), -turn, periods, stable)
+    periods, turn, inverse_form = math.ceil(fading / lead) + 2, rho / (2 * math.pi), np.linalg.inv(form)
+    unstable = cocycle.dominant(table, turn, periods, grid.size)
+    # The inverse of a symplectic matrix is its transpose, between the form and the form's inverse.
+    stable = cocycle.dominant(table.swapaxes(1, 2).copy(), -turn, periods, grid.size) @ inverse_form.T
+    stable /= np.linalg.norm(stable, axis=1, keepdims=True)
     if min(unstable[0] @ unstable[-1], stable[0] @ stable[-1]) <= 0:
         return None
     # The inverse at θ acts on a vector at θ + rho, so those are the angles at which it has left them.
     stms, behind = coarse.resample(stms, grid.shape), grid.shift(stable, -rho)
     growing = ((stms @ unstable[..., None])[..., 0] * grid.shift(unstable, rho)).sum(axis=1)
-    back = (np.linalg.inv(form) @ stms.swapaxes(1, 2) @ (form @ stable[..., None]))[..., 0]
+    back = ((stable @ form.T)[:, None] @ stms)[:, 0] @ inverse_form.T
     first = _evenly_stretched(grid, unstable, growing, rho)
     second = _evenly_stretched(grid, behind, 1 / (back * behind).sum(axis=1), rho)
     return (first, second) if first and second else None
@@ -158,15 +171,9 @@ def _evenly_stretched(grid: Grid, directions: np.ndarray, stretch: np.ndarray, r
     logs = np.log(np.abs(stretch))[:, None]
     return Bundle(
         grid,
-        directions * np.exp(-grid.cohomological(logs, rho)),
+        directions * np.exp(-grid.filtered(logs, grid.cohomological_gains(rho))),
         math.copysign(math.exp(logs.mean()), stretch[0]),
     )
-
-
-def _iterate(table: np.ndarray, turn: float, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    out = np.empty((len(ends), 4))
-    cocycle.iterate_plane(table, turn, ends, weights, out)
-    return out
 
 
 @cache

@@ -211,15 +211,22 @@ class Torus:
         """The extent along each axis."""
         return self.extent.high - self.extent.low
 
-    def curve_after(self, grid: Grid, shift: np.ndarray, fraction: float) -> np.ndarray:
-        """As `flowed`, for the nodes of a grid moved by `shift`."""
-        segment, span = (
-            min(int(fraction * self.segments + 1e-12), self.segments - 1),
-            self.period / self.segments,
-        )
-        starts = self.grid.resample(self.grid.shift(self.curves[segment], shift), grid.shape)
-        when = self.timing(grid.angles + shift, segment * span) if self.clock else {}
-        return self.model.flow.propagate(starts, fraction * self.period - segment * span, **when).states
+    def shooting_points(self, grid: Grid, nodes: np.ndarray, parts: int) -> np.ndarray:
+        """As `flowed`, from some `nodes` of a grid less rho/2, to where each of equal `parts` of the period meets the next."""
+        shift, span = -self.rho / 2, self.period / self.segments
+        segments, rests = np.divmod(np.arange(1, parts) * self.segments, parts)
+        points = np.empty((parts - 1, len(nodes), self.curves.shape[-1]))
+        for segment in set(segments.tolist()):
+            starts = self.grid.resample(self.grid.shift(self.curves[segment], shift), grid.shape)[nodes]
+            points[segments == segment] = starts
+            if (later := (segments == segment) & (rests > 0)).any():
+                when = self.timing(grid.angles[nodes] + shift, segment * span) if self.clock else {}
+                last = rests[later][-1]
+                arcs = self.model.flow.propagate(
+                    starts, span * last / parts, fractions=rests[later] / last, **when
+                )
+                points[later] = arcs.sampled_states.swapaxes(0, 1)
+        return points
 
     def flowed(self, angles: np.ndarray, fractions: ArrayLike) -> np.ndarray:
         """The images of u at `angles`, of shape (points, axes), after `fractions` of the period, 0 to 1."""

@@ -25,7 +25,12 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the copies of JPL's c
 
 @pytest.fixture(scope="module")
 def quick():
-    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    options = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "dashboard_address": "127.0.0.1:0",
+        "host": "127.0.0.1",
+    }
     with Client(processes=False, protocol="tcp://", **options) as client:
         yield {"client": client, "progress": False}
 
