@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from torusweep.kernels.patches import boxes_meet, nearest_offsets
+
 _BLOCK = 20_000
 _SIZE_CLASSES = 4
 
@@ -75,37 +77,44 @@ def intersections(one: Patches, other: Patches) -> tuple[np.ndarray, np.ndarray]
     own, theirs = (
         slack * np.abs(each.edges).sum(axis=1) + 0.3 * each.radii[:, None] for each in (one, other)
     )
+    centres, edges, other_centres, other_edges, own, theirs = (
+        np.array(each, float, order="C")
+        for each in (one.centres, one.edges, other.centres, other.edges, own, theirs)
+    )
     for i, j in near_pairs(one, other):
         # Boxes rule out most of what spheres leave, for far less than a solve.
-        boxed = (np.abs(other.centres[j] - one.centres[i]) <= own[i] + theirs[j]).all(axis=1)
+        boxed = boxes_meet(centres, own, other_centres, theirs, i, j)
         i, j = i[boxed], j[boxed]
-        edges, gaps = (
-            np.concatenate([one.edges[i], -other.edges[j]], axis=1),
-            other.centres[j] - one.centres[i],
-        )
-        squares = edges @ edges.swapaxes(1, 2)
-        scale = np.einsum("kii->k", squares) + 1e-300
-        offsets = np.linalg.solve(
-            squares + 1e-12 * scale[:, None, None] * np.eye(edges.shape[1]), edges @ gaps[..., None]
-        )[..., 0]
-        misses = ((np.einsum("ke,ked->kd", offsets, edges) - gaps) ** 2).sum(axis=1)
-        crossing = (np.abs(offsets).max(axis=1) <= slack) & (misses < 0.02 * scale)
+        offsets, misses = nearest_offsets(centres, edges, other_centres, other_edges, i, j)
+        crossing = np.flatnonzero(misses < 0.02)
+        crossing = crossing[(np.abs(offsets[crossing]) <= slack).all(axis=1)]
         firsts.append(one.points_at(i[crossing], offsets[crossing, :split]))
         seconds.append(other.points_at(j[crossing], offsets[crossing, split:]))
-        if edges.shape[1] == 2:
-            # Curves may cross twice between chords that do not. Start from both ends of such a pair.
-            lengths, overlap = np.einsum("kii->ki", squares) + 1e-300, squares[:, 0, 1]
-            along = (edges[:, 1] * gaps).sum(axis=1) / lengths[:, 1]
-            apart = ((gaps - along[:, None] * edges[:, 1]) ** 2).sum(axis=1)
-            grazing = (
-                (overlap**2 > 0.97 * lengths.prod(axis=1)) & (np.abs(along) <= 0.5) & (apart < 0.002 * scale)
-            )
-            for end in (-0.5, 0.5):
-                firsts.append(one.points_at(i[grazing], np.full((grazing.sum(), 1), end)))
-                seconds.append(
-                    other.points_at(j[grazing], (along - end * overlap / lengths[:, 1])[grazing, None])
-                )
+        if offsets.shape[1] == 2:
+            for first, second in _grazes(one, other, i, j):
+                firsts.append(first)
+                seconds.append(second)
     return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def _grazes(
+    one: Patches, other: Patches, i: np.ndarray, j: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Curves may cross twice between chords that do not. These are starts at both ends of such pairs."""
+    own, theirs, gaps = one.edges[i, 0], -other.edges[j, 0], other.centres[j] - one.centres[i]
+    own_square, square = ((each**2).sum(axis=1) + 1e-300 for each in (own, theirs))
+    overlap, along = (own * theirs).sum(axis=1), (theirs * gaps).sum(axis=1) / square
+    apart = ((gaps - along[:, None] * theirs) ** 2).sum(axis=1)
+    grazing = (
+        (overlap**2 > 0.97 * own_square * square)
+        & (np.abs(along) <= 0.5)
+        & (apart < 0.002 * (own_square + square))
+    )
+    for end in (-0.5, 0.5):
+        yield (
+            one.points_at(i[grazing], np.full((grazing.sum(), 1), end)),
+            other.points_at(j[grazing], (along - end * overlap / square)[grazing, None]),
+        )
 
 
 def approaches(one: Patches, other: Patches, most: int, within: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,70 @@
+"""Where the flat patches of two sampled cuts cross."""
+
+import numpy as np
+
+from torusweep.kernels.cache import kernel
+
+
+@kernel
+def boxes_meet(
+    centres: np.ndarray,
+    reaches: np.ndarray,
+    other_centres: np.ndarray,
+    other_reaches: np.ndarray,
+    rows: np.ndarray,
+    others: np.ndarray,
+) -> np.ndarray:
+    """For each pair of a row and another, whether their boxes overlap."""
+    meet = np.empty(len(rows), np.bool_)
+    for pair in range(len(rows)):
+        i, j, inside = rows[pair], others[pair], True
+        for k in range(centres.shape[1]):
+            inside &= abs(other_centres[j, k] - centres[i, k]) <= reaches[i, k] + other_reaches[j, k]
+        meet[pair] = inside
+    return meet
+
+
+@kernel
+def nearest_offsets(
+    centres: np.ndarray,
+    edges: np.ndarray,
+    other_centres: np.ndarray,
+    other_edges: np.ndarray,
+    rows: np.ndarray,
+    others: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each pair: the shares of both patches' edges that bring their planes nearest, and the square of the gap
+    that is left, over the sum of the edges' squares."""
+    split, size = edges.shape[1:]
+    count = split + other_edges.shape[1]
+    offsets, misses = np.empty((len(rows), count)), np.empty(len(rows))
+    # The edges and then the gap, and the normal equations that they make.
+    vectors, products = np.empty((count + 1, size)), np.empty((count, count + 1))
+    for pair in range(len(rows)):
+        i, j, scale = rows[pair], others[pair], 1e-300
+        for k in range(size):
+            vectors[count, k] = other_centres[j, k] - centres[i, k]
+            for a in range(count):
+                vectors[a, k] = edges[i, a, k] if a < split else -other_edges[j, a - split, k]
+                scale += vectors[a, k] ** 2
+        for a in range(count):
+            for b in range(a, count + 1):
+                total = 1e-12 * scale * (a == b)
+                for k in range(size):
+                    total += vectors[a, k] * vectors[b, k]
+                # Positive definite, so elimination needs no pivots.
+                for above in range(a):
+                    total -= products[above, a] / products[above, above] * products[above, b]
+                products[a, b] = total
+        for a in range(count - 1, -1, -1):
+            total = products[a, count]
+            for b in range(a + 1, count):
+                total -= products[a, b] * offsets[pair, b]
+            offsets[pair, a] = total / products[a, a]
+        misses[pair] = 0.0
+        for k in range(size):
+            total = vectors[count, k]
+            for a in range(count):
+                total -= offsets[pair, a] * vectors[a, k]
+            misses[pair] += total**2 / scale
+    return offsets, misses
