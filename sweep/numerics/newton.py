@@ -43,9 +43,13 @@ class Correction:
     solve: Solve
 
 
-def newton(system: System, z: np.ndarray) -> Correction:
-    """Solve from the guess `z`. Monotonicity tests and updates are those of Deuflhard (2004, section 2.1)."""
-    best, best_size = z, np.inf
+def newton(system: System, z: np.ndarray, trusting: bool = False) -> Correction:
+    """Solve from the guess `z`. Monotonicity tests and updates are those of Deuflhard (2004, section 2.1).
+
+    A caller that measures the error for itself may be `trusting`: a last step that is sure to reach the target
+    then goes unchecked, and the residual returned is a forecast.
+    """
+    best, best_size, last_size = z, np.inf, np.inf
     contraction, factorisations = 0.0, 0
     steps: list[np.ndarray] = []
     solve: Solve = np.zeros_like
@@ -72,6 +76,8 @@ def newton(system: System, z: np.ndarray) -> Correction:
                 break
             if rate < _SLOW or (size <= system.acceptable and rate < 0.5):
                 steps.append(step / (1 - steps[-1] @ step / last))
+                if trusting and (forecast := size * max(rate, size / last_size)) < system.target:
+                    return Correction(z + steps[-1], forecast, True, contraction, solve)
             else:
                 steps = []
         if not steps:
@@ -81,7 +87,7 @@ def newton(system: System, z: np.ndarray) -> Correction:
             steps = [-solve(residual)]
         if not 0 < steps[-1] @ steps[-1] < np.inf:
             break
-        z = z + steps[-1]
+        z, last_size = z + steps[-1], size
     return Correction(best, best_size, best_size <= system.acceptable, contraction, solve)
 
 

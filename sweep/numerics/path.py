@@ -91,9 +91,8 @@ class Path(Generic[Member]):
                 return Refusal("no_convergence", "the equations are singular at the last member")
             plane = pin(guess) if pin else Plane(guess, problem.weights * tangent)
             previous = self._vector(basis[0])
-            result = newton(
-                problem.system(plane, previous), guess if draft is None else problem.vector(draft)
-            )
+            start = guess if draft is None else problem.vector(draft)
+            result = newton(problem.system(plane, previous), start, problem.measures_error)
             if not result.converged:
                 if problem.ease(result.residual):
                     continue

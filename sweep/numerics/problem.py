@@ -47,6 +47,8 @@ class Problem(ABC, Generic[Member]):
 
     #: Whether the `weights` follow the members, so that arclength is relative.
     rescales = False
+    #: Whether `review` measures a member's error, so that Newton's last step needs no check.
+    measures_error = False
 
     @property
     @abstractmethod

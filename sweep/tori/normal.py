@@ -51,7 +51,7 @@ class NormalPlane:
         rough: bool = False,
     ) -> None:
         self._coarse, self._rho, self._turn, self._rough = (grid, stms), rho, rho / (2 * math.pi), rough
-        count, size = grid.size if rough else 1 << max(8, (2 * grid.size).bit_length()), len(form)
+        count, size = grid.size if rough else max(256, 64 * (grid.size // 32 + 1)), len(form)
         tangents, stms = (
             np.ascontiguousarray(grid.resample(values, (count,))) for values in (tangents, stms)
         )

@@ -33,6 +33,8 @@ class TorusProblem(Problem[Torus]):
     magnifies an error.
     """
 
+    measures_error = True
+
     def __init__(
         self,
         sample: Torus,

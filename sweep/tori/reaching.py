@@ -87,7 +87,7 @@ def step_to(
     verdict: Torus | Again[Torus] | Refusal = Again(guess)
     while isinstance(verdict, Again):
         z = problem.vector(verdict.draft)
-        result = newton(_system(problem, z, z), z)
+        result = newton(_system(problem, z, z), z, trusting=True)
         if not result.converged:
             if problem.ease(result.residual):
                 continue
