@@ -212,7 +212,7 @@ class Torus:
         return self.extent.high - self.extent.low
 
     def shooting_points(self, grid: Grid, nodes: np.ndarray, parts: int) -> np.ndarray:
-        """As `flowed`, from some `nodes` of a grid less rho/2, to where each of equal `parts` of the period meets the next."""
+        """As `flowed`, from some `nodes` of a grid less rho/2, to the joints of equal `parts` of the period."""
         shift, span = -self.rho / 2, self.period / self.segments
         segments, rests = np.divmod(np.arange(1, parts) * self.segments, parts)
         points = np.empty((parts - 1, len(nodes), self.curves.shape[-1]))
