@@ -1,6 +1,7 @@
 """The `torusweep` command in a process of its own, with the toy stages installed."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -24,4 +25,6 @@ def torusweep(*arguments):
 
 def start(*arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell's background job ignores Ctrl-C, and so would the command.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen([*COMMAND, *arguments], text=True, start_new_session=True, **pipes, **options)
