@@ -62,11 +62,26 @@ def _is_kept(rule: Any, side: float, h: float) -> bool:
 @inlined
 def _first_zero(c0: float, c1: float, c2: float, c3: float) -> float:
     """Where in (0, 1) a cubic that starts positive and ends negative changes sign."""
-    at, width = 0.5, 0.25
+    low, at, high = 0.0, 0.5, 1.0
     for _ in range(26):
-        at += width if c0 + at * (c1 + at * (c2 + at * c3)) > 0 else -width
-        width *= 0.5
-    return at
+        value = c0 + at * (c1 + at * (c2 + at * c3))
+        low, high = (at, high) if value > 0 else (low, at)
+        newton = at - value / (c1 + at * (2 * c2 + 3 * at * c3))
+        if not low <= newton <= high:
+            at = 0.5 * (low + high)
+        elif abs(newton - at) < 1e-5:
+            return min(max(newton, 1e-8), 1 - 1e-8)
+        else:
+            at = newton
+    return min(max(at, 1e-8), 1 - 1e-8)
+
+
+@inlined
+def _newton_gain(before: Any, after: Any, event: int, h: float) -> float:
+    """The factor on Newton's correction for the bend of the step's cubic, which saves a step (Chebyshev's method)."""
+    (g0, d0), (g1, d1) = _read(before, event, h), _read(after, event, h)
+    bend = g1 * (3 * (g0 - g1) + d0 + 2 * d1) / (d1 * d1)
+    return 1 + bend if abs(bend) < 0.1 else 1.0
 
 
 @inlined
@@ -104,7 +119,7 @@ def must_repeat(lane: Any, rules: Any, watches: Any, before: Any, after: Any) ->
             lane.short_h = lane.h
         else:
             lane.long_h = lane.h
-        newton = lane.h - value / rate
+        newton = lane.h - value / rate * _newton_gain(before, after, lane.locating, lane.h)
         if (newton - lane.short_h) * (newton - lane.long_h) <= 0:
             done = abs(newton - lane.h) <= _LAST_CORRECTION * abs(lane.next_h)
         else:

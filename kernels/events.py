@@ -6,6 +6,7 @@ so a new one compiles nothing.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class Event:
     direction: int = 0
     stop_after: int = 0
 
+    def __post_init__(self) -> None:
+        # Tables are cached by their events, so these must be hashable.
+        object.__setattr__(self, "terms", tuple(map(tuple, self.terms)))
+        object.__setattr__(self, "centre", tuple(self.centre))
+
 
 def plane(normal: Vector, level: float = 0.0, *, direction: int = 0, stop_after: int = 0) -> Event:
     """The section normal·state = level. A short normal is padded with zeros."""
@@ -53,6 +59,11 @@ def impact(centre: Vector, radius: float) -> Event:
 
 def tabulate(events: Sequence[Event], origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The terms and the rules of events, for an integrator that measures states from `origin`."""
+    return _tabulate(tuple(events), tuple(origin.tolist()))
+
+
+@lru_cache(maxsize=64)
+def _tabulate(events: tuple[Event, ...], origin: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     terms = []
     for index, event in enumerate(events):
         if event.direction not in (-1, 0, 1) or event.stop_after < 0:

@@ -71,7 +71,7 @@ class Arcs:
     @property
     def finished(self) -> bool:
         """Whether every trajectory ran for its whole duration."""
-        return not self._outcomes[..., 0].any()
+        return not np.count_nonzero(self._outcomes[..., 0])
 
     @property
     def time(self) -> np.ndarray:
@@ -92,7 +92,7 @@ class Arcs:
 
     @property
     def hits(self) -> Hits:
-        rows = self._hits[np.argsort(self._hits[:, 0], kind="stable")]
+        rows = self._hits.take(self._hits[:, 0].argsort(kind="stable"), axis=0)
         trajectory, event = rows[:, :2].T.astype(int)
         return Hits(trajectory, event, rows[:, 2], rows[:, 3 : 3 + self._size], self._tangents(rows[:, 3:]))
 
@@ -222,6 +222,6 @@ def _each(values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
 
 def _checked_fractions(fractions: ArrayLike) -> np.ndarray:
     stops = np.array(fractions, float).ravel()
-    if not (len(stops) and stops[0] >= 0 and stops[-1] == 1 and (np.diff(stops) >= 0).all()):
+    if not (len(stops) and stops[0] >= 0 and stops[-1] == 1 and (stops[1:] >= stops[:-1]).all()):
         raise ValueError("the fractions must rise from 0 or more to exactly 1")
     return stops

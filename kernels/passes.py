@@ -53,8 +53,9 @@ class ClosePasses:
         regular = self._compiled.regularised()
         samples, outcomes = results[:2]
         step = regular.tangent_step if samples.shape[2] > 6 else regular.step
+        statuses = outcomes[:, 0].tolist()
         for mass, centre in enumerate(self._centres):
-            if (outcomes[:, 0] == NEAR_FIRST_MASS - mass).any():
+            if NEAR_FIRST_MASS - mass in statuses:
                 hit_count = integrate_passes(
                     step.address, regular.field.address, self._parameters[mass], mass, centre, self._origin,
                     self._lengths[mass], *task, *tabulate([*events, _SAMPLE_TIME], centre),

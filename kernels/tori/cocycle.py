@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from torusweep.kernels.cache import inlined, kernel
-from torusweep.kernels.lanes import floats, offset
+from torusweep.kernels.lanes import LANES, floats, offset, packs, splat, sqrt
 
 
 @inlined
@@ -39,15 +39,55 @@ def _interpolate(table: np.ndarray, turns: float, out: np.ndarray) -> None:
 
 
 @inlined
-def _orthonormalise(vectors: np.ndarray) -> None:
-    for i in range(len(vectors)):
-        for j in range(i + 1):
-            dot = 0.0
-            for k in range(vectors.shape[1]):
-                dot += vectors[i, k] * vectors[j, k]
-            scale = 1 / math.sqrt(dot) if i == j else dot
-            for k in range(vectors.shape[1]):
-                vectors[i, k] = vectors[i, k] * scale if i == j else vectors[i, k] - scale * vectors[j, k]
+def _spanned(tangents: np.ndarray, form: np.ndarray) -> np.ndarray:
+    """At each node, an orthonormal basis of the `tangents` and their conjugates, by Gram and Schmidt."""
+    count, angles, size = tangents.shape
+    bases, memory = np.empty((count, 2 * angles, size)), np.zeros(LANES * (2 * angles * size + 1))
+    vectors = packs(memory)
+    for first in range(0, count, LANES):
+        used = min(LANES, count - first)
+        for lane in range(used):
+            for k in range(angles * size):
+                floats(vectors)[k * LANES + lane] = floats(tangents)[(first + lane) * angles * size + k]
+        for i in range(angles):
+            for k in range(size):
+                total = splat(0.0)
+                for j in range(size):
+                    total += vectors[i * size + j] * form[j, k]
+                vectors[(angles + i) * size + k] = total
+        for i in range(2 * angles):
+            for j in range(i + 1):
+                own, other, dot = offset(vectors, i * size), offset(vectors, j * size), splat(0.0)
+                for k in range(size):
+                    dot += own[k] * other[k]
+                scale = 1 / sqrt(dot) if i == j else dot
+                for k in range(size):
+                    own[k] = own[k] * scale if i == j else own[k] - scale * other[k]
+        for lane in range(used):
+            for k in range(2 * angles * size):
+                floats(bases)[(first + lane) * 2 * angles * size + k] = floats(vectors)[k * LANES + lane]
+    # The array must outlive the pointers to it.
+    memory[0] = 0.0
+    return bases
+
+
+@inlined
+def _project(bases: np.ndarray, node: int, vectors: np.ndarray) -> None:
+    """Make two vectors orthonormal, and normal to the basis at a node."""
+    size = vectors.shape[1]
+    for i in range(bases.shape[1]):
+        a = b = 0.0
+        for k in range(size):
+            a, b = a + vectors[0, k] * bases[node, i, k], b + vectors[1, k] * bases[node, i, k]
+        for k in range(size):
+            vectors[0, k] -= a * bases[node, i, k]
+            vectors[1, k] -= b * bases[node, i, k]
+    aa = ab = bb = 0.0
+    for k in range(size):
+        aa, ab, bb = aa + vectors[0, k] ** 2, ab + vectors[0, k] * vectors[1, k], bb + vectors[1, k] ** 2
+    first, second, share = 1 / math.sqrt(aa), 1 / math.sqrt(bb - ab * ab / aa), ab / aa
+    for k in range(size):
+        vectors[0, k], vectors[1, k] = first * vectors[0, k], second * (vectors[1, k] - share * vectors[0, k])
 
 
 @kernel
@@ -57,30 +97,24 @@ def normal_frames(tangents: np.ndarray, form: np.ndarray, frames: np.ndarray) ->
     `frames[0]` holds a guess. It is carried round the curve without turning, and then turned steadily so as
     to close, by the number of whole turns that keeps it nearest to constant.
     """
-    count, angles, size = tangents.shape
-    vectors = np.zeros((2 * angles + 2, size))
+    count, _, size = tangents.shape
+    bases, vectors = _spanned(tangents, form), frames[0].copy()
     for node in range(count + 1):
-        for k in range(size):
-            for i in range(angles):
-                vectors[i, k], vectors[angles + i, k] = tangents[node % count, i, k], 0.0
-                for j in range(size):
-                    vectors[angles + i, k] += tangents[node % count, i, j] * form[j, k]
-            for i in range(2):
-                vectors[2 * angles + i, k] = frames[max(node - 1, 0), i, k]
-        _orthonormalise(vectors)
+        _project(bases, node % count, vectors)
         for k in range(size * (node < count)):
-            frames[node, 0, k], frames[node, 1, k] = vectors[-2, k], vectors[-1, k]
+            frames[node, 0, k], frames[node, 1, k] = vectors[0, k], vectors[1, k]
     overlap = 0j
     for k in range(size):
-        overlap += complex(vectors[-2, k], vectors[-1, k]) * complex(frames[0, 0, k], -frames[0, 1, k])
+        overlap += complex(vectors[0, k], vectors[1, k]) * complex(frames[0, 0, k], -frames[0, 1, k])
     steadiest, most = 1 + 0j, -1.0
     for turns in range(-2, 3):
         angle = (math.atan2(overlap.imag, overlap.real) + 2 * math.pi * turns) / count
         twist, steadiness = complex(math.cos(angle), -math.sin(angle)), 0.0
-        for k in range(size):
-            mean = 0j
-            for node in range(count - 1, -1, -1):
-                mean = mean * twist + complex(frames[node, 0, k], frames[node, 1, k])
+        means = np.zeros(size, np.complex128)
+        for node in range(count - 1, -1, -1):
+            for k in range(size):
+                means[k] = means[k] * twist + complex(frames[node, 0, k], frames[node, 1, k])
+        for mean in means:
             steadiness += mean.real**2 + mean.imag**2
         if steadiness > most:
             steadiest, most = twist, steadiness

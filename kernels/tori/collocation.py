@@ -1,4 +1,4 @@
-"""The matrices of the linearised invariance equation."""
+"""The residual of the invariance equation, and the matrices of its linearisation."""
 
 import numpy as np
 
@@ -7,20 +7,67 @@ from torusweep.kernels.lanes import LANES, floats, offset, packs, splat
 
 
 @kernel
-def fill_blocks(
+def defects(
+    images: np.ndarray,
+    targets: np.ndarray,
+    held: np.ndarray,
+    normals: np.ndarray,
+    offsets: np.ndarray,
+    stms: np.ndarray,
+    form: np.ndarray,
+) -> np.ndarray:
+    """In one vector: the gaps between `images` and `targets`, the values `held`, each plane's normal·offset, and
+    gap·form·stm for as many gaps as there are `stms`."""
+    count, size = images.shape
+    out, at = np.zeros(images.size + len(held) + len(normals) + len(stms) * size), images.size
+    for node in range(count):
+        for k in range(size):
+            out[node * size + k] = images[node, k] - targets[node, k]
+    for value in held:
+        out[at], at = value, at + 1
+    for plane in range(len(normals)):
+        total = 0.0
+        for k in range(normals.shape[1]):
+            total += normals[plane, k] * offsets[plane, k]
+        out[at], at = total, at + 1
+    for node in range(len(stms)):
+        for a in range(size):
+            conjugate = 0.0
+            for k in range(size):
+                conjugate += out[node * size + k] * form[k, a]
+            for b in range(size):
+                out[at + node * size + b] += conjugate * stms[node, a, b]
+    return out
+
+
+@kernel
+def bordered_matrix(
     stms: np.ndarray,
     ahead: np.ndarray,
+    columns: np.ndarray,
+    rows: np.ndarray,
+    corner: np.ndarray,
     nodes: np.ndarray,
     mirrors: np.ndarray,
     signs: np.ndarray,
-    matrix: np.ndarray,
-) -> None:
-    """stms·v(θ - rho/2) - v(θ + rho/2), where the matrix `ahead` shifts by rho/2.
+) -> np.ndarray:
+    """stms·v(θ - rho/2) - v(θ + rho/2), where the matrix `ahead` shifts by rho/2, and its border.
 
     Rows run over nodes and then components, and columns over components and then nodes. The value at a
     mirror node is `signs` times that at its node.
     """
     count, size, _ = stms.shape
+    body = count * size
+    matrix = np.empty((body + len(corner), body + len(corner)))
+    for edge in range(len(corner)):
+        for j in range(count):
+            for a in range(size):
+                matrix[j * size + a, body + edge] = columns[j, a, edge]
+                matrix[body + edge, a * count + j] = (
+                    rows[edge, nodes[j], a] + signs[a] * rows[edge, mirrors[j], a]
+                )
+        for k in range(len(corner)):
+            matrix[body + edge, body + k] = corner[edge, k]
     start, finish = np.empty((size, count)), np.empty((size, count))
     for j in range(count):
         for k in range(count):
@@ -32,6 +79,20 @@ def fill_blocks(
                 block, entry, own = matrix[j * size + a, b * count :], stms[j, a, b], 1.0 * (a == b)
                 for k in range(count):
                     block[k] = entry * start[b, k] - own * finish[b, k]
+    return matrix
+
+
+@kernel
+def whole_curve(
+    unknowns: np.ndarray, nodes: np.ndarray, mirrors: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    """From the columns of `bordered_matrix`. At node 0, its own mirror, the even part doubles and the odd part goes."""
+    curve = np.zeros((max(nodes.max(), mirrors.max()) + 1, len(signs)))
+    for j in range(len(nodes)):
+        for a in range(len(signs)):
+            curve[nodes[j], a] += unknowns[a * len(nodes) + j]
+            curve[mirrors[j], a] += signs[a] * unknowns[a * len(nodes) + j]
+    return curve
 
 
 @kernel

@@ -9,44 +9,66 @@ _SAME_EXTREME = 0.25
 
 
 @inlined
-def _match(time: np.ndarray, first: int, stop: int, wanted: float) -> int:
-    """Which of these hits is the one at about the time `wanted`, or -1."""
+def _match(time: np.ndarray, order: np.ndarray, first: int, stop: int, wanted: float) -> int:
+    """Which hit in this stretch of `order` is the one at about the time `wanted`, or -1."""
     best, gap = -1, _SAME_EXTREME
-    for hit in range(first, stop):
-        if abs(time[hit] - wanted) < gap:
-            best, gap = hit, abs(time[hit] - wanted)
+    for at in range(first, stop):
+        if abs(time[order[at]] - wanted) < gap:
+            best, gap = order[at], abs(time[order[at]] - wanted)
     return best
 
 
+@inlined
+def _applied(matrix: np.ndarray, row: int, vector: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(vector)):
+        total += matrix[row, k] * vector[k]
+    return total
+
+
+@inlined
+def _by_owner(owner: np.ndarray, spare: int) -> tuple[np.ndarray, np.ndarray]:
+    """A stable order of the hits, and where each owner's begin in it."""
+    starts, order = np.zeros(owner.max() + spare + 3, np.int64), np.empty(len(owner), np.int64)
+    for each in owner:
+        starts[each + 2] += 1
+    for k in range(1, len(starts)):
+        starts[k] += starts[k - 1]
+    for hit in range(len(owner)):
+        order[starts[owner[hit] + 1]] = hit
+        starts[owner[hit] + 1] += 1
+    return order, starts
+
+
 @kernel
-def across(
+def widen(
+    found: np.ndarray,
+    event: np.ndarray,
     owner: np.ndarray,
     time: np.ndarray,
     values: np.ndarray,
     neighbours: np.ndarray,
     adjacent: int,
+    interpolation: np.ndarray,
     differences: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The hits at which an extreme turns smoothly from one trajectory to the next, and its values round each.
+) -> None:
+    """Widen the bounds `found` to each hit's value, and to those round it where its extreme turns smoothly.
 
-    `owner` is sorted, and counts nodes in one whole grid after another. Of a node's `neighbours`, the first
-    are `adjacent`. A row of `differences` gives the highest difference of their values along one axis.
+    `owner` counts nodes in one whole grid after another. Of a node's `neighbours`, the first are `adjacent`.
+    From their values, a row of `interpolation` gives that at a point near the node, and a row of
+    `differences` the highest difference along one axis.
     """
     nodes, width = neighbours.shape
-    starts = np.zeros(owner[-1] + nodes + 1, np.int64)
-    for each in owner:
-        starts[each + 1] += 1
-    for k in range(1, len(starts)):
-        starts[k] += starts[k - 1]
-    hits, stencils, found = np.empty(len(owner), np.int64), np.empty((len(owner), width)), 0
+    order, starts = _by_owner(owner, nodes)
+    stencil = np.empty(width)
     for hit in range(len(owner)):
         node = owner[hit] % nodes
-        lowest = highest = value = values[hit]
+        lowest = highest = least = most = value = values[hit]
         usable = True
         for k in range(width):
             other = owner[hit] - node + neighbours[node, k]
-            match = _match(time, starts[other], starts[other + 1], time[hit])
-            stencils[found, k] = values[match]
+            match = _match(time, order, starts[other], starts[other + 1], time[hit])
+            stencil[k] = values[match]
             if k < adjacent:
                 lowest, highest = min(lowest, values[match]), max(highest, values[match])
             if match < 0 or lowest < value < highest:
@@ -54,13 +76,24 @@ def across(
                 break
         # Where extremes appear or merge, a stencil mixes different ones, and its highest differences are large.
         for axis in range(len(differences) * usable):
-            roughness = 0.0
-            for k in range(width):
-                roughness += differences[axis, k] * stencils[found, k]
-            usable &= abs(roughness) <= 0.5 * (highest - lowest)
-        hits[found] = hit
-        found += usable
-    return hits[:found], stencils[:found]
+            usable &= abs(_applied(differences, axis, stencil)) <= 0.5 * (highest - lowest)
+        for point in range(len(interpolation) * usable):
+            between = _applied(interpolation, point, stencil)
+            least, most = min(least, between), max(most, between)
+        found[0, event[hit]] = np.minimum(found[0, event[hit]], least)
+        found[1, event[hit]] = np.maximum(found[1, event[hit]], most)
+
+
+@kernel
+def measured(states: np.ndarray, columns: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Of each state, the quantity that has this column in `bounds`."""
+    values = np.empty(len(states))
+    for row in range(len(states)):
+        square = 0.0
+        for k in range(len(centre)):
+            square += (states[row, k] - centre[k]) ** 2
+        values[row] = states[row, columns[row] - 1] if columns[row] else np.sqrt(square)
+    return values
 
 
 @kernel

@@ -154,7 +154,7 @@ class Model(ABC):
         """Starts for a family, best first, if the model has a rule of its own for it."""
         return []
 
-    @property
+    @cached_property
     def symplectic_form(self) -> np.ndarray:
         """The constant matrix W with a @ W @ b = dq(a)·dp(b) - dq(b)·dp(a), for changes of state a and b."""
         # The momenta are v + spin·(-y, x, 0).

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from torusweep.kernels.tori.collocation import fill_blocks
+from torusweep.kernels.tori.collocation import bordered_matrix, whole_curve
 from torusweep.numerics.dense import lu_solver
 from torusweep.tori.symmetry import Half
 
@@ -31,22 +31,18 @@ class Condensed:
 
 def dense_solver(system: Condensed) -> CondensedSolve:
     half, (count, size, _) = system.half, system.stms.shape
-    body = count * size
-    matrix = np.empty((body + len(system.corner),) * 2)
-    ahead, signs = half.grid.shift_matrix(system.rho / 2), half.signs * np.ones(size)
-    fill_blocks(np.ascontiguousarray(system.stms), ahead, half.nodes, half.mirrors, signs, matrix)
+    signs = half.signs if half.symmetric else np.zeros(size)
+    blocks = system.stms, half.grid.shift_matrix(system.rho / 2), system.columns, system.rows, system.corner
+    matrix = bordered_matrix(*map(np.ascontiguousarray, blocks), half.nodes, half.mirrors, signs)
     if half.symmetric:
         # Node 0 is its own mirror: half of its equations repeat the others, and its odd components are no
         # unknowns. Their empty columns take the directions in which its gap cannot point.
-        left = lapack.dgesvd(np.eye(size) - system.stms[0] * signs)[0]
-        matrix[:size, count * np.flatnonzero(signs < 0)] = left[:, size // 2 :]
-    matrix[:body, body:] = system.columns.reshape(body, -1)
-    matrix[body:, :body] = half.fold(system.rows).swapaxes(1, 2).reshape(-1, body)
-    matrix[body:, body:] = system.corner
+        left = lapack.dgesvd(system.stms[0] - np.diag(signs))[0]
+        matrix[:size, count * half.odd] = left[:, size // 2 :]
     solve_matrix = lu_solver(matrix)
 
     def solve(gaps: np.ndarray, border: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         unknowns = solve_matrix(np.concatenate([gaps.ravel(), border]))
-        return half.unfold(unknowns[:body].reshape(size, count).T), unknowns[body:]
+        return whole_curve(unknowns, half.nodes, half.mirrors, signs), unknowns[count * size :]
 
     return solve

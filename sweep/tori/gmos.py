@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from torusweep.kernels.tori.collocation import defects
 from torusweep.models.model import Model
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.problem import Plane
@@ -44,11 +45,11 @@ class Invariance:
         self.frameless = False
         #: The largest entry of a transition matrix over the whole period, once a Jacobian has been taken.
         self.growth = 1.0
-        self._form, self._mirrors = model.symplectic_form, np.zeros((mesh.size, mesh.size))
+        self._form, self._mirrored_stms = model.symplectic_form, np.empty((0, mesh.size, mesh.size))
         self._steering = _JACOBIAN_TOLERANCE
         self._integration = min(max(1e-4 * tolerance, 1e-15), 1e-11)
         # A Jacobian is taken where a residual has just been.
-        self._last: tuple[np.ndarray | None, np.ndarray] = None, self._mirrors
+        self._last: tuple[np.ndarray | None, np.ndarray] = None, np.empty(0)
         planes = [plane]
         if not mesh.signs:
             middle = (plane.point + previous) / 2
@@ -90,7 +91,7 @@ class Invariance:
 
     def residual(self, z: np.ndarray) -> np.ndarray:
         mesh = self.mesh
-        points, times = self._points_of(z)[:, mesh.half.nodes], z[mesh.times]
+        points, times = self._points_of(z).take(mesh.half.nodes, axis=1), z[mesh.times]
         arcs = self.flow.propagate(
             points[:-1],
             times[0] / mesh.segments,
@@ -98,12 +99,18 @@ class Invariance:
             max_steps=MOST_STEPS,
             **self._timing(times),
         )
-        gaps = arcs.states - points[1:]
         if not mesh.signs:
-            gaps[-1] += self._unfolding @ z[mesh.times.stop :]
-        held = [hold.equation(mesh.grid, mesh.curves(z)[0], times)[0] for hold in self.holds]
-        planes = (self._normals * (z - self._points)).sum(axis=1)
-        residual = np.concatenate([gaps.ravel(), held, planes, (gaps[..., None, :] @ self._mirrors).ravel()])
+            points[-1] -= self._unfolding @ z[mesh.times.stop :]
+        curve = z[mesh.first].reshape(-1, mesh.size)
+        residual = defects(
+            np.ascontiguousarray(arcs.states).reshape(-1, mesh.size),
+            points[1:].reshape(-1, mesh.size),
+            np.array([hold.equation(mesh.grid, curve, times)[0] for hold in self.holds], float),
+            self._normals,
+            z - self._points,
+            self._mirrored_stms,
+            self._form,
+        )
         return residual if arcs.finished and times[0] > 0 else residual * np.nan
 
     def factorise(self, z: np.ndarray) -> Solve:
@@ -129,7 +136,7 @@ class Invariance:
         self.growth = float(np.abs(whole).max())
         if mesh.signs:
             # The gap at a node's mirror is its own, carried backwards, which magnifies the stable direction.
-            self._mirrors = self._form @ stms
+            self._mirrored_stms = np.ascontiguousarray(stms).reshape(-1, mesh.size, mesh.size)
         ends = np.concatenate([points[0], points[-1]], axis=1)
         turns = np.array(mesh.grid.derivatives(ends)).transpose(1, 2, 0)
         deciding = turns[half.nodes]

@@ -80,7 +80,7 @@ class Mesh:
         ]
         torus = Torus(
             model,
-            np.reshape(curves, (self.segments, *self.shape, -1)),
+            np.array(curves).reshape(self.segments, *self.shape, -1),
             z[self.times.start],
             rho,
             clock=self.clock,

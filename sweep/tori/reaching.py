@@ -34,7 +34,7 @@ class Miss(NamedTuple):
 
 def times_of(frequencies: np.ndarray) -> np.ndarray:
     """The period and the rotation angles."""
-    return 2 * math.pi * np.append(1.0, frequencies[1:]) / frequencies[0]
+    return 2 * math.pi * np.array([1.0, *frequencies[1:]]) / frequencies[0]
 
 
 def _pinned(torus: Torus, times: np.ndarray, accuracy: Accuracy) -> TorusProblem:
@@ -67,7 +67,9 @@ def displaced(torus: Torus, frequencies: np.ndarray) -> Torus:
     """The first-order guess at a neighbour."""
     times = times_of(frequencies)
     change = times - times_of(torus.frequencies)
-    curve = torus.curve + (np.tensordot(change, slopes(torus), 1) if np.abs(change).max() > 1e-13 else 0.0)
+    curve = torus.curve.ravel()
+    if np.abs(change).max() > 1e-13:
+        curve = curve + change @ slopes(torus).reshape(len(change), -1)
     return Torus(torus.model, curve.reshape(1, *torus.grid.shape, -1), times[0], times[1:])
 
 

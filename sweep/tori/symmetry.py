@@ -4,7 +4,7 @@ If S reverses the flow and u(-θ) = S u(θ), invariance at θ implies invariance
 centred at -rho/2, half of the nodes decide the rest.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -26,25 +26,12 @@ class Half:
 
     def __init__(self, grid: Grid, signs: Signs | None) -> None:
         self.grid, self.symmetric = grid, signs is not None
-        self.signs = np.array(signs or 0.0)
+        self.signs = np.array(signs or 0.0, float)
+        #: The components that the reflection turns round.
+        self.odd = np.flatnonzero(self.signs < 0)
         everything = np.arange(grid.size)
         self.nodes = everything[everything <= grid.opposite] if signs else everything
         self.mirrors = grid.opposite[self.nodes]
-
-    def fold(self, rows: np.ndarray) -> np.ndarray:
-        """Linear forms on whole curves, (..., nodes, states), as forms on the deciding nodes."""
-        if not self.symmetric:
-            return rows
-        return rows.take(self.nodes, axis=-2) + self.signs * rows.take(self.mirrors, axis=-2)
-
-    def unfold(self, values: np.ndarray) -> np.ndarray:
-        """The transpose of `fold`. Node 0 is its own mirror, so its even part doubles and its odd part goes."""
-        if not self.symmetric:
-            return values
-        whole = np.zeros((self.grid.size, values.shape[-1]))
-        whole[self.nodes] = values
-        whole[self.mirrors] += self.signs * values
-        return whole
 
     def spread(self, own: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
         """Values at all nodes, from those at the deciding ones and at their mirrors."""
@@ -54,12 +41,22 @@ class Half:
 
     def backwards(self, stms: np.ndarray, form: np.ndarray) -> np.ndarray:
         """The inverses of symplectic matrices, and then the reflection."""
-        return (self.signs[:, None] * np.linalg.inv(form)) @ stms.swapaxes(1, 2) @ form
+        reversal = _reversal(self.signs.tobytes(), form.tobytes())
+        return (stms.reshape(len(stms), -1) @ reversal).reshape(stms.shape)
 
     def mirror_segments(self, curves: np.ndarray) -> None:
         """Complete the curves after the first. Each is the mirror of the one as far from the period's end."""
         if self.symmetric and len(curves) > 1:
             curves[1:, self.mirrors[1:]] = self.signs * curves[:0:-1, self.nodes[1:]]
+
+
+@lru_cache(maxsize=16)
+def _reversal(signs_bytes: bytes, form_bytes: bytes) -> np.ndarray:
+    """`Half.backwards` as one matrix on a matrix's entries, which is far quicker than many small products."""
+    signs = np.frombuffer(signs_bytes)
+    form, units = np.frombuffer(form_bytes).reshape(len(signs), -1), np.eye(len(signs) ** 2)
+    transposes = units.reshape(-1, *form.shape).swapaxes(1, 2)
+    return ((signs[:, None] * np.linalg.inv(form)) @ transposes @ form).reshape(units.shape)
 
 
 @cache

@@ -72,7 +72,7 @@ class Torus:
 
     @property
     def frequencies(self) -> np.ndarray:
-        return np.append(2 * math.pi, self.rho) / self.period
+        return np.array([2 * math.pi, *self.rho.tolist()]) / self.period
 
     @property
     def omega0(self) -> float:
