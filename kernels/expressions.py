@@ -53,14 +53,14 @@ def assignments(expressions: Sequence[Expression], prefix: str) -> tuple[list[st
     roots: dict[Expression, Expression] = {}
 
     def through_root(power: Expression) -> Expression:
-        # One square root and one division then serve every half-integer power of a base.
+        # One inverse root then serves every half-integer power of a base.
         return roots.setdefault(power.base, sympy.Symbol(f"{prefix}root{len(roots)}")) ** (-2 * power.exp)
 
     def is_inverse_root(node: Expression) -> bool:
         return bool(node.is_Pow and node.exp.is_Rational and node.exp.q == 2 and node.exp < 0)
 
     rewritten = [sympy.sympify(e).replace(is_inverse_root, through_root) for e in expressions]
-    lines = [f"{symbol} = 1.0 / lanes.sqrt({code(base)})" for base, symbol in roots.items()]
+    lines = [f"{symbol} = lanes.inverse_sqrt({code(base)})" for base, symbol in roots.items()]
     shared, results = sympy.cse(rewritten, sympy.numbered_symbols(prefix))
     lines += [f"{symbol} = {code(value)}" for symbol, value in shared]
     return lines, [f"lanes.splat({code(e)})" if e.is_number else code(e) for e in results]

@@ -7,6 +7,7 @@ multiplication with an addition: NaN and infinity behave as usual.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -114,6 +115,30 @@ tan, asin, acos, atan, sinh, cosh, tanh, exp, log = (
     _unary(_libm(name)) for name in ["tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log"]
 )
 power = _binary(_libm("pow"))
+
+
+@intrinsic
+def inverse_sqrt(typing: Any, value: Any) -> Any:
+    """1/√x, within an ulp and a half. At zero or infinity it may be NaN.
+
+    A step waits for this at every stage. With AVX-512, the processor's 14-bit guess and a series in its error
+    take half as long as a root and a division.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        x, one = _widen(context, builder, values[0], value), _VECTOR([1.0] * LANES)
+        if "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
+            return builder.fdiv(one, _llvm("sqrt")(builder, x))
+        fma, every_lane = partial(_llvm("fma"), builder), ir.IntType(8)(-1)
+        kind = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR, every_lane.type])
+        estimate = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.rsqrt14.pd.512")
+        guess = builder.call(estimate, [x, x, every_lane])
+        error = fma(builder.fneg(x), builder.fmul(guess, guess), one)
+        a, b, c, d = (_VECTOR([weight] * LANES) for weight in (1 / 2, 3 / 8, 5 / 16, 35 / 128))
+        series = fma(builder.fmul(error, error), fma(error, d, c), fma(error, b, a))
+        return fma(builder.fmul(guess, error), series, guess)
+
+    return pack(value), generate
 
 
 @intrinsic

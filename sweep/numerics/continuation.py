@@ -85,7 +85,7 @@ class Continuation(Path[Member]):
             if (
                 stalled
                 and failed_hops < _MOST_FAILED_HOPS
-                and self.problem.may_hop(self.members[-1], self.members[-2])
+                and self.problem.may_hop(refusal, self.members[-1], self.members[-2])
             ):
                 if hop := self._leap() or self._hop(max(recent)):
                     step = min(max(recent), hop / 2)

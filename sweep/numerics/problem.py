@@ -97,8 +97,8 @@ class Problem(ABC, Generic[Member]):
         """As `adapt`, but for a rough guess, as in a hop."""
         self.adapt(member)
 
-    def may_hop(self, member: Member, previous: Member) -> bool:
-        """Whether a family that stalls at `member` may go on beyond a gap."""
+    def may_hop(self, refusal: Refusal, member: Member, previous: Member) -> bool:
+        """Whether a family that stalls at `member`, after this refusal, may go on beyond a gap."""
         return True
 
     def leaps(self, members: Sequence[Member]) -> Iterator[tuple[Member, Member, Member]]:

@@ -46,7 +46,7 @@ class Orbit:
     @cached_property
     def _start(self) -> tuple[float, np.ndarray, float]:
         """The fraction of the loop at which `state` lies, the state, and its closure."""
-        crossings, best = self.loop.crossings(), None
+        crossings, best, least = self.loop.crossings(), None, math.inf
         rounds = (
             ([0.0], _CLOSES_WELL),
             ([f for f in crossings if f], _CLOSES),
@@ -57,11 +57,15 @@ class Orbit:
                 states = self.loop.at(fractions)
                 for state, fraction in zip(states, fractions, strict=True):
                     state[~crossings.get(fraction, np.ones(len(state), bool))] = 0.0
-                ends = self.model.flow.propagate(states, self.period).states
-                closures = np.nan_to_num(np.abs(ends - states).max(axis=1), nan=np.inf)
-                if best is None or closures.min() < best[2] / 2:
-                    best = fractions[closures.argmin()], states[closures.argmin()], float(closures.min())
-            if best and best[2] <= enough:
+                # A sensitive start may close by luck, but its twin a rounding error away will not.
+                twins = np.array([states, states * (1 + 2 * math.ulp(1.0))])
+                gaps = np.abs(self.model.flow.propagate(twins, self.period).states - twins).max(axis=2)
+                closures = np.nan_to_num(gaps, nan=np.inf)
+                worse = closures.max(axis=0)
+                if best is None or worse.min() < least / 2:
+                    pick, least = worse.argmin(), worse.min()
+                    best = fractions[pick], states[pick], float(closures[0, pick])
+            if least <= enough:
                 break
         assert best
         return best

@@ -218,8 +218,13 @@ class TorusProblem(Problem[Torus]):
     def _braced_segments(self) -> int:
         return self.accuracy.segments or max(self._mesh.segments, 5 if self._growth > 30 else 1)
 
-    def may_hop(self, member: Torus, previous: Torus) -> bool:
-        """At constant rotation, only an elliptic torus can meet a resonance, with its normal frequency."""
+    def may_hop(self, refusal: Refusal, member: Torus, previous: Torus) -> bool:
+        """At constant rotation, only an elliptic torus can meet a resonance, with its normal frequency.
+
+        Beyond a collapse lie only the same tori, inside out.
+        """
+        if refusal.reason == "collapse":
+            return False
         return bool(np.abs(member.rho - previous.rho).max() > 1e-10) or not member.hyperbolic
 
     def leaps(self, members: Sequence[Torus]) -> Iterator[tuple[Torus, Torus, Torus]]:
