@@ -65,7 +65,7 @@ def _fastest_setting(
     trials = []
     for setting in _SETTINGS:
         answer = min((ask(setting) for _ in range(3)), key=lambda answer: answer["seconds"])
-        if not _same_stretch(model, ours, answer["orbits"]):
+        if not answer["orbits"] or not _same_stretch(model, ours, answer["orbits"]):
             note(f"  {setting}: does not cover the stretch")
             continue
         closure = _closure(model, answer["orbits"])

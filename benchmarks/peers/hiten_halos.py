@@ -12,6 +12,7 @@ from typing import Any
 from hiten import System
 from hiten.algorithms.continuation.options import OrbitContinuationOptions
 from hiten.algorithms.corrector.options import OrbitCorrectionOptions
+from hiten.algorithms.types.exceptions import EngineError
 from hiten.algorithms.types.options import ConvergenceOptions, CorrectionOptions, IntegrationOptions
 
 # With the documented 0.02, it stalls at a fold in z and returns one orbit many times.
@@ -42,7 +43,10 @@ def main() -> None:
     point = System.from_bodies("earth", "moon").get_libration_point(1)
     for line in sys.stdin:
         start = time.process_time()
-        orbits = halos(point, **json.loads(line))
+        try:
+            orbits = halos(point, **json.loads(line))
+        except EngineError:  # its tightest tolerance is at the edge of what rounding allows
+            orbits = []
         print(
             json.dumps({"seconds": time.process_time() - start, "mu": point.mu, "orbits": orbits}), flush=True
         )
