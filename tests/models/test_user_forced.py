@@ -29,6 +29,7 @@ def orbit():
 
 
 @pytest.mark.parametrize("frequency", [0.377, 0.613])
+@pytest.mark.validation
 def test_scipy_stays_on_the_torus_and_one_code_serves_every_frequency(frequency):
     def rates(time, state):
         x, y, u, v = state
@@ -44,11 +45,13 @@ def test_scipy_stays_on_the_torus_and_one_code_serves_every_frequency(frequency)
     assert torus.model.equations is MODEL.equations
 
 
+@pytest.mark.validation
 def test_a_forcing_keeps_its_frequency():
     with pytest.raises(ts.InputError, match="carry its unforced parent"):
         ts.carry(ts.carry(orbit(), MODEL), MODEL.replace(frequency=0.378))
 
 
+@pytest.mark.validation
 def test_formulas_are_not_continued():
     respelt = MODEL.unforced.replace(accelerations=[ALONG_X, ALONG_Y + "+0"], k=1.01)
     assert ts.carry(orbit(), respelt).model == respelt
