@@ -33,17 +33,10 @@ MODELS = {
     "spatial zonal": ts.Zonal(body="kw4", hz=0.7).spatial,
     "kepler": ts.RotatingKepler(body="earth"),
 }
-SLOW_TO_COMPILE = {"elliptic ellipsoid"}
 STATE = np.array([1.2, 0.3, 0.2, 0.1, -0.6, 0.3])
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=pytest.mark.validation) if name in SLOW_TO_COMPILE else name
-        for name in MODELS
-    ],
-)
+@pytest.mark.parametrize("name", MODELS)
 def test_the_stm_is_symplectic_and_matches_differences_and_any_integral_is_kept(name):
     model = build_model(MODELS[name].spec())
     state, when = model.narrowed(STATE), {"phases": 0.7} if model.forcing else {}
