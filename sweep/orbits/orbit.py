@@ -57,14 +57,10 @@ class Orbit:
                 states = self.loop.at(fractions)
                 for state, fraction in zip(states, fractions, strict=True):
                     state[~crossings.get(fraction, np.ones(len(state), bool))] = 0.0
-                # A sensitive start may close by luck, but its twin a rounding error away will not.
-                twins = np.array([states, states * (1 + 2 * math.ulp(1.0))])
-                gaps = np.abs(self.model.flow.propagate(twins, self.period).states - twins).max(axis=2)
-                closures = np.nan_to_num(gaps, nan=np.inf)
-                worse = closures.max(axis=0)
+                closures, worse = _closures(self.model, states, self.period)
                 if best is None or worse.min() < least / 2:
                     pick, least = worse.argmin(), worse.min()
-                    best = fractions[pick], states[pick], float(closures[0, pick])
+                    best = fractions[pick], states[pick], float(closures[pick])
             if least <= enough:
                 break
         assert best
@@ -179,6 +175,17 @@ class Orbit:
         return f"<{self.family or 'periodic'} orbit: period {self.period:.9g}, jacobi {self.jacobi:.9g}>"
 
 
+def _closures(model: Model, states: np.ndarray, periods: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each state's closure, and the worse of that and its twin's.
+
+    A sensitive start may close by luck, but its twin a rounding error away will not.
+    """
+    twins = np.array([states, states * (1 + 2 * math.ulp(1.0))])
+    gaps = np.abs(model.flow.propagate(twins, periods).states - twins).max(axis=2)
+    closures = np.nan_to_num(gaps, nan=np.inf)
+    return closures[0], closures.max(axis=0)
+
+
 def find_states(orbits: Sequence[Orbit]) -> None:
     """The `state` and `closure` of orbits of one family, together, wherever the usual start closes well."""
     if not orbits:
@@ -187,7 +194,7 @@ def find_states(orbits: Sequence[Orbit]) -> None:
     firsts = np.array([orbit.loop.fractions[0] for orbit in orbits])
     states = flow.propagate([orbit.loop.nodes[0] for orbit in orbits], -firsts * periods).states
     states = np.where(orbits[0].loop.crossings().get(0.0, True), states, 0.0)
-    closures = np.abs(flow.propagate(states, periods).states - states).max(axis=1)
-    for orbit, state, closure in zip(orbits, states, closures.tolist(), strict=True):
-        if closure <= _CLOSES_WELL:
+    closures, worse = _closures(orbits[0].model, states, periods)
+    for orbit, state, closure, doubt in zip(orbits, states, closures.tolist(), worse, strict=True):
+        if doubt <= _CLOSES_WELL:
             orbit._start = 0.0, state, closure

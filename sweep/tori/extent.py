@@ -35,12 +35,8 @@ class Extent:
 def measure_extent(torus: Torus) -> Extent:
     """Events give the extremes along each trajectory, and interpolation those across the trajectories."""
     flow, position = torus.model.flow, tuple(torus.model.secondary.position)
-    axes, span, samples, centre = (
-        len(position),
-        torus.period / torus.segments,
-        _SAMPLES,
-        np.array(position, float),
-    )
+    centre, axes = np.array(position, float), len(position)
+    span, samples = torus.period / torus.segments, _SAMPLES
     grid = grid_of(tuple(max(n, _FEWEST_TRAJECTORIES) for n in torus.grid.shape))
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
     # The second half of the period is the mirror image of the first, about a body on the mirror.
