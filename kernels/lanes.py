@@ -122,7 +122,7 @@ def inverse_sqrt(typing: Any, value: Any) -> Any:
     """1/√x, within an ulp and a half. At zero or infinity it may be NaN.
 
     A step waits for this at every stage. With AVX-512, the processor's 14-bit guess and a series in its error
-    take half as long as a root and a division.
+    are quicker than a root and a division.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
