@@ -1,5 +1,6 @@
 """Any table as a map of points: sections, impact sites, families of connections, and the maps of tori."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -167,11 +168,20 @@ def plot_torus_maps(catalog: Catalog, color: str = "altitude_km", where: str | N
         }
         figure.colorbar(axes.imshow(values, **style), label=label)
         axes.imshow(np.where(dark > 0, 1.0, np.nan), cmap=ListedColormap(["#e8242e"]), **style)
-        eclipses = f", {own['eclipse_patches']} patches of eclipse" * int(own["eclipse_patches"] >= 0)
         axes.set(xlabel="θ0/π", ylabel="θ1/π")
-        axes.set_title(f"Torus {own['torus_id']}{eclipses}", loc="left", color=INK, fontsize=10)
+        axes.set_title(f"Torus {own['torus_id']}{_eclipse_counts(own)}", loc="left", color=INK, fontsize=10)
         style_axes(axes)
     return figure
+
+
+def _eclipse_counts(row: Mapping[str, Any]) -> str:
+    """For a title. Catalogs without a count for each body have only the total."""
+    if row["eclipse_patches"] < 0:
+        return ""
+    if row.get("eclipse_patches_secondary", -1) < 0:
+        return f", {row['eclipse_patches']} patches of eclipse"
+    smaller, larger = row["eclipse_patches_secondary"], row["eclipse_patches_primary"]
+    return f", eclipse patches: {smaller} of the smaller body, {larger} of the larger"
 
 
 def plot_connections(

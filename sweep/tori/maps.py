@@ -22,11 +22,17 @@ class TorusMap:
     """`fields` have the shape (along, around), over θ0 and θ1 from zero. Any further angle is zero.
 
     A shadow is the deepest in its cell: 0 in sunlight, and 1 in the umbra. `lit_days` is the time until the next one.
+
+    `eclipse_patches_secondary` and `eclipse_patches_primary` count the patches of the smaller and of the larger
+    body's shadow. `eclipse_patches` counts those of either, so two that touch are one. A count is -1 where
+    eclipses are not sought.
     """
 
     fields: dict[str, np.ndarray]
     eclipse_patches: int
     longest_lit_days: float
+    eclipse_patches_secondary: int = -1
+    eclipse_patches_primary: int = -1
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.fields[name]
@@ -62,6 +68,9 @@ def torus_map(torus: Torus, along: int = 128, around: int = 64) -> TorusMap:
         / model.time_s,
     }
     if not isinstance(model, FourBody) or len(torus.rho) > 1 or math.isnan(model.time_s * body.radius_km):
+        return TorusMap(fields, -1, math.nan)
+    if model.primary.name == "Sun":
+        # The fourth body is then some other perturber, and gives no light.
         return TorusMap(fields, -1, math.nan)
     return _with_eclipses(torus, model, fields)
 
@@ -126,8 +135,14 @@ def _with_eclipses(torus: Torus, model: FourBody, fields: dict[str, np.ndarray])
     fields["lit_days"] = lit_days[
         column((fields["theta1"] - torus.omega1 * times[step]) * count) % count, step
     ]
+    behind_secondary = fields["shadow_secondary"] > 0
+    behind_primary = fields["shadow_primary"] > 0
     return TorusMap(
-        fields, _patches(fields["shadow_secondary"] + fields["shadow_primary"] > 0), float(lit_days.max())
+        fields,
+        eclipse_patches=_patches(behind_secondary | behind_primary),
+        longest_lit_days=float(lit_days.max()),
+        eclipse_patches_secondary=_patches(behind_secondary),
+        eclipse_patches_primary=_patches(behind_primary),
     )
 
 

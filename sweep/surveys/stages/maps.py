@@ -22,7 +22,11 @@ MAPS = Table(
         _TORUS_ID,
         count("along", "points along θ0"),
         count("around", "points along θ1"),
-        count("eclipse_patches", "number of patches of shadow; -1 where the model has no Sun"),
+        count(
+            "eclipse_patches", "number of patches of either body's shadow; -1 where eclipses are not sought"
+        ),
+        count("eclipse_patches_secondary", "number of patches of the smaller body's shadow"),
+        count("eclipse_patches_primary", "number of patches of the larger body's shadow"),
         Column("longest_lit_days", "longest stay free of eclipses", "days"),
         Column("max_latitude_deg", "greatest latitude, north or south", "degree"),
         Column("min_altitude_km", "least altitude at the points", "km"),
@@ -69,6 +73,8 @@ class Maps(Stage):
         found = torus_map(torus_from(model, inputs["torus"]), **inputs["grid"])
         summary = {
             "eclipse_patches": found.eclipse_patches,
+            "eclipse_patches_secondary": found.eclipse_patches_secondary,
+            "eclipse_patches_primary": found.eclipse_patches_primary,
             "longest_lit_days": found.longest_lit_days,
             "max_latitude_deg": np.abs(found["latitude_deg"]).max(),
             "min_altitude_km": found["altitude_km"].min(),
