@@ -24,9 +24,14 @@ _SPELLINGS = {
     **{f"{axis}0dot": f"v{axis}" for axis in "xyz"},
     "jacobiconstant": "jacobi",
     "stabilityindex": "stability",
-    "massratio": "mu",
-    "μ": "mu",
-    "librationpoint": "point",
+    **dict.fromkeys(("μ", "massratio", "massparameter", "massparam", "massfraction"), "mu"),
+    **{f"mass{word}{mu}": "mu" for word in ("ratio", "parameter") for mu in ("mu", "μ")},
+    **{
+        f"{adjective}point": "point"
+        for adjective in ("libration", "lagrange", "lagrangian", "equilibrium", "lib", "l")
+    },
+    "orbitalperiod": "period",
+    "jacobiintegral": "jacobi",
 }
 # These count only where no column has a plainer name for the same thing.
 _SHORT = {"t": "period", "tp": "period", "c": "jacobi", "jc": "jacobi", "cj": "jacobi", "orbit": "id"}

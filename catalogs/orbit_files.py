@@ -12,7 +12,7 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
 
-from torusweep.catalogs import delimited, json_outline, orbit_columns
+from torusweep.catalogs import delimited, json_outline, mass_ratios, orbit_columns
 from torusweep.catalogs.delimited import MAX_COLUMNS, is_number, parse_number
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.formats import PARQUET_MARK, revived
@@ -58,6 +58,8 @@ class OrbitFile:
     #: What a reply in JPL's layout says of its system, under the names of the model's settings.
     scales: dict[str, float]
     source: str
+    #: Where no row states a mass ratio: the numbers elsewhere in the file that may be one.
+    mentions: tuple[mass_ratios.Mention, ...] = ()
 
     @property
     def mass_ratios(self) -> list[float]:
@@ -73,6 +75,8 @@ class _Sheet:
     shared: dict[str, Any] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)
     source: str = ""
+    #: The lines above the table.
+    titles: Sequence[str] = ()
 
 
 def place(line: int, position: int) -> str:
@@ -113,7 +117,13 @@ def _parse(data: bytes, origin: str, columns: tuple[str, ...]) -> OrbitFile:
     if all(entry.problem for entry in entries):
         first = entries[0]
         raise CatalogError(f"{origin}, {place(first.line, 1)}: {first.problem}; no row can be read")
-    return OrbitFile(tuple(entries), sheet.scales, sheet.source)
+    mentions: tuple[mass_ratios.Mention, ...] = ()
+    if not any(entry.mu for entry in entries):
+        cells = next(cells for (_, cells), entry in zip(rows, entries, strict=True) if not entry.problem)
+        # The user has said what the first columns are.
+        unnamed = list(zip(sheet.headings, cells, strict=False))[len(columns) :]
+        mentions = (*mass_ratios.in_titles(sheet.titles), *mass_ratios.in_columns(unnamed))
+    return OrbitFile(tuple(entries), sheet.scales, sheet.source, mentions)
 
 
 def _check_size(count: int, limit: int, what: str, origin: str) -> None:
@@ -175,7 +185,7 @@ def _of_text(lines: list[str], origin: str, columns: tuple[str, ...]) -> _Sheet:
         headings = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=False)]
     # Files that were joined repeat their header.
     kept = ((line, [*map(revived, cells)]) for line, cells in chain(first, rows) if cells != header.cells)
-    return _Sheet(headings, kept, header.line)
+    return _Sheet(headings, kept, header.line, titles=lines[: header.line - 1])
 
 
 def _is_units(cells: list[str], headings: list[str]) -> bool:
@@ -194,7 +204,7 @@ def _without_known_header(lines: list[str], origin: str, columns: tuple[str, ...
             f"name the columns from the left, as in --columns {','.join(REQUIRED)}"
         )
     rows = delimited.records(lines, start.line, start.separator, origin)
-    return _Sheet([""] * len(start.cells), rows, start.line)
+    return _Sheet([""] * len(start.cells), rows, start.line, titles=lines[: start.line - 1])
 
 
 def _of_json(text: str, origin: str) -> _Sheet:
@@ -224,9 +234,9 @@ def _of_json(text: str, origin: str) -> _Sheet:
         sheet = _Sheet([*map(str, fields)] if isinstance(fields, list) else [""] * len(rows[0][1]), rows)
     system = _lowered(reply.get("system"))
     sheet.shared = {
-        "mu": system.get("mass_ratio", reply.get("mass_ratio", reply.get("mu"))),
+        "mu": _named("mu", system, reply),
         "family": reply.get("family"),
-        "point": reply.get("libration_point"),
+        "point": _named("point", reply),
         "branch": reply.get("branch"),
     }
     scales = {"lunit": "length_km", "tunit": "time_s", "radius_secondary": "secondary_radius_km"}
@@ -235,6 +245,14 @@ def _of_json(text: str, origin: str) -> _Sheet:
             sheet.scales[ours] = parse_number(system.get(theirs))
     sheet.source = _text(_lowered(reply.get("signature")).get("source"))
     return sheet
+
+
+def _named(name: str, *objects: dict[str, Any]) -> Any:
+    """The first value whose key is a spelling of this column's name."""
+    pairs = (pair for each in objects for pair in islice(each.items(), MAX_COLUMNS))
+    return next(
+        (value for key, value in pairs if orbit_columns.meaning(key[:_HEADING_LENGTH]) == (name, "")), None
+    )
 
 
 def _lowered(value: Any) -> dict[str, Any]:

@@ -82,6 +82,12 @@ def _model(content: OrbitFile, origin: str, mu: float | None, system: str | None
                 f"mu = {given!r} is not that of {system}, {SYSTEMS[system].mu!r}; give one of them"
             )
         given = given or SYSTEMS[system].mu
+    if given is None and content.mentions:
+        mention = content.mentions[0]
+        raise InputError(
+            f"{origin} has no column mu, but {mention.place} has {mention.value!r}; "
+            "if that is the mass ratio, give it as --mu"
+        )
     if given is None and not stated:
         raise InputError(f"{origin} states no mass ratio; give --mu, or a --system such as earth-moon")
     for value in stated:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from torusweep.catalogs.mass_ratios import LEAST_DIGITS
 from torusweep.catalogs.orbit_files import Entry, place, read_orbit_file
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.catalogs.selection import split_names
@@ -54,7 +55,6 @@ IMPORTS = Table(
 # A row closes as it stands if it comes back this near. JPL's closest passes reach 5e-7.
 _CLOSES = 1e-6
 _LONGEST_PERIOD = 1000.0
-_LEAST_DIGITS = 6
 _SHOWN = 10
 
 
@@ -63,7 +63,7 @@ def same_mass_ratio(a: float, b: float) -> bool:
     return any(
         float(f"{long:.{digits - 1}e}") == short
         for long, short in ((a, b), (b, a))
-        for digits in range(_LEAST_DIGITS, 18)
+        for digits in range(LEAST_DIGITS, 18)
     )
 
 
@@ -95,6 +95,12 @@ class FileOrbits(Stage):
             raise InputError(
                 f"{self.file}, {place(other.line, other.position)}: the mass ratio is {other.mu!r}, "
                 f"and the model's is {mu!r}" + ('; other_mu = "skip" leaves such rows out' if ours else "")
+            )
+        if content.mentions and not any(mention.agrees_with(mu) for mention in content.mentions):
+            mention = content.mentions[0]
+            raise InputError(
+                f"{self.file}: {mention.place} seems to give the mass ratio {mention.value!r}, and the model's is "
+                f"{mu!r}; use the file's, or take that number out of the file if it is something else"
             )
         families = defaultdict(list)
         key = next(self._key(entry) for entry in content.entries if not entry.problem)
