@@ -34,21 +34,16 @@ def joined_client(cluster: Client | str) -> Iterator[Client]:
 def _require_the_same_code(client: Client) -> None:
     # Nested, so that it is sent whole, even to a worker that has no torusweep.
     def installed() -> str:
-        import hashlib
-        import pkgutil
         from importlib import import_module
-        from pathlib import Path
 
         try:
             package = import_module("torusweep")
-            found = {part.name for part in pkgutil.iter_modules(package.__path__) if part.ispkg}
-            # An editable install may keep the first two elsewhere. No result depends on the last three.
-            parts = sorted((found | {"kernels", "cluster"}) - {"catalogs", "cli", "plots"})
-            folders = [Path(import_module(f"torusweep.{part}").__path__[0]) for part in parts]
         except ImportError:
             return "no torusweep"
-        code = b"".join(path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
-        return f"torusweep {package.__version__} (code {hashlib.sha256(code).hexdigest()[:8]})"
+        try:
+            return import_module("torusweep.cluster.installation").installed_code()
+        except ImportError:  # the first release has no such module
+            return f"torusweep {package.__version__}"
 
     try:
         found = client.run(installed)

@@ -104,28 +104,37 @@ class Workspace:
             return True
 
     def write_status(self, status: dict[str, Any]) -> None:
-        draft = self.path / "status.tmp"
-        draft.write_text(json.dumps({**status, "pid": os.getpid(), "host": socket.gethostname()}))
-        draft.replace(self.path / "status.json")
+        self._write("status", {**status, "pid": os.getpid(), "host": socket.gethostname()})
 
     def read_status(self) -> dict[str, Any] | None:
         """What the latest run last wrote about itself."""
-        try:
-            return json.loads((self.path / "status.json").read_text())
-        except (OSError, ValueError):
-            return None
+        return self._read("status")
 
     def write_strikes(self, strikes: dict[str, Any]) -> None:
-        draft = self.path / "strikes.tmp"
-        draft.write_text(json.dumps(strikes))
-        draft.replace(self.path / "strikes.json")
+        self._write("strikes", strikes)
 
     def read_strikes(self) -> dict[str, Any]:
         """By task, its failed attempts and the last reason. They outlive a driver, until the run is complete."""
+        return self._read("strikes") or {}
+
+    def write_versions(self, versions: dict[str, Any]) -> None:
+        self._write("versions", versions)
+
+    def read_versions(self) -> dict[str, Any]:
+        """By kind of task, the code with which it was last run."""
+        return self._read("versions") or {}
+
+    def _write(self, name: str, record: dict[str, Any]) -> None:
+        draft = self.path / f"{name}.tmp"
+        draft.write_text(json.dumps(record))
+        draft.replace(self.path / f"{name}.json")
+
+    def _read(self, name: str) -> dict[str, Any] | None:
         try:
-            return json.loads((self.path / "strikes.json").read_text())
+            record = json.loads((self.path / f"{name}.json").read_text())
         except (OSError, ValueError):
-            return {}
+            return None
+        return record if isinstance(record, dict) else None
 
     def _lock(self) -> FileLock:
         return FileLock(self.path / "lock")

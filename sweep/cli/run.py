@@ -83,6 +83,7 @@ def _results(report: Report) -> Iterator[str]:
     yield f"Wrote {report.path} in {duration(report.seconds)}. Rows: {rows}."
     computed = counted(report.computed, "task")
     yield f"{computed} computed, {report.reused:,} reused, {len(report.failures):,} failed."
+    yield from report.code_changes
     catalog = Catalog(report.path)
     for stage in report.survey.stages:
         yield from (f"  {stage.name}: {line}" for line in stage.cls.summarize(catalog, stage.name))

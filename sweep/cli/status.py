@@ -26,6 +26,8 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
         print(printable(f"{progress.survey}: {verb} {duration(progress.seconds)}; {describe(progress)}"))
         rows = [[name, *(f"{stage[key]:,}" for key in _COUNTS)] for name, stage in progress.stages.items()]
         print(aligned([["stage", *_COUNTS], *rows], numeric=range(1, 5)))
+        for line in progress.code_changes:
+            print(printable(line))
         reasons = Counter(reason for _, reason in workspace_of(catalog).read_strikes().values())
         for reason, count in reasons.most_common(5):
             print(printable(f"Failed at least once, {counted(count, 'task')}: {reason[:200]}"))

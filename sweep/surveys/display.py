@@ -30,6 +30,13 @@ def describe(progress: Progress) -> str:
     return ", ".join(parts)
 
 
+def announce(lines: list[str]) -> None:
+    """Print lines that stay above the progress."""
+    with suppress(OSError):  # a closed log is no reason to stop a survey
+        for line in lines:
+            print(printable(line), file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_display() -> Iterator[Listener]:
     console = Console(stderr=True)
@@ -63,5 +70,4 @@ class _Lines:
         if now.running and (now.state != self._state or now.seconds >= self._due):
             self._state = now.state
             self._due = now.seconds + min(max(5, now.seconds / 5), 300)
-            with suppress(OSError):  # a closed log is no reason to stop a survey
-                print(f"{printable(now.survey)}: {describe(now)}", file=sys.stderr, flush=True)
+            announce([f"{now.survey}: {describe(now)}"])

@@ -24,7 +24,7 @@ from torusweep.cluster.store import ResultStore
 from torusweep.cluster.workspace import Workspace
 from torusweep.errors import InputError
 from torusweep.surveys.assembly import assemble
-from torusweep.surveys.display import Listener, progress_display
+from torusweep.surveys.display import Listener, announce, progress_display
 from torusweep.surveys.document import Overrides, SurveyLike
 from torusweep.surveys.graph import Graph
 from torusweep.surveys.plan import plan
@@ -32,6 +32,7 @@ from torusweep.surveys.profiles import ProfileLike, load_profile
 from torusweep.surveys.progress import Meter
 from torusweep.surveys.report import Report
 from torusweep.surveys.status import workspace_of
+from torusweep.surveys.versions import record_versions, version_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -76,14 +77,17 @@ def run(
         connect = partial(local_client, workers, workspace.log)
     else:
         connect = partial(joined_client, client)
-    meter = Meter(planned)
+    versions = {stage.cls.kind: version_of(stage.cls) for stage in planned.survey.stages}
     with _explaining_disk_errors(path), workspace.locked(), ExitStack() as stack:
+        meter = Meter(planned, record_versions(workspace, versions))
+        if progress is True:
+            announce(meter.code_changes)
         listener = stack.enter_context(progress_display()) if progress is True else progress or None
         reporter = _Reporter(meter, workspace, listener)
         stack.enter_context(reporter.recording_the_end())
         store = ResultStore(workspace.results)
         with Runner(workspace, store, connect, Limits(retries, task_timeout), demand) as runner:
-            graph = Graph(planned, store, runner, meter.tallies)
+            graph = Graph(planned, store, runner, meter.tallies, versions)
             for outcome in runner.outcomes():
                 if outcome:
                     graph.finish(outcome)
@@ -103,6 +107,7 @@ def run(
         failures=failures,
         idle_stages=[name for name, tally in meter.tallies.items() if not tally.known],
         seconds=meter.read("finished").seconds,
+        code_changes=meter.code_changes,
     )
 
 

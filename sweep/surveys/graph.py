@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torusweep import __version__
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.catalogs.writer import complete_rows
 from torusweep.cluster.runner import Outcome, Runner, task_key
@@ -22,6 +21,7 @@ from torusweep.surveys.progress import Tally
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Stage, Task
 from torusweep.surveys.survey import StageSpec
+from torusweep.surveys.versions import Version
 
 
 class Link(NamedTuple):
@@ -51,13 +51,21 @@ class Node:
 class Graph:
     """Gives the runner each task as soon as its inputs exist."""
 
-    def __init__(self, plan: Plan, store: ResultStore, runner: Runner, tallies: dict[str, Tally]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        store: ResultStore,
+        runner: Runner,
+        tallies: dict[str, Tally],
+        versions: dict[str, Version],
+    ) -> None:
         self.plan = plan
         self._survey = plan.survey
         self._store = store
         self._runner = runner
         self._tallies = tallies
-        self._work = {stage: partial(tasks.compute, stage.cls, __version__) for stage in self._survey.stages}
+        self._versions = versions  # by kind of stage
+        self._work = {stage: partial(tasks.compute, stage.cls) for stage in self._survey.stages}
         self._nodes: dict[tuple[StageSpec, int], list[Node]] = {}
         # By stage and model: the tasks that have not ended, and whether the sources have all been split.
         self._open: Counter[tuple[StageSpec, int]] = Counter()
@@ -143,7 +151,8 @@ class Graph:
             self._add(Node(b"", stage, node.model_id, node.point, order, node.swept, links, node), task)
 
     def _add(self, node: Node, task: Task) -> None:
-        payload = tasks.payload(node.stage.cls, self._survey.models[node.model_id], task.inputs)
+        kind = node.stage.cls.kind
+        payload = tasks.payload(kind, self._versions[kind], self._survey.models[node.model_id], task.inputs)
         node.key = task_key(payload)
         ancestor = node.parent
         while ancestor:

@@ -43,6 +43,7 @@ class Progress:
     seconds_left: float | None
     stages: dict[str, dict[str, int]] = field(default_factory=dict)
     message: str = ""
+    code_changes: list[str] = field(default_factory=list)  # why finished tasks are computed again
 
     @property
     def running(self) -> bool:
@@ -52,7 +53,8 @@ class Progress:
 class Meter:
     """Turns the tallies into `Progress`."""
 
-    def __init__(self, plan: "Plan") -> None:
+    def __init__(self, plan: "Plan", code_changes: list[str]) -> None:
+        self.code_changes = code_changes
         self.tallies = {
             stage.name: Tally(stage.tasks, stage.seconds / max(stage.tasks, 1)) for stage in plan.stages
         }
@@ -91,4 +93,5 @@ class Meter:
             seconds_left=seconds_left,
             stages=stages,
             message=message,
+            code_changes=self.code_changes,
         )

@@ -27,6 +27,7 @@ class Report:
     failures: list[Failure]
     idle_stages: list[str]  # those that had no task
     seconds: float
+    code_changes: list[str] = field(default_factory=list)  # why finished tasks were computed again
 
     @property
     def ok(self) -> bool:

@@ -6,7 +6,6 @@ imported inside `run`.
 
     class Tori(Stage):
         kind = "tori"
-        revision = 1
         tables = (TORI, BRANCHES)
         sources = {"source": ("orbits",)}
 
@@ -88,7 +87,8 @@ class Stage(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     kind: ClassVar[str]
-    #: Raise it whenever `run` would return something else for the same inputs.
+    #: Changes to the code are noticed without it. Raise it when `run` would return something else for
+    #: another reason, such as a data file or a library that it uses.
     revision: ClassVar[int] = 1
     #: The tables that `run` fills. Kinds that share a table must share its `Table`.
     tables: ClassVar[tuple[Table, ...]]

@@ -52,7 +52,7 @@ def status(catalog: str | os.PathLike[str]) -> Progress | None:
     record = workspace.read_status()
     if record is None:
         return None
-    progress = Progress(**{name: record[name] for name in Progress.__dataclass_fields__})
+    progress = Progress(**{name: record[name] for name in Progress.__dataclass_fields__ if name in record})
     if not progress.running or workspace.is_locked():
         return progress
     if workspace.read_status() != record:  # it ended just now

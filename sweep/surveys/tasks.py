@@ -1,6 +1,5 @@
 """A task as bytes, the worker's side of it, and its rows as bytes. Nothing here is a pickle."""
 
-import hashlib
 import json
 import math
 from collections.abc import Mapping
@@ -9,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from torusweep import __version__
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.catalogs.writer import complete_rows
-from torusweep.cluster.errors import ClusterError
 from torusweep.errors import require_choice
 from torusweep.models.model import Model
 from torusweep.models.registry import build_model
 from torusweep.surveys.stage import Stage
+from torusweep.surveys.versions import Version, require_version
 
 _LENGTH_BYTES = 8
 
@@ -26,24 +24,21 @@ def canonical(value: Any) -> str:
     return json.dumps(value, sort_keys=True, separators=(",", ":"), default=_as_json)
 
 
-def payload(stage: type[Stage], model: Model, inputs: Mapping[str, Any]) -> bytes:
-    """All that a result depends on. The tables count, since results hold their columns."""
-    task = {"kind": stage.kind, "revision": stage.revision, "model": model.spec(), "inputs": inputs}
-    return canonical(task | {"tables": _layout(stage)}).encode()
+def payload(kind: str, version: Version, model: Model, inputs: Mapping[str, Any]) -> bytes:
+    """All that a result depends on."""
+    return canonical(
+        {"kind": kind, "version": vars(version), "model": model.spec(), "inputs": inputs}
+    ).encode()
 
 
 def inputs_of(payload: bytes) -> dict[str, Any]:
     return json.loads(payload)["inputs"]
 
 
-def compute(stage: type[Stage], driver_version: str, payload: bytes) -> bytes:
+def compute(stage: type[Stage], payload: bytes) -> bytes:
     """What a worker runs. Rows that do not fit their table fail the task, not the catalog."""
     task = json.loads(payload)
-    if (driver_version, task["revision"], task["tables"]) != (__version__, stage.revision, _layout(stage)):
-        raise ClusterError(
-            f"a worker has torusweep {__version__} with revision {stage.revision} of {stage.kind!r}, and the "
-            f"driver {driver_version} with revision {task['revision']}; install the same code on both"
-        )
+    require_version(stage, Version(**task["version"]))
     given = stage.run(_model(canonical(task["model"])), task["inputs"])
     tables = {table.name: table for table in stage.tables}
     result = {}
@@ -88,17 +83,6 @@ def decode(data: bytes) -> dict[str, Rows]:
 @lru_cache(maxsize=16)
 def _model(spec: str) -> Model:
     return build_model(json.loads(spec))
-
-
-@lru_cache
-def _layout(stage: type[Stage]) -> str:
-    """A digest of the names, types and shapes of a stage's columns."""
-    layout = [
-        (table.name, column.name, column.dtype, column.shape, column.refers_to)
-        for table in stage.tables
-        for column in (*table.columns, *(ragged.column for ragged in table.ragged))
-    ]
-    return hashlib.sha256(canonical(layout).encode()).hexdigest()[:16]
 
 
 def _as_json(value: Any) -> Any:

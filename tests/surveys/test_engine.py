@@ -114,7 +114,7 @@ def test_only_new_tasks_are_computed(run, monkeypatch):
 def test_running_again_starts_no_cluster_and_changes_no_byte(run, out, monkeypatch):
     run("sown.count=40")
     before = files(out)
-    assert len(files(out.with_name("out.zarr.work"))) <= 5
+    assert len(files(out.with_name("out.zarr.work"))) <= 6
     monkeypatch.setattr(engine, "local_client", lambda *_: pytest.fail("a cluster was started"))
     report = engine.run(Catalog(out).attributes["survey"], out, progress=False)
     assert (report.computed, report.reused) == (0, 41)

@@ -59,7 +59,6 @@ FORMATIONS = Table(
 
 class Formations(Stage):
     kind = "formations"
-    revision = 2
     tables = (FORMATIONS,)
     sources: ClassVar = {"source": ("orbits",)}
 

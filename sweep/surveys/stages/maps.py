@@ -53,7 +53,6 @@ MAP_POINTS = Table(
 
 class Maps(Stage):
     kind = "maps"
-    revision = 2
     tables = (MAPS, MAP_POINTS)
     sources: ClassVar = {"source": ("tori",)}
 

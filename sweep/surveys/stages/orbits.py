@@ -35,7 +35,6 @@ _OFFSPRING = 6
 
 class Orbits(Stage):
     kind = "orbits"
-    revision = 3
     tables = (FAMILIES, ORBITS, BIFURCATIONS)
 
     #: A family by name; or else the one through a guess.

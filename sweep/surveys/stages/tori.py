@@ -35,7 +35,6 @@ class Tori(TorusStage):
     """The settings are the arguments of `continue_tori`, and those of `_PLANNING`."""
 
     kind = "tori"
-    revision = 2
     tables = (BRANCHES, TORI)
     sources: ClassVar = {"source": ("orbits", "tori")}
 

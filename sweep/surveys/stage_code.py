@@ -1,0 +1,197 @@
+"""Digests of the code behind a stage that is defined outside torusweep.
+
+The search starts at the stage's `run`. Within the stage's own module it follows the names that the code
+uses, so an edit elsewhere in a script or a notebook outdates nothing. Any other module of the user's counts
+by its files, with its whole package. The standard library and other installed libraries do not count.
+"""
+
+import dis
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from importlib.util import find_spec
+from numbers import Number
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from torusweep.cluster.installation import DIGEST_DIGITS, python_files, source_digest
+from torusweep.surveys.stage import Stage
+
+_CONSTANTS = (Number, str, bytes, PurePath, range, np.generic, type(None))
+
+
+class StageCode(NamedTuple):
+    """Two digests, both empty for a stage of torusweep's own.
+
+    `data` is of the lists, dicts, sets and arrays that the code names. It stands apart because they may
+    change while a process runs, so that a worker's need not match the driver's.
+    """
+
+    code: str
+    data: str
+
+
+def stage_code(stage: type[Stage]) -> StageCode:
+    """The digests of all that `stage.run` can reach outside torusweep, as it stands now."""
+    if _package_of(stage.run.__module__) == "torusweep":
+        return StageCode("", "")
+    search = _Search(stage.run.__module__)
+    search.visit(stage.run, search.code)
+    return StageCode(_digest(search.code), _digest(search.data))
+
+
+def is_imported_by_workers(stage: type[Stage]) -> bool:
+    """Whether a worker loads its own copy of the class. Dask sends those of scripts and functions whole."""
+    module = sys.modules.get(stage.__module__)
+    return stage.__module__ != "__main__" and getattr(module, stage.__qualname__, None) is stage
+
+
+class _Search:
+    """Describes each thing that it meets, in a fixed order, in `code` or in `data`."""
+
+    def __init__(self, home: str) -> None:
+        self.code: list[str] = []
+        self.data: list[str] = []
+        self._home = home
+        # The objects are kept, so that no id is used twice.
+        self._seen: dict[int, Any] = {}
+        self._packages = {"torusweep", "__main__", *sys.stdlib_module_names}
+
+    def visit(self, value: Any, notes: list[str]) -> None:
+        if isinstance(value, _CONSTANTS):
+            notes.append(repr(value))
+        elif isinstance(value, tuple):
+            notes.append(f"tuple of {len(value)}")
+            for item in value:
+                self.visit(item, notes)
+        elif isinstance(value, frozenset):
+            notes.extend(_sorted_constants(value))
+        elif isinstance(value, ModuleType):
+            self._add_package(_package_of(value.__name__))
+        elif id(value) not in self._seen:
+            self._seen[id(value)] = value
+            self._visit_object(value)
+
+    def _visit_object(self, value: Any) -> None:
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            self.data.append(f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}")
+        elif isinstance(value, Mapping):
+            self.visit(tuple(value.items()), self.data)
+        elif isinstance(value, list):
+            self.visit(tuple(value), self.data)
+        elif isinstance(value, set):
+            self.data.extend(_sorted_constants(value))
+        elif isinstance(value, partial):
+            self.visit((value.func, value.args, tuple(value.keywords.items())), self.code)
+        elif isinstance(value, MethodType):
+            self.visit((value.__func__, value.__self__), self.code)
+        elif isinstance(value, property):
+            self.visit(value.fget, self.code)
+        elif isinstance(value, FunctionType | type):
+            self._visit_definition(value)
+        else:
+            self._visit_instance(value)
+        # Decorators such as numba's, `cache` and `staticmethod` keep the function here.
+        if callable(value) and not isinstance(value, type):
+            self.visit(getattr(value, "__wrapped__", None), self.code)
+
+    def _visit_instance(self, value: Any) -> None:
+        self.visit(type(value), self.code)
+        if type(value).__module__ == self._home:
+            self.visit(tuple(getattr(value, "__dict__", {}).items()), self.data)
+
+    def _visit_definition(self, definition: FunctionType | type) -> None:
+        if definition.__module__ != self._home:
+            self.code.append(f"{definition.__module__}.{definition.__qualname__}")
+            self._add_package(_package_of(definition.__module__))
+        elif isinstance(definition, type):
+            self.visit(definition.__bases__, self.code)
+            for name, member in vars(definition).items():
+                # Names in double underscores hold Python's and pydantic's own records, methods apart.
+                if not name.startswith("__") or inspect.isfunction(member):
+                    self.visit((name, member), self.code)
+        else:
+            self._visit_function(definition)
+
+    def _visit_function(self, function: FunctionType) -> None:
+        self.visit((function.__defaults__, tuple((function.__kwdefaults__ or {}).items())), self.code)
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # a variable that has no value yet
+                self.visit(cell.cell_contents, self.code)
+        for block in _blocks(function.__code__):
+            self.visit((block.co_code, block.co_names), self.code)
+            self.visit(tuple(each for each in block.co_consts if not isinstance(each, CodeType)), self.code)
+            for instruction in dis.get_instructions(block):
+                if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    self.visit(function.__globals__.get(instruction.argval), self.code)
+        for package in _imported_packages(function.__code__, _package_of(self._home)):
+            self._add_package(package)
+
+    def _add_package(self, name: str) -> None:
+        """Describe a top-level package or module of the user's by its files, and so those that it imports."""
+        if name in self._packages:
+            return
+        self._packages.add(name)
+        for location in _locations(name):
+            if _is_installed(location) and name != _package_of(self._home):
+                continue
+            root = location.parent
+            files = python_files(location) if location.is_dir() else [location]
+            self.code.append(f"{name} {source_digest(files, root)}")
+            for file in sorted(files):
+                with suppress(SyntaxError, ValueError):  # nothing can import such a file
+                    for package in _imported_packages(compile(file.read_bytes(), file, "exec"), name):
+                        self._add_package(package)
+
+
+def _package_of(module: str | None) -> str:
+    return (module or "").partition(".")[0]
+
+
+def _sorted_constants(values: set[Any] | frozenset[Any]) -> list[str]:
+    """A set's own order differs between processes."""
+    return sorted(repr(value) for value in values if isinstance(value, (*_CONSTANTS, tuple)))
+
+
+def _blocks(code: CodeType) -> Iterator[CodeType]:
+    """Compiled code, and the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _blocks(constant)
+
+
+def _imported_packages(code: CodeType, own_package: str) -> Iterator[str]:
+    for block in _blocks(code):
+        instructions = [each for each in dis.get_instructions(block) if each.opname != "EXTENDED_ARG"]
+        for place, instruction in enumerate(instructions):
+            if instruction.opname == "IMPORT_NAME":
+                # The level, which is above 0 in a relative import, is loaded two instructions earlier.
+                is_relative = instructions[place - 2].argval
+                yield own_package if is_relative else _package_of(instruction.argval)
+
+
+def _locations(package: str) -> list[Path]:
+    """The folders of a top-level package, or the file of a module. Nothing is imported."""
+    try:
+        spec = find_spec(package)
+    except (ImportError, ValueError):
+        return []
+    if spec is None:
+        return []
+    places = spec.submodule_search_locations or [spec.origin]
+    return [Path(place) for place in places if place and Path(place).exists()]
+
+
+def _is_installed(location: Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(location.parts)
+
+
+def _digest(notes: list[str]) -> str:
+    return hashlib.sha256("\0".join(notes).encode(errors="backslashreplace")).hexdigest()[:DIGEST_DIGITS]
