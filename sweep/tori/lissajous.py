@@ -1,53 +1,235 @@
-"""Lissajous orbits by their amplitudes, as the literature names them."""
+"""Lissajous orbits by their amplitudes, as the literature names them.
+
+The torus grows from a tiny one at the libration point. Frequencies would be poor coordinates on the way: they go as
+the squares of the amplitudes, and their map can fold. So two linear measures of the invariant curve serve instead.
+"""
 
 import math
-from itertools import islice
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.models.model import Model
+from torusweep.numerics.fourier import Grid
+from torusweep.numerics.newton import newton
+from torusweep.numerics.problem import Again, Plane, Refusal
 from torusweep.orbits.named import family
 from torusweep.orbits.orbit import Orbit
-from torusweep.tori.accuracy import Accuracy
-from torusweep.tori.branch import steps_of
-from torusweep.tori.characteristics import harmonic_km
-from torusweep.tori.holds import named_hold
-from torusweep.tori.seeds import leave_orbit
-from torusweep.tori.targeting import torus_at
+from torusweep.tori.accuracy import TOLERANCE, Accuracy
+from torusweep.tori.characteristics import fourier_amplitudes
+from torusweep.tori.problem import TorusProblem
+from torusweep.tori.seeds import centre_modes, linear_torus
+from torusweep.tori.targeting import MAX_NODES, UnreachableError
 from torusweep.tori.torus import Torus
+
+_X_AND_Z = [0, 2]
+#: In Hill radii: small enough to be nearly linear, and far above rounding at any mass ratio.
+_SEED_SIZE = 1e-3
+#: Steps in amplitude, in Hill radii. Steps shrink to the last only where the family ends.
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.1, 2e-4
+_MAX_STEPS = 200
+#: The amplitudes are met to the torus's tolerance. That of a thin one is this share of its smaller amplitude, down
+#: to the noise of integration.
+_TOLERANCE_SHARE, _NOISE = 1e-5, 1e-12
+#: The step of a finite difference, as a share of the size that it changes.
+_DIFFERENCE = 1e-4
+#: The share of an amplitude by which the final check, on its coarser grid, may differ.
+_CHECK_ERROR = 1e-4
 
 
 def lissajous(model: Model, point: int, amplitude_x_km: float, amplitude_z_km: float) -> Torus:
-    """The amplitudes are the first Fourier coefficients of x and of z (Canalias 2007)."""
-    wide, tall = (
-        number("amplitude_x_km", amplitude_x_km, positive=True),
-        number("amplitude_z_km", amplitude_z_km, positive=True),
+    """Compute the Lissajous orbit of a libration point that has the given amplitudes.
+
+    The amplitudes are those of the Lindstedt-Poincaré series (Canalias 2007): the Fourier amplitude of x at the
+    in-plane frequency ω, and that of z at the vertical frequency ν. They are not half the orbit's extent.
+
+    Parameters
+    ----------
+    model : Model
+        A model with no forcing, and with a `length_km`.
+    point : int
+        The libration point: 1, 2 or 3.
+    amplitude_x_km, amplitude_z_km : float
+        Ax and Az, in km.
+
+    Returns
+    -------
+    Torus
+        If Az > Ax, its `omega0` is ν, and ω = 2·omega0 - omega1. Otherwise `omega0` is ω, and ν = omega0 - omega1.
+
+    Raises
+    ------
+    UnreachableError
+        If the family ends first. It does so where ω falls to ν, beyond which lie the quasi-halo orbits.
+    """
+    goal_km = np.array(
+        [
+            number("amplitude_x_km", amplitude_x_km, positive=True),
+            number("amplitude_z_km", amplitude_z_km, positive=True),
+        ]
     )
-    if math.isnan(model.length_km):
+    if not isinstance(model, Model) or math.isnan(model.length_km):
         raise InputError("amplitudes in kilometres need a model with a length_km")
+    goal = goal_km / model.length_km
+    parent = "vertical" if goal[1] > goal[0] else "lyapunov"
+    tolerance = float(np.clip(_TOLERANCE_SHARE * goal.min(), _NOISE, TOLERANCE))
 
-    # The tori grow from the periodic orbit that they are most like.
-    name, own, other, goals = (
-        ("vertical", 2, 0, (tall, wide)) if tall > wide else ("lyapunov", 0, 2, (wide, tall))
-    )
-
-    def excess(orbit: Orbit) -> float:
-        return float(np.ptp(orbit.trajectory(32)[:, own])) / 2 * model.length_km - goals[0]
-
-    orbits = family(model, name, point=point, until=lambda orbit: excess(orbit) > 0.1 * goals[0]).where(
-        excess
-    )
-    if not orbits or not orbits[0].centre_modes:
-        raise ConvergenceError(
-            f"no {name} orbit at L{point} has an amplitude of {goals[0]} km and tori about it"
+    torus, refusal = _grow(*_seed(model, point, parent), goal, Accuracy(tolerance, max_nodes=MAX_NODES))
+    if refusal:
+        wide, tall = fourier_amplitudes(torus)[_X_AND_Z] * model.length_km
+        beat = min(torus.omega1, torus.omega0 - torus.omega1)
+        detail = (
+            f"the Lissajous orbits of L{point} were followed to ({wide:.6g}, {tall:.6g}) km, where their two "
+            f"frequencies differ by {beat:.2g}, and they end where that is zero; {refusal.detail}"
         )
-    branch = leave_orbit(
-        orbits[0], {0: 1.0}, lambda start, _: [named_hold("period", start)], Accuracy(), steps_of(0.08, False)
-    )
-    for torus in islice(branch, 200):
-        if harmonic_km(torus, other) > 0.9 * goals[1]:
+        target = f"amplitude_x_km = {goal_km[0]}, amplitude_z_km = {goal_km[1]}"
+        raise UnreachableError(target, Refusal(refusal.reason, detail), torus)
+    _check(torus, parent, goal)
+    return torus
+
+
+@dataclass(frozen=True, eq=False)
+class _Size:
+    """A hold on the component of one harmonic of the invariant curve, along a complex `direction` of state."""
+
+    harmonic: int
+    direction: np.ndarray
+    level: float = 0.0
+
+    def gradient(self, grid: Grid) -> np.ndarray:
+        return (np.exp(1j * self.harmonic * grid.angles) * self.direction).real / grid.size
+
+    def equation(self, grid: Grid, curve: np.ndarray, times: np.ndarray) -> tuple[float, np.ndarray, float]:
+        gradient = self.gradient(grid)
+        return float((gradient * curve).sum()) - self.level, gradient, 0.0
+
+
+class _Member(NamedTuple):
+    """A torus, its two `sizes` and amplitudes, and the derivatives of the amplitudes by the sizes."""
+
+    torus: Torus
+    sizes: np.ndarray
+    amplitudes: np.ndarray
+    jacobian: np.ndarray
+
+
+def _seed(model: Model, point: int, parent: str) -> tuple[Torus, tuple[_Size, _Size]]:
+    """A linear torus about a small orbit of the `parent` family, and the measures of its two oscillations."""
+
+    def offset_of(orbit: Orbit) -> np.ndarray:
+        return orbit.state - np.append(model.libration_point(point), np.zeros(3))
+
+    def is_large_enough(orbit: Orbit) -> bool:
+        return bool(np.linalg.norm(offset_of(orbit)) > _SEED_SIZE * model.hill_radius)
+
+    orbit = family(model, parent, point=point, until=is_large_enough)[-1]
+    offset = offset_of(orbit)
+    size = np.linalg.norm(offset)
+    torus = linear_torus(orbit, centre_modes(orbit, [0]), np.array([_SEED_SIZE * model.hill_radius]))
+    harmonic = np.exp(-1j * torus.grid.angles[:, 0]) @ torus.curve
+    return torus, (_Size(0, offset / size), _Size(1, harmonic / np.linalg.norm(harmonic)))
+
+
+def _grow(
+    seed: Torus, measures: tuple[_Size, _Size], goal: np.ndarray, accuracy: Accuracy
+) -> tuple[Torus, Refusal | None]:
+    """Return the last torus of Newton's method on the amplitudes, and why it is short of the goal, if it is."""
+    sizes = np.array([(each.gradient(seed.grid) * seed.curve).sum() for each in measures])
+    member = _correct(seed, measures, sizes, accuracy)
+    if isinstance(member, Refusal):
+        raise ConvergenceError(f"no small torus was found about this libration point ({member})")
+    refusal = Refusal("count", f"{_MAX_STEPS} steps did not reach it")
+    hill_radius = seed.model.hill_radius
+    step = _FIRST_STEP * hill_radius
+    for _ in range(_MAX_STEPS):
+        misfit = goal - member.amplitudes
+        if np.abs(misfit).max() < accuracy.tolerance:
+            return member.torus, None
+        distance = float(np.linalg.norm(misfit))
+        length = min(step, distance)
+        change = misfit * length / distance
+        trial = _correct(
+            member.torus, measures, member.sizes + np.linalg.solve(member.jacobian, change), accuracy
+        )
+        if (
+            isinstance(trial, _Member)
+            and np.linalg.norm(trial.amplitudes - member.amplitudes - change) > length / 2
+        ):
+            trial = Refusal("fold", "their amplitudes grow no further that way")
+        if isinstance(trial, _Member):
+            member = trial
+            step = min(1.5 * step, _LONGEST_STEP * hill_radius)
+            continue
+        refusal = trial
+        step = length / 3
+        if step < _SHORTEST_STEP * hill_radius:
             break
-    if len(branch.members) < 3:
-        raise ConvergenceError(f"no torus leaves {orbits[0]!r} ({branch.end})")
-    return torus_at(branch.members[-1], amplitude_x_km=wide, amplitude_z_km=tall)
+    return member.torus, refusal
+
+
+def _correct(
+    start: Torus, measures: tuple[_Size, _Size], sizes: np.ndarray, accuracy: Accuracy
+) -> _Member | Refusal:
+    """The torus near `start` with these `sizes`. Newton's first step is the tangent prediction."""
+    own, other = measures
+    hold = _Size(other.harmonic, other.direction, sizes[1])
+    growth = float(np.abs(start.model.flow.propagate(start.curve[0], start.period, stm=True).stms).max())
+    problem = TorusProblem(start, [hold], accuracy, start.loop_size, growth, avoid=False)
+    problem.brace(start)
+    verdict: Torus | Again[Torus] | Refusal = Again(start)
+    while isinstance(verdict, Again):
+        mesh = problem.mesh
+        z = problem.vector(verdict.draft)
+        normal = np.zeros(mesh.length)
+        normal[mesh.first] = own.gradient(mesh.grid).ravel()
+        system = problem.system(Plane(z + normal * (sizes[0] - normal @ z) / (normal @ normal), normal), z)
+        result = newton(system, z, trusting=True)
+        if result.converged:
+            verdict = problem.review(result.z, start)
+        elif not problem.ease(result.residual):
+            return Refusal(
+                "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
+            )
+    if isinstance(verdict, Refusal):
+        return verdict
+    # Its scale was the seed's, and is to be measured again.
+    del verdict.loop_size
+
+    # The hold is the first of the border rows, and the plane, whose normal the system rescales, is the last.
+    gaps = mesh.segments * len(mesh.half.nodes) * mesh.size
+    units = np.zeros((2, gaps + mesh.length - mesh.times.start))
+    units[0, -1] = 1 / np.abs(normal).sum()
+    units[1, gaps] = 1.0
+    solve = system.factorise(result.z)
+    amplitudes = fourier_amplitudes(verdict)[_X_AND_Z]
+    step = _DIFFERENCE * sizes[1]
+    columns = []
+    for tangent in map(solve, units):
+        ahead, behind = (mesh.torus(start.model, result.z + side * step * tangent) for side in (1, -1))
+        columns.append((fourier_amplitudes(ahead) - fourier_amplitudes(behind))[_X_AND_Z] / (2 * step))
+    return _Member(verdict, sizes, amplitudes, np.transpose(columns))
+
+
+def _check(torus: Torus, parent: str, goal: np.ndarray) -> None:
+    """Test the definition: x has the amplitude Ax at the frequency ω, and z has Az at ν and nothing at ω.
+
+    The search took the largest terms. This takes them by frequency, ω and ν being close at any collinear point.
+    """
+    along = 32
+    around = torus.grid.size + 1
+    positions = torus.surface(along, around)[:-1, :, _X_AND_Z]
+    terms = 2 * np.abs(np.fft.fft2(positions, axes=(0, 1))) / (along * around)
+    with_orbit = terms[1, 0]
+    with_mode = terms[1 + round(torus.omega1 / torus.omega0), -1]
+    in_plane, vertical = (with_mode, with_orbit) if parent == "vertical" else (with_orbit, with_mode)
+    found = np.array([in_plane[0], vertical[1]])
+    # A quasi-halo orbit's z is locked to its in-plane motion.
+    is_halo = in_plane[1] > found[1] / 2
+    if is_halo or (np.abs(found - goal) > _CHECK_ERROR * goal + _NOISE).any():
+        wide, tall = found * torus.model.length_km
+        raise ConvergenceError(
+            f"the search ended on {torus!r}, which is not that Lissajous orbit: "
+            f"its amplitudes are ({wide:.6g}, {tall:.6g}) km"
+        )

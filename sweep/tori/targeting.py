@@ -46,7 +46,8 @@ def torus_at(
     """A torus in the family of `start` with these frequencies, or with one or two other characteristics.
 
     `omega1` may also be given as ω0 - ω1. The others are jacobi, period, rho1, amplitude1, periapsis, apoapsis (each
-    length also in `_km`), stability, multiplier and omega2. Where several tori fit, this is the first on the way.
+    length also in `_km`), stability, multiplier and omega2; and amplitude_x_km and amplitude_z_km, which are the
+    Fourier amplitudes that `lissajous` takes. Where several tori fit, this is the first on the way.
     """
     if not isinstance(start, Orbit | Torus):
         raise InputError(f"start must be an orbit or a torus, not {type(start).__name__}")
@@ -129,6 +130,12 @@ def _first_torus(orbit: Orbit, targets: Mapping[str, float]) -> Torus:
     return min(tori[1:] or tori, key=lambda torus: float(np.linalg.norm(_misfit(torus, targets))))
 
 
+def _inverse_root(vector: np.ndarray) -> np.ndarray:
+    """(I + v·vᵀ)^(-1/2) in closed form. On a thin torus v is so long that a factorisation would lose the I."""
+    root = math.sqrt(1 + vector @ vector)
+    return np.eye(len(vector)) - np.outer(vector, vector) / (root * (1 + root))
+
+
 def _by_newton(torus: Torus, targets: Mapping[str, float], accuracy: Accuracy) -> Torus | Miss:
     """Least changes of frequency, cut short to stay where the family is nearly linear."""
     start = (
@@ -147,7 +154,7 @@ def _by_newton(torus: Torus, targets: Mapping[str, float], accuracy: Accuracy) -
         measures = [partial(_misfit_of, name, value) for name, value in targets.items()]
         *jacobian, growth = gradients(torus, [*measures, lambda each: math.log(size_of(each.curve))])
         # Changes of size count too, so that a free direction runs along the periodic orbits and not into them.
-        metric = np.linalg.inv(np.linalg.cholesky(np.eye(len(growth)) + 0.01 * np.outer(growth, growth))).T
+        metric = _inverse_root(0.1 * growth)
         inverse = metric @ np.linalg.pinv(jacobian @ metric)
         step = -inverse @ misfit
         needed = max(abs(growth @ step), 10 * float(np.linalg.norm(step))) / radius

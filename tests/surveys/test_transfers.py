@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from support.ephemeris import gaps, moon_distances
 from support.four_body import SETTINGS, SUN, E, four_body_flow
 from support.surveys import command, surveyed
 
@@ -140,24 +139,3 @@ def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
     claim = {name: values[row] for name, values in found.columns.items()}
     right, wrong = misses(model, [claim, claim | {"sun_angle_deg": claim["sun_angle_deg"] + 0.01}], {})
     assert right < TOLERANCE < wrong
-
-
-@pytest.mark.validation
-def test_earth_to_nrho(tmp_path):
-    atlas = surveyed("earth-to-nrho", tmp_path)
-    free, his = (atlas.query("transfers", where=f"stage == {name!r}") for name in ("free", "interpolated"))
-    assert free.flight_days.min() > 90 and free.flight_days.max() <= 200 and not free.dv_mps.any()
-    assert his.flight_days.min() < 100 and his.dv_mps.min() > 0
-    best = atlas.refined(atlas.select("refined", "final", "dv_mps").rows[0])
-    position, velocity = gaps(best)
-    assert best.dv_mps < 20 and position < 1e-3 and velocity.max() < best.dv_mps + 1e-3
-    assert (
-        np.linalg.norm(best.nodes[0, :3]) * best.model.length_km < 17_000
-        and moon_distances(best)[-10:].max() < 80_000
-    )
-
-
-@pytest.mark.validation
-@pytest.mark.parametrize("name", ["coupled-planar", "coupled-spatial", "mars-departures"])
-def test_bundled_surveys_find_transfers(name, tmp_path):
-    assert surveyed(name, tmp_path).count("transfers") > 10

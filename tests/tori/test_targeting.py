@@ -1,4 +1,4 @@
-"""Targeting and optimisation. Frequencies are Lujan's (2023); the rest a separate program computed for them."""
+"""Targeting and optimisation. Frequencies are from Lujan (2023), and values not printed there are regression values."""
 
 import numpy as np
 import pytest

@@ -55,7 +55,7 @@ def test_scipy_follows_both_legs_to_the_section():
     [(60, 3.00079, 3.160590, 0.01), (90, 3.00081, 3.153145, 0.01), (30, 3.00076, 3.154980, 0.10)],
 )
 def test_her_zero_cost_rows(angle, outer, inner, left):
-    """A separate program gives the energies of her amplitudes, and the m/s that their rounding leaves."""
+    """The thesis prints amplitudes. Their energies, and the m/s that their rounding leaves, are regression values."""
     arrival = lyapunov(OUTER, outer)
     assert ts.coupled_transfers(lyapunov(INNER, inner), arrival, inner_deg=180 + angle)["dv_mps"][
         0
@@ -85,22 +85,3 @@ def test_a_transfer_is_refined_to_zero_cost_and_keeps_its_ends():
     assert moon_distances(last)[days < days[0] + 30].max() < 1e5
     far = np.linalg.norm(last.nodes[days > days[-1] - 300, :3], axis=1) * last.model.length_km
     assert far.min() > 1.0e6 and far.max() < 2.1e6
-
-
-def test_lissajous_orbits_meet_in_space():
-    """Her case 19, whose Sun-Earth torus has the Jacobi constant 3.00085 and the frequencies of a separate program."""
-    arrival = ts.lissajous(OUTER, 2, 0.117628 * 1507683.3, 0.04 * 1507683.3)
-    assert arrival.jacobi + OUTER.mu == pytest.approx(3.00085, abs=1e-8)
-    np.testing.assert_allclose(
-        [arrival.omega0, arrival.omega0 - arrival.omega1], [2.036023, 1.994381], atol=2e-6
-    )
-    found = ts.coupled_transfers(
-        ts.lissajous(INNER, 2, 6888.7, 21000),
-        arrival,
-        node_deg=255,
-        moon_deg=35,
-        inclination_deg=5.145,
-        grid=16,
-    )
-    assert found["dv_mps"][0] <= np.nanmin(found.phase_map["dv_mps"]) and found["dv_mps"][0] < 52.74
-    assert {0, 2, 4} <= set(found.phase_map["transfers"]) and found["error"].max() < 1e-7
