@@ -3,12 +3,19 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from torusweep.errors import InputError
 from torusweep.models.zonal import Zonal
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 
+# A mean over the period takes more and more samples, until it changes by less than this many radians.
 _SAMPLES = (64, 256, 1024, 4096, 16384)
+_DRIFT_PRECISION = 6e-11
+# The ratio of the least to the greatest distance from the axis. Under it, the longitude swings past the pole in a
+# spike that samples resolve badly, while the node's own rate stays smooth.
+_NEAR_THE_POLE = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,22 +43,56 @@ def zonal_model(item: Orbit | Torus) -> Zonal:
 
 
 def node_drift(item: Orbit | Torus) -> float:
-    """The longitude gained in a period, less a turn. By ergodicity, its mean is one over the torus's angles."""
-    hz, mean = zonal_model(item).parameters["hz"], math.inf
+    """The eastward drift of the node in a nodal period, in radians.
+
+    By ergodicity, the mean rate over time is the mean over the angles of the orbit or torus.
+    """
+    model = zonal_model(item)
+    hz = model.parameters["hz"]
     if not hz:  # a polar orbit keeps its plane
         return 0.0
+    drift = math.inf
     for samples in _SAMPLES:
+        before = drift
         states = (
             item.surface(samples, item.grid.size) if isinstance(item, Torus) else item.trajectory(samples)
-        )
-        mean, before = float((states[:-1, ..., 0] ** -2).mean()), mean
-        if abs(mean / before - 1) < 1e-11:
+        )[:-1]
+        r = states[..., 0]
+        if r.min() < _NEAR_THE_POLE * r.max():
+            drift = item.period * float(_node_rates(model, states).mean())
+        else:
+            # The longitude gained in a period, less a turn. This holds in the equator too, where there is no node.
+            drift = item.period * float((hz / r**2).mean()) - math.copysign(2 * math.pi, hz)
+        if abs(drift - before) < _DRIFT_PRECISION:
             break
-    return item.period * hz * mean - math.copysign(2 * math.pi, hz)
+    return drift
+
+
+def _node_rates(model: Zonal, states: np.ndarray) -> np.ndarray:
+    """How fast the torque of gravity turns the angular momentum about the pole (Gauss's equation for the node)."""
+    hz = model.parameters["hz"]
+    r, z, vr, vz = np.moveaxis(states, -1, 0)
+    _, _, r_acceleration, z_acceleration = np.moveaxis(model.flow.field(states), -1, 0)
+    torque = z * (r_acceleration - hz**2 / r**3) - r * z_acceleration
+    momentum_outwards = -z * hz / r
+    momentum_eastwards = z * vr - r * vz
+    return momentum_outwards * torque / (momentum_outwards**2 + momentum_eastwards**2)
 
 
 def zonal_periods(item: Orbit | Torus) -> ZonalPeriods:
-    """An orbit's periapsis drift is that of the smallest tori about it, and NaN if it has none."""
+    """The mean periods and drifts of an orbit or a torus of the zonal problem (Baresi 2017).
+
+    Parameters
+    ----------
+    item : Orbit or Torus
+        One whose model is a `Zonal`.
+
+    Returns
+    -------
+    ZonalPeriods
+        The nodal, sidereal and anomalistic periods in the model's units, and the drifts of the node and the
+        periapsis. An orbit's periapsis drift is that of the smallest tori about it, and NaN if it has none.
+    """
     drift = node_drift(item)
     rho = item.rho1 if isinstance(item, Torus) else next((mode.rho for mode in item.centre_modes), math.nan)
     return ZonalPeriods(item.period, drift, math.remainder(rho, 2 * math.pi), item.model.parameters["hz"] < 0)

@@ -4,7 +4,7 @@ The planet's radius and GM are one.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations, Expression
 
 _HARMONICS = ("j2", "j3", "j4", "j5")
+# Families of circles start this many planetary radii out, well clear of the surface.
+_FIRST_RADIUS = 1.5
 
 
 def _potential(radius: "Expression", z: "Expression", harmonics: Sequence["Expression"]) -> "Expression":
@@ -100,7 +102,10 @@ class SpatialZonal(_Planet):
 
 
 class Zonal(_Planet):
-    """The same for one polar angular momentum `hz`. States are (r, z, r', z'), and `jacobi` is -2 times the energy."""
+    """A planet's harmonics J2 to J5, in the meridian plane of a craft whose polar angular momentum is `hz`.
+
+    States are (r, z, r', z'), and `jacobi` is -2 times the energy.
+    """
 
     kind = "zonal"
     size = 4
@@ -146,7 +151,10 @@ class Zonal(_Planet):
 
 
 class RotatingKepler(_Planet):
-    """In the equator, with states (x, y, x', y')."""
+    """Kepler's problem in a planet's equator, in axes that turn with the planet. States are (x, y, x', y').
+
+    A prograde circle goes round the way that the planet spins.
+    """
 
     kind = "rotating-kepler"
     size = 4
@@ -160,7 +168,10 @@ class RotatingKepler(_Planet):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         given = self.settings
-        self.spin = (given.rate_rad_s or math.nan) * self.time_s if given.spin is None else given.spin
+        if given.spin is not None:
+            self.spin = given.spin
+        else:
+            self.spin = math.nan if given.rate_rad_s is None else given.rate_rad_s * self.time_s
         if math.isnan(self.spin):
             raise InputError("give spin, or else rate_rad_s with gm_km3_s2 and radius_km")
 
@@ -168,9 +179,20 @@ class RotatingKepler(_Planet):
     def parameters(self) -> dict[str, float]:
         return {"spin": self.spin}
 
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        if key == "rate_rad_s" and value is not None:
+            return ("spin",)
+        return super()._outdated_by(key, value)
+
     def guesses(self, family: str) -> list[Guess]:
         if family not in ("prograde", "retrograde"):
             return []
-        radius = min(1.5, 0.3 * abs(self.spin or 1e-9) ** (-2 / 3))
-        rate = (1 if family == "prograde" else -1) * radius**-1.5 - self.spin
+        sense = math.copysign(1, self.spin) * (1 if family == "prograde" else -1)
+        # The period is infinite at the synchronous radius, which cuts the prograde circles in two. Start between
+        # that radius and the surface, if there is room.
+        synchronous = abs(self.spin) ** (-2 / 3) if self.spin else math.inf
+        radius = _FIRST_RADIUS
+        if synchronous > 1:
+            radius = min(radius, (1 + synchronous) / 2)
+        rate = sense * radius**-1.5 - self.spin
         return [([radius, 0, 0, radius * rate], 2 * math.pi / abs(rate))]

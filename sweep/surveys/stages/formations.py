@@ -83,12 +83,15 @@ class Formations(Stage):
     @staticmethod
     def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
         from torusweep.formations.matching import formation
+        from torusweep.formations.periods import zonal_model
 
         chief = orbit_from(model, inputs["chief"])
         row = {
             "match": inputs["match"],
             "size": inputs["size"],
             "status": "found",
+            # With a deputy, this gives way to the state beside it.
+            "chief_state": zonal_model(chief).lift(chief.state),
             **_periods("chief", chief),
         }
         if inputs["match"] == "none":
