@@ -1,7 +1,8 @@
-"""Rows of JPL's periodic-orbit catalog, from the copies beside the checkout, and how our families match them."""
+"""Rows of JPL's periodic-orbit catalog, and how our families match them. docs/validation.md says how to get them."""
 
 import csv
 import json
+import os
 import re
 from collections import defaultdict
 from functools import cache
@@ -9,10 +10,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
+from support.references import cr3bp_monodromy
 
 import torusweep as ts
 
-DATA = Path(__file__).parents[3] / "shared/data"
+_NAMED_FOLDER = os.environ.get("TORUSWEEP_REFERENCE_DATA")
+DATA = Path(_NAMED_FOLDER or Path(__file__).parents[3] / "shared/data")
+if _NAMED_FOLDER and not DATA.is_dir():
+    raise FileNotFoundError(f"TORUSWEEP_REFERENCE_DATA names {DATA}, which is not a folder")
+
+#: The families in which JPL's stability index may be off by over 1e-5. Their rows start at a close pass, or are
+#: stable orbits at which rounding has split the double multiplier at one.
+_ILL_CONDITIONED = ("lyapunov L2", "halo L2", "halo L3", "dpo", "lpo W", "resonant 3:1")
 _LETTERS = {
     "A": "axial",
     "H": "halo",
@@ -39,7 +49,9 @@ class Name(NamedTuple):
 def _from_file_name(stem):
     system, family, *rest = stem.split("_")
     point = next((int(word[1]) for word in rest if re.fullmatch(r"L\d", word)), None)
-    return Name(system, family, point, next((word for word in rest if word in ("N", "S")), None))
+    branch = next((word for word in rest if re.fullmatch(r"[NSEW]|\d\d", word)), None)
+    # JPL writes the resonance 2:1 as 21.
+    return Name(system, family, point, branch and ":".join(branch))
 
 
 def _from_label(label):
@@ -59,7 +71,7 @@ def rows_by_family():
         rows[_from_file_name(path.stem)] += json.loads(path.read_text())["data"]
     for path in sorted(DATA.glob("jpl_csv/*.csv")):
         rows[_from_file_name(path.stem)] += [[*row[1:9], row[10]] for row in _table(path)]
-    if DATA.is_dir():
+    if (DATA / "jpl_derived").is_dir():
         labels = dict(_table(DATA / "jpl_derived/earth-moon_40_families_labels.csv"))
         for row in _table(DATA / "jpl_derived/earth-moon_40_families.csv"):
             rows[_from_label(labels[row[0].removesuffix(".0")])].append(row[1:10])
@@ -73,10 +85,11 @@ def _table(path):
 
 
 def mismatches(name, rows):
-    """For each row, our nearest member, its error in period or Jacobi constant, and that in stability, relative."""
+    """For each row of Jacobi constant, period and stability index: our nearest member, its error in the first two,
+    and its relative error in the third."""
     family = ts.family(ts.CR3BP.named(name.system), name.family, point=name.point, branch=name.branch)
     result = []
-    for jacobi, period, stability in rows[:, 6:]:
+    for jacobi, period, stability in rows:
 
         def distance(orbit, jacobi=jacobi, period=period):
             return max(abs(orbit.period - period), abs(orbit.jacobi - jacobi))
@@ -86,3 +99,18 @@ def mismatches(name, rows):
             best = min([best, *family.at(jacobi=jacobi)], key=distance)
         result.append((best, distance(best), abs(best.stability / stability - 1)))
     return result
+
+
+def check_family(name, rows):
+    """Assert that our family has a member like each row. Returns the relative differences of the stability index."""
+    results = mismatches(name, rows)
+    assert max(distance for _, distance, _ in results) <= 1e-8
+    disputed = [(orbit, difference) for orbit, _, difference in results if difference > 1e-5]
+    assert not disputed or any(family in str(name) for family in _ILL_CONDITIONED)
+    assert all(difference < 4e-3 for _, difference in disputed)
+    # There scipy decides, from a point far from the close pass at which JPL's row starts.
+    for orbit, _ in sorted(disputed, key=lambda each: -each[1])[:3]:
+        monodromy = cr3bp_monodromy(orbit.model.mu, orbit.loop.nodes[0], orbit.period)
+        largest = np.abs(sorted(np.linalg.eigvals(monodromy), key=lambda value: abs(value - 1))[2:]).max()
+        assert orbit.stability == pytest.approx((largest + 1 / largest) / 2, rel=1e-6)
+    return np.array([difference for _, _, difference in results])
