@@ -7,6 +7,7 @@ import numpy as np
 
 from torusweep.errors import whole_number
 from torusweep.kernels import events
+from torusweep.models.contact import touches
 from torusweep.models.model import Model
 
 #: On each side of the section.
@@ -88,6 +89,14 @@ class Connection:
     @property
     def periapsis_km(self) -> float:
         return self.periapsis * self.model.length_km
+
+    @property
+    def impacts(self) -> bool:
+        """Whether it passes under the surface of the smaller body."""
+        model, body = self.model, self.model.secondary
+        if not model.bodies or self.periapsis >= model.surface(body).outer_radius:
+            return False
+        return not body.axes_km or touches(model, body, *self._segments)
 
     def trajectory(self, samples: int = 800) -> tuple[np.ndarray, np.ndarray]:
         """The times, with the section at zero, and the states of the whole flight."""

@@ -14,8 +14,8 @@ from torusweep.connecting.correction import Leg, polish
 from torusweep.connecting.cuts import embedded, embedded_slopes
 from torusweep.connecting.search import leg_of
 from torusweep.errors import ConvergenceError, InputError, number, whole_number
-from torusweep.manifolds.arcs import radius_of
 from torusweep.manifolds.sections import Section
+from torusweep.models.contact import clearance
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
@@ -27,6 +27,8 @@ _STEPS = Steps(first=0.01, largest=0.08, smallest=5e-4)
 # A vector holds the two laps, the Jacobi constant in squared Hill radii, and the crossing.
 _ENERGY, _CROSSING = 2, slice(3, 9)
 _ENERGY_DIFFERENCE = 1e-5
+# A family that cannot go on is taken to have met the surface if its last member is this near it, in radii.
+_GRAZING = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +119,18 @@ class _Links(Problem[_Member]):
 
     def explain(self, refusal: Refusal, member: _Member, previous: _Member) -> Refusal:
         assert member.connection
-        if member.connection.periapsis < 1.2 * radius_of(self.model, self.model.secondary):
+        if self.model.bodies and _grazes(member.connection):
             return Refusal("impact", f"the connections reach the surface of the {self.model.secondary.name}")
         return refusal
+
+
+def _grazes(connection: Connection) -> bool:
+    model, body = connection.model, connection.model.secondary
+    surface = model.surface(body)
+    if not body.axes_km:
+        return connection.periapsis < (1 + _GRAZING) * surface.outer_radius
+    least = clearance(model, body, connection.trajectory()[1]).min()
+    return bool(least < _GRAZING * body.radius_km / model.length_km)
 
 
 class _Meeting:

@@ -13,7 +13,7 @@ from torusweep.connecting.correction import Leg, meet, polish
 from torusweep.connecting.cuts import embedded, sample_cuts
 from torusweep.connecting.index import Patches, approaches, intersections
 from torusweep.errors import InputError, number, whole_number
-from torusweep.manifolds.arcs import Bounds, radius_of
+from torusweep.manifolds.arcs import Bounds
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
 from torusweep.models.model import same_energy
@@ -154,5 +154,4 @@ def _distinct(found: Sequence[Connection], within: float) -> list[Connection]:
     places = [[*embedded(model, each.state), 0.01 * each.flight_time] for each in found]
     twins = KDTree(places).query_pairs(within, output_type="ndarray")
     later = set(twins.max(axis=1).tolist())
-    surface = radius_of(model, model.secondary) if model.bodies and not model.secondary.axes_km else 0.0
-    return [each for k, each in enumerate(found) if k not in later and each.periapsis >= surface]
+    return [each for k, each in enumerate(found) if k not in later and not each.impacts]

@@ -13,29 +13,16 @@ from torusweep.kernels import events
 from torusweep.kernels.flow import TOLERANCE
 from torusweep.kernels.integrator import Status
 from torusweep.manifolds.sections import Section
+from torusweep.models import contact
 from torusweep.models.model import Body, Model
 
 if TYPE_CHECKING:
     from torusweep.manifolds.manifold import Manifold
 
-# In Hill radii, the size given to a body whose own is not known.
-_POINT = 1e-3
-
-
-def radius_of(model: Model, body: Body) -> float:
-    radius = body.radius_km / model.length_km
-    return _POINT * model.hill_radius if math.isnan(radius) else radius
-
 
 def surface_of(model: Model, body: Body) -> events.Event:
-    """Its value is negative inside."""
-    axes = (
-        np.divide(body.axes_km, model.length_km)
-        if body.axes_km
-        else [radius_of(model, body)] * len(body.position)
-    )
-    terms = [(float(axes[0] / axis) ** 2, k, k) for k, axis in enumerate(axes)]
-    return events.Event((*terms, (-float(axes[0] ** 2), events.ONE, events.ONE)), body.position, 0, 1)
+    """The event that stops trajectories at a body, as `contact.stopping_event` describes it."""
+    return contact.stopping_event(model, body)
 
 
 def scattered(
@@ -143,6 +130,10 @@ def shoot(
             [*stops, replace(section.event, stop_after=0 if section.half or bounds.after else bounds.cuts)],
             [*fates, "section"],
         )
+    # Where a body's stop is not its surface, its entries lead to the contact. They come last, and stop nothing.
+    searched = [body for body in bodies if not contact.is_quadric(model, body)]
+    entries = [contact.entry_event(model, body, manifold.direction) for body in searched]
+    when = manifold.timing(points)
     starts, start_tangents = manifold.starts(points, tangents)
     starts[:, model.size // 2 :] *= 1 + errors
     duration = manifold.direction * bounds.duration
@@ -150,13 +141,14 @@ def shoot(
         starts,
         duration,
         stm=start_tangents if tangents else False,
-        events=stops,
+        events=[*stops, *entries],
         tolerance=bounds.tolerance,
-        **manifold.timing(points),
+        **when,
     )
     hits, count = flown.hits, len(points)
     last_event = np.zeros(count, int)
-    last_event[hits.trajectory] = hits.event
+    stopping = hits.event < len(stops)
+    last_event[hits.trajectory[stopping]] = hits.event[stopping]
     stopped = flown.status == Status.STOPPED_BY_EVENT
     outcome = np.where(
         stopped,
@@ -166,14 +158,22 @@ def shoot(
     outcome = outcome.astype("U7")
     names = np.array([*(body.name for body in bodies), "", ""])[np.where(stopped, last_event, -1)]
     ends, times = flown.states.copy(), flown.time.copy()
+    for entry, body in enumerate(searched, start=len(stops)):
+        contact_times, contacts = contact.first_contacts(model, body, starts, flown, entry, **when)
+        sooner = np.abs(contact_times) <= np.abs(times)
+        ends[sooner] = contacts[sooner]
+        times[sooner] = contact_times[sooner]
+        outcome[sooner] = "impact"
+        names[sooner] = body.name
 
     shape = (count, bounds.cuts if section else 0)
     crossings, crossing_times = np.full((*shape, starts.shape[1]), np.nan), np.full(shape, np.nan)
     slopes = np.full((*crossings.shape, manifold.dimension * tangents), np.nan)
     if section:
-        kept = np.flatnonzero(
-            (hits.event == len(stops) - 1) & section.counts(hits.states) & (np.abs(hits.time) >= bounds.after)
+        in_flight = (np.abs(hits.time) >= bounds.after) & (
+            np.abs(hits.time) <= np.abs(times[hits.trajectory])
         )
+        kept = np.flatnonzero((hits.event == len(stops) - 1) & section.counts(hits.states) & in_flight)
         order = np.arange(len(kept)) - np.searchsorted(hits.trajectory[kept], hits.trajectory[kept])
         kept, order = kept[order < bounds.cuts], order[order < bounds.cuts]
         at = hits.trajectory[kept], order
@@ -188,8 +188,8 @@ def shoot(
             "",
         )
     # A source that dips under a surface has starts inside the body.
-    for body, surface in zip(bodies, stops, strict=False):
-        inside = Section(surface).linearised(starts)[0] < 0
+    for body in bodies:
+        inside = contact.clearance(model, body, starts, **when) < 0
         ends[inside], times[inside], outcome[inside], names[inside] = starts[inside], 0.0, "buried", body.name
         crossings[inside], crossing_times[inside] = np.nan, np.nan
     return Arcs(manifold, points, starts, ends, times, outcome, names, crossings, crossing_times, slopes)

@@ -1,10 +1,14 @@
 """When arcs leave their source, and how they meet a surface."""
 
+import math
+
 import numpy as np
 
-from torusweep.errors import number
+from torusweep.errors import InputError, number
 from torusweep.manifolds.arcs import Arcs
-from torusweep.models.model import Model
+from torusweep.models.model import Body, Model
+from torusweep.models.shaped import Shaped
+from torusweep.models.zonal import Zonal
 
 _SAMPLES = 300
 # In Hill radii. Richmond takes 1e-3 for the Moon, 5e-5 for the Earth and 1e-5 for Mars.
@@ -42,29 +46,63 @@ def _lever(model: Model) -> float:
 
 
 def impacts(arcs: Arcs) -> dict[str, np.ndarray]:
-    """Of the arcs that hit a body, or on a stable manifold rise from it: their numbers, sites and velocities.
+    """Where and how arcs hit a body, or on a stable manifold rise from it.
 
-    Sites and speeds are in the rotating frame, in which a synchronous moon is at rest. Longitude runs east from
-    the point that faces the other body. The angle is above the horizontal, and the inclination that of the
-    inertial orbit about the body.
+    Parameters
+    ----------
+    arcs
+        From `Manifold.arcs`.
+
+    Returns
+    -------
+    dict of arrays, with an element for each impact
+        `arc` is its number among the arcs, and `body` the name of what it hits. `latitude_deg` and
+        `longitude_deg` give the direction of the site from the body's centre. Longitude runs east from the point
+        that faces the other body, or from +x on a body that spins alone; it is NaN in the zonal problem.
+        `speed_mps` is relative to the rotating frame, or to the body if that has a shape and rocks in the frame.
+        `angle_deg` is between that velocity and the surface at the site, which on a mesh is the face that is hit.
+        `inclination_deg` is that of the inertial orbit about the body.
     """
-    model, hit = arcs.manifold.model, np.flatnonzero(arcs.fates == "impact")
-    centres = {body.name: body.xyz for body in model.bodies}
+    if not isinstance(arcs, Arcs):
+        raise InputError(f"impacts are those of Manifold.arcs(), not of {type(arcs).__name__}")
+    model = arcs.manifold.model
+    hit = np.flatnonzero(arcs.fates == "impact")
     names = arcs.bodies[hit]
-    ends = model.widened(arcs.ends[hit])
-    position = ends[:, :3] - np.reshape([centres[name] for name in names], (-1, 3))
-    velocity = ends[:, 3:]
-    radius, speed = np.linalg.norm(position, axis=1), np.linalg.norm(velocity, axis=1)
-    facing = np.where(names == model.secondary.name, -1, 1)
-    momentum = np.cross(position, velocity + np.cross([0, 0, model.spin], position))
+    phases = arcs.manifold.timing(arcs.points).get("phases", np.zeros((len(arcs), 1)))
+    states = np.empty((len(hit), 6))
+    normals = np.empty((len(hit), 3))
+    meridians = np.empty(len(hit))
+    for body in model.bodies:
+        own = names == body.name
+        rows = hit[own]
+        if isinstance(model, Zonal):
+            states[own] = model.lift(arcs.ends[rows])
+        else:
+            states[own] = model.body_fixed(body, arcs.ends[rows], arcs.times[rows], phases[rows])
+        normals[own] = model.surface(body).normals(states[own, :3])
+        meridians[own] = _prime_meridian(model, body)
+    position, velocity = np.split(states, 2, axis=1)
+    x, y, z = position.T
+    speed = np.linalg.norm(velocity, axis=1)
+    descent = np.abs((normals * velocity).sum(axis=1))
+    rotation = np.outer(model.body_spin(arcs.times[hit], phases[hit]), [0, 0, 1])
+    momentum = np.cross(position, velocity + np.cross(rotation, position))
     return {
         "arc": hit,
         "body": names,
-        "latitude_deg": np.degrees(np.arcsin(position[:, 2] / radius)),
-        "longitude_deg": np.degrees(np.arctan2(facing * position[:, 1], facing * position[:, 0])),
+        "latitude_deg": np.degrees(np.arctan2(z, np.hypot(x, y))),
+        "longitude_deg": np.degrees(np.arctan2(meridians * y, meridians * x)),
         "speed_mps": speed * model.speed_mps,
-        "angle_deg": np.degrees(
-            np.arcsin(np.clip(np.abs((position * velocity).sum(axis=1)) / (radius * speed), 0, 1))
-        ),
+        "angle_deg": np.degrees(np.arcsin(np.minimum(descent / speed, 1))),
         "inclination_deg": np.degrees(np.arctan2(np.hypot(*momentum.T[:2]), momentum[:, 2])),
     }
+
+
+def _prime_meridian(model: Model, body: Body) -> float:
+    """1 if longitude zero is on the body's +x axis, -1 if on its -x axis, and NaN if the model has no longitude."""
+    if isinstance(model, Zonal):
+        return math.nan
+    if isinstance(model, Shaped):
+        return -1.0 if model.settings.frame == "hill" else 1.0
+    # A planet is alone in its model, and in the others the larger body lies along -x from the smaller.
+    return -1.0 if body.name == model.secondary.name and not model.solid else 1.0

@@ -7,6 +7,21 @@ from torusweep.models.model import Model
 from torusweep.numerics.dense import lu_solver
 from torusweep.numerics.newton import Solve, newton
 
+# The search about a body: the azimuths of its seeds, and the radii along each at which the balance is looked for.
+_AZIMUTHS = np.radians(np.arange(0, 360, 10))
+_RADII = np.geomspace(1.0, 0.02, 64)
+# Seeds beside the body's extremities are this many times as far from its centre.
+_BESIDE = 1.02
+# Newton's method: iterations, and relative to the radius its differences, its longest step and a negligible one.
+_ITERATIONS = 40
+_DIFFERENCE, _LONGEST_STEP, _NEGLIGIBLE = 1e-6, 0.1, 1e-12
+# About a body of revolution the equilibria form a ring, along which the Jacobian is this near to singular.
+_SINGULAR = 1e-8
+# Far from a mesh, rounding in its gravity comes within a factor of a hundred of this acceleration.
+_AT_REST = 1e-8
+# Equilibria closer together than this, in the model's unit of length, are one.
+_SAME_POINT = 1e-5
+
 
 def field_jacobian(model: Model, state: np.ndarray) -> np.ndarray:
     """By central differences."""
@@ -32,3 +47,72 @@ def equilibrium_near(model: Model, position: np.ndarray) -> np.ndarray:
     if not result.converged:
         raise ConvergenceError(f"{model!r} has no equilibrium near {np.round(position, 6).tolist()}")
     return result.z
+
+
+def exterior_equilibria(model: Model) -> np.ndarray:
+    """The positions of rest outside the model's body, one a row, beyond which a particle at rest is flung out.
+
+    The body is at the origin of a frame in which GM and the rate are one. Newton's method starts all round it:
+    at the outermost balance of the radial forces, and beside each extremity, where a slender body's points hide.
+    It works in cylindrical coordinates, because round a nearly round body the forces nearly balance on a circle.
+    """
+    surface = model.surface(model.secondary)
+    ring = np.column_stack([np.ones(len(_AZIMUTHS)), _AZIMUTHS, np.zeros(len(_AZIMUTHS))])
+    ring[:, 0] = _outermost_attraction(model, ring)
+    vertices = surface.triangles.reshape(-1, 3)
+    extreme = {int((vertices[:, :2] @ [np.cos(angle), np.sin(angle)]).argmax()) for angle in _AZIMUTHS}
+    x, y, z = _BESIDE * vertices[sorted(extreme)].T
+    seeds = np.vstack([ring[ring[:, 0] > 0], np.column_stack([np.hypot(x, y), np.arctan2(y, x), z])])
+
+    places = _settled(model, seeds)
+    places = places[np.abs(_cylindrical_acceleration(model, places)).max(axis=1) < _AT_REST]
+    # This leaves out a point in the gap between two lobes.
+    places = places[places[:, 0] > _RADII[1] * _outermost_attraction(model, places)]
+    positions = _cartesian(places)
+    # A symmetric body's points lie exactly on its planes of symmetry.
+    positions[np.abs(positions) < _NEGLIGIBLE] = 0.0
+    positions = positions[surface.clearance(positions) > 0]
+    same = np.linalg.norm(positions[:, None] - positions, axis=2) < _SAME_POINT
+    return positions[~np.tril(same, -1).any(axis=1)]
+
+
+def _cartesian(places: np.ndarray) -> np.ndarray:
+    radius, azimuth, z = np.moveaxis(places, -1, 0)
+    return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z], axis=-1)
+
+
+def _cylindrical_acceleration(model: Model, places: np.ndarray) -> np.ndarray:
+    """Of a particle at rest at each (radius, azimuth, z), along those three directions."""
+    positions = _cartesian(places)
+    rates = model.flow.field(np.concatenate([positions, np.zeros_like(positions)], axis=-1))
+    in_plane = (rates[..., 3] + 1j * rates[..., 4]) * np.exp(-1j * places[..., 1])
+    return np.stack([in_plane.real, in_plane.imag, rates[..., 5]], axis=-1)
+
+
+def _outermost_attraction(model: Model, places: np.ndarray) -> np.ndarray:
+    """At the azimuth and the height of each place, the greatest radius tried at which gravity wins; or zero."""
+    # A unit of length from the body, gravity is under one and the centrifugal acceleration over.
+    radii = (model.surface(model.secondary).outer_radius + 1) * _RADII
+    rays = np.repeat(places[:, None], len(radii), axis=1)
+    rays[..., 0] = radii
+    return np.where(_cylindrical_acceleration(model, rays)[..., 0] < 0, radii, 0.0).max(axis=1)
+
+
+def _settled(model: Model, seeds: np.ndarray) -> np.ndarray:
+    """Where damped Newton steps take each seed."""
+    places = seeds.copy()
+    moving = np.arange(len(places))
+    for _ in range(_ITERATIONS):
+        radii = places[moving, 0]
+        scales = np.column_stack([radii, np.ones(len(radii)), radii])
+        probes = places[moving, None] + _DIFFERENCE * np.eye(4, 3, k=-1) * scales[:, None]
+        # On an edge of a mesh the field is NaN. Such a seed stays there, and is dropped.
+        accelerations = np.nan_to_num(_cylindrical_acceleration(model, probes))
+        jacobians = (accelerations[:, 1:] - accelerations[:, :1]).swapaxes(1, 2) / _DIFFERENCE
+        steps = -np.einsum("kij,kj->ki", np.linalg.pinv(jacobians, _SINGULAR), accelerations[:, 0])
+        sizes = np.abs(steps).max(axis=1, keepdims=True)
+        places[moving] += scales * steps * _LONGEST_STEP / np.maximum(sizes, _LONGEST_STEP)
+        moving = moving[sizes[:, 0] > _NEGLIGIBLE]
+        if not len(moving):
+            break
+    return places

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from torusweep.errors import InputError
+from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
@@ -22,13 +23,16 @@ Guess = tuple[Sequence[float], float]
 SECONDS_PER_DAY = 86400.0
 # In squared Hill radii, a difference of Jacobi constant that is taken for rounding.
 _SAME_ENERGY = 2e-5
+# In Hill radii, the size given to a body whose own is not known.
+_UNKNOWN_RADIUS = 1e-3
 
 
 @dataclass(frozen=True)
 class Body:
     """A body at rest in the model's frame. `radius_km` is NaN where it is not known.
 
-    One with `axes_km` is no point mass, and its surface is taken to be that ellipsoid.
+    One with `axes_km` is no point mass: it is that ellipsoid, or else a `mesh` with those half-extents. Its
+    `radius_km` is that of a sphere of the same volume. `Model.surface` gives the surface of any body.
     """
 
     name: str
@@ -36,6 +40,7 @@ class Body:
     radius_km: float = math.nan
     gm: float = 1.0
     axes_km: tuple[float, ...] = ()
+    mesh: MeshSurface | None = field(default=None, compare=False, repr=False)
 
     @property
     def xyz(self) -> np.ndarray:
@@ -80,6 +85,11 @@ class Model(ABC):
         """The settings of a model that is given these keys."""
         return cls.Settings
 
+    @classmethod
+    def restored(cls, **settings: Any) -> Self:
+        """The model of a stored `spec`. It is spared any check of plausibility, so that every catalog opens."""
+        return cls(**settings)
+
     @property
     @abstractmethod
     def equations(self) -> Callable[[], "Equations"]:
@@ -108,7 +118,7 @@ class Model(ABC):
         """The same model with other settings. Another body, system or mesh brings its own constants."""
         own = self.spec()
         stale = {name for key, value in settings.items() for name in self._outdated_by(key, value)}
-        return type(self)(**{key: own[key] for key in own if key not in {"kind", *stale}} | settings)
+        return self.restored(**{key: own[key] for key in own if key not in {"kind", *stale}} | settings)
 
     def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
         """The settings that no longer hold once this one is given."""
@@ -136,6 +146,27 @@ class Model(ABC):
     @property
     def bodies(self) -> list[Body]:
         return [self.secondary]
+
+    def surface(self, body: Body) -> Surface:
+        """A body's surface, in the mean unit of length. One of unknown size is a sphere of 1e-3 Hill radii."""
+        if body.mesh is not None:
+            return body.mesh
+        axes = np.divide(body.axes_km or [body.radius_km] * 3, self.length_km)
+        return EllipsoidSurface(np.where(np.isnan(axes), _UNKNOWN_RADIUS * self.hill_radius, axes))
+
+    def body_fixed(
+        self, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
+    ) -> np.ndarray:
+        """States of six components from a body's centre, in the axes of its surface and in the mean units.
+
+        Those axes are the frame's, unless the body has a shape and rocks in an elliptic frame.
+        """
+        relative = self.widened(states) - np.append(body.xyz, np.zeros(3))
+        return self.unpulsated(relative, start, phases) if self.eccentricity else relative
+
+    def body_spin(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """The rate at which the axes of `body_fixed` turn about z, in the mean unit of time."""
+        return self.spin * self.anomaly_rate(start, phases)
 
     @property
     def hill_radius(self) -> float:
@@ -178,6 +209,10 @@ class Model(ABC):
 
     def true_anomaly(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
         return self.anomaly + np.asarray(phases)[..., 0] + start
+
+    def anomaly_rate(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """The rate of the model's time over that of true time: one, unless the frame follows an ellipse."""
+        return math.sqrt(1 - self.eccentricity**2) / self.stretch(start, phases) ** 2
 
     def stretch(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
         """The unit of length at a time, over its mean `length_km`."""

@@ -31,10 +31,10 @@ def model_class(kind: str) -> type[Model]:
 
 
 def build_model(spec: Mapping[str, Any]) -> Model:
-    """The model of a survey's `[model]` table, or of `Model.spec()`."""
+    """The model of `Model.spec()`, as a catalog or a task holds it."""
     settings = dict(spec)
     cls = model_class(settings.pop("kind", "cr3bp"))
     known = cls.settings_for(settings).model_fields
     for key in settings:
         require_choice("model setting", key, known)
-    return cls(**settings)
+    return cls.restored(**settings)

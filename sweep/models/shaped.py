@@ -6,18 +6,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from torusweep.errors import InputError
 from torusweep.kernels import events
-from torusweep.models.equilibria import equilibrium_near
+from torusweep.models.equilibria import exterior_equilibria
 from torusweep.models.hill import SmallBody, SmallBodySettings
 from torusweep.models.model import Body, Forcing, Guess, Model, mean_from_true
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
 
-_DIRECTIONS = {1: (-1, 0, 0), 2: (1, 0, 0), 4: (0, 1, 0), 5: (0, -1, 0)}
+#: The half-axis by which each point lies, and its azimuth.
+_HALF_AXES = {1: ("-x", math.pi), 2: ("+x", 0.0), 4: ("+y", math.pi / 2), 5: ("-y", -math.pi / 2)}
+# An equilibrium further than this from a half-axis, in radians, does not take its number.
+_WIDEST_ANGLE = math.radians(75)
 
 
 def shaped_equations(field: str, elliptic: bool) -> "Equations":
@@ -87,10 +91,52 @@ class Shaped(SmallBody):
     def hill_radius(self) -> float:
         return (1 + 2 * self._tide) ** (-1 / 3)
 
+    def body_fixed(
+        self, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
+    ) -> np.ndarray:
+        relative = super().body_fixed(body, states, start, phases)
+        if not self.eccentricity:
+            return relative
+        # The body turns uniformly, so the frame leads it by the equation of the centre (Baresi 2017, Eq. 5.18).
+        turn = np.exp(1j * (self.true_anomaly(start, phases) - self.mean_anomaly(start, phases)))
+        x, y, z, vx, vy, vz = np.moveaxis(relative, -1, 0)
+        position = turn * (x + 1j * y)
+        velocity = turn * (vx + 1j * vy) + 1j * (self.anomaly_rate(start, phases) - 1) * position
+        return np.stack([position.real, position.imag, z, velocity.real, velocity.imag, vz], axis=-1)
+
+    def body_spin(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        return np.ones_like(self.true_anomaly(start, phases))
+
+    @cached_property
+    def _equilibria(self) -> np.ndarray:
+        return exterior_equilibria(self.unforced)
+
+    @property
+    def _point_numbers(self) -> tuple[int, ...]:
+        return (1, 2) if self._tide else (1, 2, 4, 5)
+
     def libration_point(self, point: int) -> np.ndarray:
-        if point not in _DIRECTIONS or (point > 2 and self._tide):
+        """The equilibrium outside the body that is nearest in azimuth to -x (point 1), +x (2), +y (4) or -y (5).
+
+        No two numbers name the same one. Raises `InputError` if the body has none there.
+        """
+        from scipy.optimize import linear_sum_assignment
+
+        numbers = self._point_numbers
+        if point not in numbers:
             raise InputError(f"this model has the points 1 and 2, and 4 and 5 if it spins; not {point!r}")
-        return equilibrium_near(self.unforced, self.hill_radius * np.array(_DIRECTIONS[point]))
+        found = self._equilibria
+        wanted = np.array([_HALF_AXES[number][1] for number in numbers])
+        angles = np.abs(np.angle(np.outer(np.exp(-1j * wanted), found[:, 0] + 1j * found[:, 1])))
+        for row, column in zip(*linear_sum_assignment(np.minimum(angles, _WIDEST_ANGLE)), strict=True):
+            if numbers[row] == point and angles[row, column] < _WIDEST_ANGLE:
+                return found[column].copy()
+        places = ((found * self.length_km).round(3) + 0.0).tolist()
+        others = f"those outside it are at {places} km" if places else "it has none outside it at all"
+        raise InputError(
+            f"there is no point {point}: no equilibrium lies outside {self._name} on its {_HALF_AXES[point][0]} "
+            f"side, and {others}. A lower rate_rad_s or a higher gm_km3_s2 moves them outwards"
+        )
 
     def guesses(self, family: str) -> list[Guess]:
         """A Kepler circle. Retrograde, it blends into the distant epicycle of Hill's problem."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from torusweep.errors import InputError, number
 from torusweep.kernels import events
+from torusweep.models.contact import touches
 from torusweep.models.model import Body, Model
 from torusweep.orbits.floquet import CentreMode, centre_modes, normal_block, normal_modes, stability_index
 from torusweep.orbits.loop import Loop
@@ -141,11 +142,16 @@ class Orbit:
         return any(map(self.hits, self.model.bodies))
 
     def hits(self, body: Body) -> bool:
-        nearest = self.distance_range(body)[0] * self.model.length_km
-        if not body.axes_km or not min(body.axes_km) < nearest < max(body.axes_km):
-            return nearest < body.radius_km
-        places = (self.trajectory(400)[:, :3] - body.position) * self.model.length_km / body.axes_km
-        return bool((places**2).sum(axis=1).min() < 1)
+        """Whether it passes under the surface of this body: its sphere, its ellipsoid or its mesh."""
+        nearest = self.distance_range(body)[0]
+        if not body.axes_km:
+            return nearest * self.model.length_km < body.radius_km
+        surface = self.model.surface(body)
+        if nearest > surface.outer_radius:
+            return False
+        return nearest < surface.inner_radius or touches(
+            self.model, body, self.loop.nodes, self.loop.spans * self.period
+        )
 
     @property
     def periapsis(self) -> float:

@@ -81,9 +81,11 @@ IMPACTS = Table(
         *_TIME,
         text("body", "body"),
         Column("latitude_deg", "latitude", "degree"),
-        Column("longitude_deg", "longitude east of the point facing the other body", "degree"),
+        Column(
+            "longitude_deg", "longitude east of the point facing the other body, or of +x if alone", "degree"
+        ),
         Column("speed_mps", "speed in the rotating frame", "m/s"),
-        Column("angle_deg", "angle to the horizontal", "degree"),
+        Column("angle_deg", "angle to the surface", "degree"),
         Column("inclination_deg", "inertial inclination about the body", "degree"),
     ),
     summary=(

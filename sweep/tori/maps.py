@@ -7,7 +7,7 @@ import numpy as np
 
 from torusweep.errors import InputError, whole_number
 from torusweep.models.forced import FourBody
-from torusweep.models.model import Body
+from torusweep.models.model import Body, Model
 from torusweep.models.systems import SUN_RADIUS_KM
 from torusweep.models.zonal import Zonal
 from torusweep.tori.torus import Torus
@@ -39,40 +39,56 @@ class TorusMap:
 
 
 def torus_map(torus: Torus, along: int = 128, around: int = 64) -> TorusMap:
-    """Altitude, latitude and ground speed at the smaller body, and in a four-body model the eclipses too."""
+    """Altitude, latitude and ground speed at the smaller body, and in a four-body model the eclipses too.
+
+    The ground is the point of the body's sphere, ellipsoid or mesh that lies beneath, towards its centre.
+
+    Parameters
+    ----------
+    torus
+        In any model.
+    along, around
+        The numbers of points over θ0 and over θ1.
+    """
     if not isinstance(torus, Torus):
         raise InputError(f"a map belongs to a torus, not to {type(torus).__name__}")
     along, around = whole_number("along", along, 2), whole_number("around", around, 2)
     model, body = torus.model, torus.model.secondary
     theta0, theta1 = 2 * np.pi * np.indices((along, around)) / np.array([along, around])[:, None, None]
     others = np.zeros(len(torus.rho) - 1)
-    in_space = model.lift if isinstance(model, Zonal) else model.widened
-    states = in_space(torus.states(theta0, theta1, *others)) - np.append(body.xyz, np.zeros(3))
+    states = torus.states(theta0, theta1, *others)
     times = theta0 / torus.omega0
     angles = (
         np.stack(np.broadcast_arrays(theta1, *others), axis=-1) - times[..., None] * torus.frequencies[1:]
     )
-    position, velocity = np.split(model.unpulsated(states, **torus.timing(angles, times)), 2, axis=-1)
-    distance = np.linalg.norm(position, axis=-1)
-    up = position / distance[..., None]
-    ground_km = 1 / np.linalg.norm(up / (body.axes_km or body.radius_km), axis=-1)
-    fields = {
-        "theta0": theta0,
-        "theta1": theta1,
-        "altitude_km": distance * model.length_km - ground_km,
-        "latitude_deg": np.degrees(np.arcsin(up[..., 2])),
-        "ground_speed_mps": np.linalg.norm(np.cross(up, velocity), axis=-1)
-        / distance
-        * 1e3
-        * ground_km
-        / model.time_s,
-    }
+    if isinstance(model, Zonal):
+        relative = model.lift(states)
+    else:
+        relative = model.body_fixed(body, states, **torus.timing(angles, times))
+    over_the_ground = _over_the_ground(model, body, relative.reshape(-1, 6))
+    fields = {"theta0": theta0, "theta1": theta1}
+    fields |= {name: values.reshape(along, around) for name, values in over_the_ground.items()}
     if not isinstance(model, FourBody) or len(torus.rho) > 1 or math.isnan(model.time_s * body.radius_km):
         return TorusMap(fields, -1, math.nan)
     if model.primary.name == "Sun":
         # The fourth body is then some other perturber, and gives no light.
         return TorusMap(fields, -1, math.nan)
     return _with_eclipses(torus, model, fields)
+
+
+def _over_the_ground(model: Model, body: Body, states: np.ndarray) -> dict[str, np.ndarray]:
+    """The altitude at body-fixed states, and the latitude and the horizontal speed of the point beneath each."""
+    surface = model.surface(body)
+    position, velocity = np.split(states, 2, axis=1)
+    x, y, z = position.T
+    angular_rate = np.linalg.norm(np.cross(position, velocity), axis=1) / (position**2).sum(axis=1)
+    # A body of unknown size has no ground.
+    unit_km = math.nan if math.isnan(body.radius_km) else model.length_km
+    return {
+        "altitude_km": surface.altitude(position) * unit_km,
+        "latitude_deg": np.degrees(np.arctan2(z, np.hypot(x, y))),
+        "ground_speed_mps": 1e3 * angular_rate * surface.ground_radius(position) * unit_km / model.time_s,
+    }
 
 
 def shadow(position: np.ndarray, sun: np.ndarray, body: Body, unit_km: np.ndarray) -> np.ndarray:

@@ -1,0 +1,178 @@
+"""Where trajectories first touch a body.
+
+The integrator's events are quadrics at rest in the frame. That serves for a sphere or an ellipsoid, but not for a
+mesh, nor for any body in a frame that pulsates. There, an event marks each entry into a sphere about the body, and
+from it the trajectory is followed in steps too short to reach the surface (Mirtich's conservative advancement).
+"""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from torusweep.kernels import events
+from torusweep.models.model import Body, Model
+
+if TYPE_CHECKING:
+    from torusweep.kernels.flow import Arcs
+
+# The spheres about a body and within it keep this far from its surface, relatively, so that they never touch it.
+_MARGIN = 1e-3
+# The shortest step, in outer radii. A corner that is clipped for less than this distance may be missed.
+_SHORTEST_STEP = 1e-5
+# Of the last step, which leave the contact uncertain by 1e-12 radii.
+_BISECTIONS = 24
+# No uniform body pulls harder than 1.03 times a sphere of its volume. The rest is for the elliptic frame's terms.
+_GRAVITY_BOUND = 2.0
+
+
+def is_quadric(model: Model, body: Body) -> bool:
+    """Whether `stopping_event` is the body's very surface."""
+    return body.mesh is None and not model.eccentricity
+
+
+def stopping_event(model: Model, body: Body) -> events.Event:
+    """The event that ends trajectories at a body: its surface if that `is_quadric`, and else a sphere under it."""
+    surface = model.surface(body)
+    if not is_quadric(model, body):
+        return events.impact(body.position, (1 - _MARGIN) * surface.inner_radius / (1 + model.eccentricity))
+    if not body.axes_km:
+        return events.impact(body.position, surface.outer_radius)
+    axes = np.divide(body.axes_km, model.length_km)
+    terms = [(float(axes[0] / axis) ** 2, k, k) for k, axis in enumerate(axes)]
+    return events.Event((*terms, (-float(axes[0] ** 2), events.ONE, events.ONE)), body.position, 0, 1)
+
+
+def _envelope_radius(model: Model, body: Body) -> float:
+    """Of a sphere that holds the body at every phase."""
+    return (1 + _MARGIN) * model.surface(body).outer_radius / (1 - model.eccentricity)
+
+
+def entry_event(model: Model, body: Body, direction: int) -> events.Event:
+    """The entries into a sphere about the body, of trajectories that run forwards (1) or backwards (-1)."""
+    sphere = events.impact(body.position, _envelope_radius(model, body))
+    return replace(sphere, direction=-direction, stop_after=0)
+
+
+def clearance(
+    model: Model, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
+) -> np.ndarray:
+    """`Surface.clearance` at the model's own states: negative under the surface."""
+    return model.surface(body).clearance(model.body_fixed(body, states, start, phases)[:, :3])
+
+
+@dataclass
+class _Passes:
+    """Trajectories near a body, one a row: their states at `times`, and the phases of any forcing at time zero."""
+
+    model: Model
+    body: Body
+    states: np.ndarray
+    times: np.ndarray
+    phases: np.ndarray
+
+    def ahead(self, rows: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states and the clearances of some rows after these steps in time."""
+        when: dict[str, Any] = {"phases": self.phases[rows]} if self.model.forcing else {}
+        states = self.model.flow.propagate(self.states[rows], steps, start=self.times[rows], **when).states
+        return states, clearance(self.model, self.body, states, self.times[rows] + steps, self.phases[rows])
+
+    def move(self, rows: np.ndarray, steps: np.ndarray, states: np.ndarray) -> None:
+        self.states[rows] = states
+        self.times[rows] += steps
+
+    def time_to_cover(self, rows: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """A time in which no row can move further than its distance, as seen from the body."""
+        model, when = self.model, (self.times[rows], self.phases[rows])
+        relative = model.body_fixed(self.body, self.states[rows], *when)
+        radii = np.linalg.norm(relative[:, :3], axis=1)
+        speeds = np.linalg.norm(relative[:, 3:], axis=1)
+        mean_radius = np.fmax(self.body.radius_km / model.length_km, model.surface(self.body).inner_radius)
+        # Gravity, and then the Coriolis and the tidal accelerations.
+        accelerations = _GRAVITY_BOUND * self.body.gm / mean_radius**2 + 2 * speeds + 3 * radii
+        true_times = 2 * distances / (speeds + np.sqrt(speeds**2 + 2 * accelerations * distances))
+        return true_times * model.anomaly_rate(*when)
+
+    def advance_to_contact(self, end_times: np.ndarray, direction: int) -> np.ndarray:
+        """Move each row on until it touches the surface, leaves the body or runs out of time. Gives which touch."""
+        model, body = self.model, self.body
+        shortest = _SHORTEST_STEP * model.surface(body).outer_radius
+        envelope = _envelope_radius(model, body)
+        clearances = clearance(model, body, self.states, self.times, self.phases)
+        buried = clearances < 0
+        last_steps = np.zeros(len(self.times))
+        rows = np.flatnonzero(~buried)
+        while len(rows):
+            left = direction * (end_times[rows] - self.times[rows])
+            allowed = self.time_to_cover(rows, np.maximum(clearances[rows], shortest))
+            steps = direction * np.minimum(allowed, left)
+            states, clearances[rows] = self.ahead(rows, steps)
+            under = clearances[rows] < 0
+            last_steps[rows[under]] = steps[under]
+            self.move(rows[~under], steps[~under], states[~under])
+            near = np.linalg.norm(states[:, : len(body.position)] - body.position, axis=1) < envelope
+            rows = rows[~under & near & (allowed < left)]
+        crossing = np.flatnonzero(last_steps)
+        self._bisect(crossing, last_steps[crossing])
+        return buried | (last_steps != 0)
+
+    def _bisect(self, rows: np.ndarray, steps: np.ndarray) -> None:
+        """Move rows up to the surface, which each crosses within its step."""
+        for _ in range(_BISECTIONS if len(rows) else 0):
+            steps = steps / 2
+            states, clearances = self.ahead(rows, steps)
+            outside = clearances >= 0
+            self.move(rows[outside], steps[outside], states[outside])
+
+
+def first_contacts(
+    model: Model, body: Body, starts: np.ndarray, flown: "Arcs", entry: int, phases: ArrayLike = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The time and the state at which each trajectory first touches a body; NaN for one that does not.
+
+    Parameters
+    ----------
+    starts
+        The states at time zero, one a row. One under the surface touches at once.
+    flown
+        Their propagation, all in one direction of time.
+    entry
+        The number of the body's `entry_event` among the events of that propagation.
+    phases
+        Those of any forcing at time zero.
+    """
+    hits = flown.hits
+    entered = hits.event == entry
+    distances = np.linalg.norm(starts[:, : len(body.position)] - body.position, axis=1)
+    within = np.flatnonzero(distances <= _envelope_radius(model, body))
+    owners = np.concatenate([within, hits.trajectory[entered]])
+    passes = _Passes(
+        model,
+        body,
+        states=np.concatenate([starts[within], hits.states[entered]]),
+        times=np.concatenate([np.zeros(len(within)), hits.time[entered]]),
+        phases=np.broadcast_to(phases, (len(starts), max(len(model.forcing), 1)))[owners],
+    )
+    direction = -1 if (flown.time < 0).any() else 1
+    touching = np.flatnonzero(passes.advance_to_contact(flown.time[owners], direction))
+    # Each trajectory's passes are in order, so its first to touch is its first here.
+    trajectories, first = np.unique(owners[touching], return_index=True)
+    times = np.full(len(starts), np.nan)
+    states = np.full(starts.shape, np.nan)
+    times[trajectories] = passes.times[touching[first]]
+    states[trajectories] = passes.states[touching[first]]
+    return times, states
+
+
+def touches(model: Model, body: Body, starts: np.ndarray, durations: ArrayLike, **when: Any) -> bool:
+    """Whether any of these trajectories, followed forwards from `starts`, meets the body's surface.
+
+    `when` holds the `phases` of any forcing, as `Torus.timing` gives them.
+    """
+    stop = stopping_event(model, body)
+    if is_quadric(model, body):
+        hits = model.flow.propagate(starts, durations, events=[stop], **when).hits
+        return bool(len(hits.time) or (clearance(model, body, starts) < 0).any())
+    flown = model.flow.propagate(starts, durations, events=[entry_event(model, body, 1), stop], **when)
+    return bool(np.isfinite(first_contacts(model, body, starts, flown, 0, **when)[0]).any())
