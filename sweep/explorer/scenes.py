@@ -52,6 +52,11 @@ def _drawn(model: Model, groups: list[Lines], positions_only: bool = False) -> R
         {"name": body.name, "at": placed(body.xyz), "radius": float(np.nan_to_num(body.radius_km)) * in_km}
         for body in model.bodies
     ]
+    for mark, body in zip(marks, model.bodies, strict=True):
+        if body.axes_km:
+            surface = model.surface(body)
+            mark["radius"] = surface.outer_radius * scale
+            mark["triangles"] = placed(surface.triangles + body.xyz)
     if isinstance(model, ThreeBody):
         marks += [{"name": f"L{k}", "at": placed(model.libration_point(k))} for k in range(1, 6)]
     lines = [

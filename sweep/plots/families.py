@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
@@ -17,10 +16,10 @@ from torusweep.catalogs.store import Location
 from torusweep.models.model import Body, Model
 from torusweep.models.three_body import ThreeBody
 from torusweep.plots.colors import line_colors
-from torusweep.plots.figures import INK, MUTED, axis_label, literal, new_figure, style_axes
+from torusweep.plots.figures import INK, axis_label, literal, new_figure, style_axes
 from torusweep.plots.members import Members, read_column, scalar_column, select_families
 from torusweep.plots.panels import MOST_TOGETHER, add_heading, add_legend, grid_shape
-from torusweep.plots.space import BODY, add_sphere, frame_space
+from torusweep.plots.space import add_body, add_silhouette, frame_space, reach_of, shape_of
 from torusweep.surveys.atlas import Atlas
 
 _ORBITS_IN_A_SCENE, _ORBITS_IN_A_PANEL = 48, 12
@@ -118,7 +117,7 @@ def _scene(atlas: Atlas, model_id: int, rows: np.ndarray, colors: np.ndarray) ->
         {f"L{k}": model.libration_point(k) for k in range(1, 6)} if isinstance(model, ThreeBody) else {}
     )
     points = {name: position for name, position in equilibria.items() if distance(position) < 0.15 * size}
-    rims = [np.add(body.xyz, side * _radius(model, body)) for body in bodies for side in (-1, 1)]
+    rims = [np.add(body.xyz, side * _reach(model, body)) for body in bodies for side in (-1, 1)]
     corners = np.array([low, high, *rims, *points.values()])
     middle, sides = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
     half = np.maximum(0.54 * sides, 0.15 * sides.max())
@@ -132,6 +131,10 @@ def _radius(model: Model, body: Body) -> float:
     return radius if math.isfinite(radius) else 0.0
 
 
+def _reach(model: Model, body: Body) -> np.ndarray:
+    return reach_of(_radius(model, body), shape_of(model, body))
+
+
 def _draw_views(figure: Figure, scene: _Scene) -> None:
     if scene.planar:
         _draw_projection(figure.add_subplot(), scene, 0, 1)
@@ -140,7 +143,7 @@ def _draw_views(figure: Figure, scene: _Scene) -> None:
     space: Any = figure.add_subplot(cells[:, 0], projection="3d", computed_zorder=False)
     space.add_collection3d(Line3DCollection(scene.curves, colors=scene.colors, linewidths=0.8))
     for body in scene.bodies:
-        add_sphere(space, body.xyz, _radius(scene.model, body))
+        add_body(space, body.xyz, _radius(scene.model, body), shape_of(scene.model, body))
     _mark(space, scene, [0, 1, 2])
     frame_space(space, scene.low, scene.high, "")
     for row, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
@@ -153,10 +156,7 @@ def _draw_projection(axes: Any, scene: _Scene, across: int, up: int) -> None:
         LineCollection([curve[:, plane] for curve in scene.curves], colors=scene.colors, linewidths=0.7)
     )
     for body in scene.bodies:
-        centre = body.xyz[across], body.xyz[up]
-        axes.add_patch(
-            Circle(centre, _radius(scene.model, body), facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3)
-        )
+        add_silhouette(axes, plane, body.xyz, _radius(scene.model, body), shape_of(scene.model, body))
     _mark(axes, scene, plane)
     axes.update_datalim([scene.low[plane], scene.high[plane]])
     axes.margins(0)
@@ -174,7 +174,7 @@ def _mark(axes: Any, scene: _Scene, shown: list[int]) -> None:
     style = {"color": INK, "fontsize": 8, "ha": "center", "zorder": 5}
     style["path_effects"] = [withStroke(linewidth=2, foreground="w")]
     named: list[np.ndarray] = []
-    places = [(body.name, body.xyz, _radius(scene.model, body), "o") for body in scene.bodies]
+    places = [(body.name, body.xyz, _reach(scene.model, body)[shown[-1]], "o") for body in scene.bodies]
     for name, position, radius, marker in [*places, *((n, p, 0.0, "+") for n, p in scene.points.items())]:
         place = np.array(position)[shown]
         off_plane = np.delete(np.array(position), shown).any() and 0 in shown

@@ -3,11 +3,15 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from numpy.typing import ArrayLike
 
+from torusweep.models.model import Body, Model
 from torusweep.plots.figures import FAINT, INK, MUTED
 
 BODY = "#c9cbce"
@@ -38,6 +42,46 @@ def add_sphere(axes: Any, centre: ArrayLike, radius: float) -> None:
     axes.add_collection3d(
         Poly3DCollection(quads, facecolors=shaded(quads, BODY, 1), linewidths=0, antialiased=False, zorder=3)
     )
+
+
+def shape_of(model: Model, body: Body, scale: float = 1.0) -> np.ndarray | None:
+    """The triangles of an ellipsoid or a mesh about its centre, times `scale`; None for a sphere."""
+    return model.surface(body).triangles * scale if body.axes_km else None
+
+
+def reach_of(radius: float, shape: np.ndarray | None) -> np.ndarray:
+    """How far a body extends from its centre along each axis."""
+    return np.full(3, np.nan_to_num(radius)) if shape is None else np.abs(shape).max(axis=(0, 1))
+
+
+def add_body(axes: Any, centre: ArrayLike, radius: float, shape: np.ndarray | None) -> None:
+    """To a view in 3-D: the triangles of `shape_of`, or without them a sphere."""
+    if shape is None:
+        add_sphere(axes, centre, radius)
+        return
+    triangles = np.add(shape, centre)
+    colors = shaded(triangles[:, [0, 1, 2, 2]], BODY, 1)
+    axes.add_collection3d(
+        Poly3DCollection(
+            triangles, facecolors=colors, linewidths=0, antialiased=False, rasterized=True, zorder=3
+        )
+    )
+
+
+def add_silhouette(
+    axes: Axes, plane: list[int], centre: ArrayLike, radius: float, shape: np.ndarray | None
+) -> None:
+    """The same body, projected on two of the axes."""
+    x, y = np.asarray(centre)[plane]
+    if shape is None:
+        axes.add_patch(Circle((x, y), radius, facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3))
+        return
+    triangles = list(shape[..., plane] + [x, y])
+    # The second layer covers the first but for its rim, which is left as the outline.
+    for color, width in ((MUTED, 1.5), (BODY, 0.5)):
+        axes.add_collection(
+            PolyCollection(triangles, color=color, linewidths=width, rasterized=True, zorder=3)
+        )
 
 
 def frame_space(axes: Any, low: np.ndarray, high: np.ndarray, unit: str) -> None:

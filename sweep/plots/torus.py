@@ -11,13 +11,12 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from torusweep.models.three_body import ThreeBody
 from torusweep.plots.figures import INK, MUTED, literal, new_figure, style_axes
-from torusweep.plots.space import BODY, add_sphere, frame_space, quads_of, shaded
+from torusweep.plots.space import add_body, add_silhouette, frame_space, quads_of, reach_of, shaded, shape_of
 
 if TYPE_CHECKING:
     from torusweep.tori.torus import Torus
@@ -33,6 +32,7 @@ class _Scene:
     grid: np.ndarray  # time × phase × 3, closed both ways
     body: str
     radius: float
+    shape: np.ndarray | None
     points: dict[str, np.ndarray]
     unit: str
     low: np.ndarray
@@ -65,7 +65,8 @@ def _scene(torus: Torus) -> _Scene:
     grid = thinned((model.widened(torus.surface(_SAMPLED_TIMES, _AROUND))[..., :3] - centre) * scale)
     grid = np.concatenate([grid, grid[:, :1]], axis=1)
     radius = body.radius_km if in_km else math.nan
-    reach = np.nan_to_num(radius)
+    shape = shape_of(model, body, scale)
+    reach = reach_of(radius, shape)
     low, high = np.minimum(grid.min((0, 1)), -reach), np.maximum(grid.max((0, 1)), reach)
 
     size, points = (high - low).max(), {}
@@ -78,7 +79,7 @@ def _scene(torus: Torus) -> _Scene:
     half = np.maximum(0.54 * (high - low), 0.2 * size)  # a flat torus still gets a box
     middle = (low + high) / 2
     unit = "km" if in_km else "nondimensional"
-    return _Scene(grid, literal(body.name), radius, points, unit, middle - half, middle + half)
+    return _Scene(grid, literal(body.name), radius, shape, points, unit, middle - half, middle + half)
 
 
 def thinned(grid: np.ndarray) -> np.ndarray:
@@ -101,7 +102,7 @@ def _draw_space(axes: Any, scene: _Scene) -> None:
         axes.plot(*curve.T, color="#12395a", lw=0.4, alpha=0.45)
     axes.plot(*scene.grid[0].T, color=CURVE, lw=1.8)
     if math.isfinite(scene.radius):  # on top, because a large torus wraps round the body and would hide it
-        add_sphere(axes, (0, 0, 0), scene.radius)
+        add_body(axes, (0, 0, 0), scene.radius, scene.shape)
     _mark(axes, scene, [0, 1, 2])
     frame_space(axes, scene.low, scene.high, scene.unit)
 
@@ -117,7 +118,7 @@ def _draw_projection(axes: Axes, scene: _Scene, across: int, up: int) -> None:
     axes.plot(*scene.grid[:, ::8, plane].transpose(2, 0, 1), color=SURFACE, lw=0.4, alpha=0.7)
     axes.plot(*scene.grid[0][:, plane].T, color=CURVE, lw=1.2)
     if math.isfinite(scene.radius):
-        axes.add_patch(Circle((0, 0), scene.radius, facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3))
+        add_silhouette(axes, plane, (0, 0, 0), scene.radius, scene.shape)
     _mark(axes, scene, plane)
     axes.update_datalim([scene.low[plane], scene.high[plane]])
     axes.set_aspect("equal", adjustable="datalim")
@@ -134,7 +135,7 @@ def _mark(axes: Any, scene: _Scene, shown: list[int]) -> None:
     if not scene.radius > size / 300:  # too small to see, or of unknown size
         axes.plot(*np.zeros((len(shown), 1)), marker="o", markersize=3, color=MUTED, zorder=4)
     beside = np.zeros(len(shown))
-    beside[-1] = np.nan_to_num(scene.radius) + 0.015 * size
+    beside[-1] = reach_of(scene.radius, scene.shape)[shown[-1]] + 0.015 * size
     style = {
         "color": INK,
         "fontsize": 9,

@@ -4,6 +4,12 @@ import { INK, MUTED, Surface, numeral, roundStep } from "./surface.js";
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 
+function unitNormal([a, b, c]) {
+  const [u, v] = [b, c].map((corner) => corner.map((value, k) => value - a[k]));
+  const normal = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]];
+  return normal.map((value) => value / Math.hypot(...normal));
+}
+
 export class Space extends Surface {
   show(scene) {
     const low = [Infinity, Infinity, Infinity], high = low.map((end) => -end);
@@ -57,7 +63,8 @@ export class Space extends Surface {
     for (const body of [...bodies, null]) {
       const depth = body ? dot(body.at, out) : Infinity;
       this.drawLines(project, (point) => dot(point, out) >= behind && dot(point, out) < depth);
-      if (body) this.drawBody(...project(body.at), Math.max(scale * body.radius, 2.5));
+      if (body?.triangles) this.drawShape(body.triangles, project, out);
+      else if (body) this.drawBody(...project(body.at), Math.max(scale * body.radius, 2.5));
       behind = depth;
     }
     for (const mark of scene.marks) {
@@ -98,6 +105,25 @@ export class Space extends Surface {
     context.beginPath();
     context.arc(x, y, radius, 0, 2 * Math.PI);
     context.fill();
+  }
+
+  // The faces that are turned to the viewer, the furthest first, each shaded by its slant.
+  drawShape(triangles, project, out) {
+    const { context } = this;
+    const faces = triangles.map((corners) => ({
+      corners,
+      facing: dot(unitNormal(corners), out),
+      depth: corners.reduce((sum, corner) => sum + dot(corner, out), 0),
+    }));
+    context.lineWidth = 0.5;
+    for (const { corners, facing } of faces.filter((face) => face.facing > 0).sort((a, b) => a.depth - b.depth)) {
+      context.fillStyle = context.strokeStyle = `hsl(215 6% ${46 + 44 * facing}%)`;
+      context.beginPath();
+      corners.forEach((corner) => context.lineTo(...project(corner)));
+      context.closePath();
+      context.fill();
+      context.stroke();
+    }
   }
 
   // The directions of the axes, and a bar for scale.
