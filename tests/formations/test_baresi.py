@@ -1,4 +1,4 @@
-"""Baresi (2017), chapter 4. His states are (r, z, r', z')."""
+"""Baresi (2017), chapter 4. The printed states are (r, z, r', z')."""
 
 import math
 from functools import cache
@@ -30,7 +30,7 @@ def through(chief, match, state, size, **search):
         xtol=1e-5,
         method="lm",
     )
-    # His own drifts match to 6e-6 degrees, which is worth 2e-5 in hz.
+    # The thesis's own drifts match to 6e-6 degrees, which is worth 2e-5 in hz.
     assert np.abs(fit.fun).max() < 5e-5
     return pairs(fit.x[0])
 
@@ -39,11 +39,17 @@ def test_1999_kw4():
     chief = ts.pseudo_circular(ts.Zonal(body="kw4", hz=0.5**0.5), -0.4)
     assert chief.period == pytest.approx(8.6871, abs=5e-5)
     state = [1.25989761907113, 0.0207767003772756, -0.00974737945454383, 0.705900859223141]
-    # Two values of hz match at this size, and his is the further from the chief's.
+    # Two values of hz match at this size, and Baresi's is the further from the chief's.
     assert ts.formation(chief, 0.012).deputy.model.parameters["hz"] ** 2 < 0.501
     assert through(chief, "drift", state, 0.012, near_hz=0.71).deputy.model.parameters[
         "hz"
     ] ** 2 == pytest.approx(0.5044, abs=1e-4)
+
+
+def test_the_chief_in_low_earth_orbit():
+    periods = ts.zonal_periods(ts.pseudo_circular(LEO, -float(LEO.jacobi(CHIEF)) / 2))
+    assert periods.nodal == pytest.approx(7.2251851, abs=2e-6)
+    assert math.degrees(periods.node_drift) == pytest.approx(-0.425624, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -65,4 +71,5 @@ def test_low_earth_orbit(match, period, drift):
     first, last = (
         np.linalg.norm(pair.relative_motion(month, 5000, start=k * month), axis=1).max() for k in (0, 11)
     )
-    assert last < 1.02 * first if match == "drift" else last > 2 * first
+    # Only the pair matched in drift is bounded. How fast the others part is a regression value.
+    assert last / first == pytest.approx({"energy": 3.6, "period": 3.0, "drift": 1.0}[match], rel=0.02)

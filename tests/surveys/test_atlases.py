@@ -78,8 +78,9 @@ def test_a_surface_holds_corrected_tori_or_nan(atlas):
 
 
 def test_any_torus_on_demand(atlas):
-    """Lujan's (2023) starting torus; its Jacobi constant is a separate program's."""
-    assert round(atlas.torus_at(1.946982196701564, 0.590131700668313).jacobi, 7) == 3.0399595
+    """Lujan's (2023) starting torus. Its Jacobi constant is not printed, and is a regression value."""
+    torus = atlas.torus_at(1.946982196701564, 0.590131700668313)
+    assert round(torus.jacobi, 7) == 3.0399595 and scipy_error(torus) < 1e-9
     found = json.loads(torusweep("torus", str(atlas.path), "jacobi=3.05", "omega0=1.95", "--json").stdout)
     assert (found["jacobi"], found["omega0"], len(found["curve"])) == pytest.approx(
         (3.05, 1.95, found["nodes"])

@@ -1,15 +1,15 @@
 """Tori that others have published."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support.jpl import DATA
 from support.tori import interpolate, lujan_halo, scipy_error
 
 import torusweep as ts
 
-PUBLIC_TORUS = Path(__file__).parents[3] / "shared/data/tori/earth-moon_quasi_nrho.json"
+PUBLIC_TORUS = DATA / "tori/earth-moon_quasi_nrho.json"
 MOON_RADIUS = 0.00452
 
 
@@ -36,9 +36,12 @@ def test_lujan_2023_jacobi_constants(halo, omega0, omega1, jacobi):
 def test_lujan_2023_tori_on_either_side_of_the_lunar_surface():
     above, below = (ts.torus_at(lujan_halo(4.1666), 4.1666, omega1) for omega1 in (0.534878, 0.5346046))
     assert below.periapsis < MOON_RADIUS < above.periapsis
+    assert (below.periapsis_km, above.periapsis_km) == pytest.approx((1716, 1745), abs=1)
 
 
-@pytest.mark.skipif(not PUBLIC_TORUS.exists(), reason="the public torus is not beside this checkout")
+@pytest.mark.skipif(
+    not PUBLIC_TORUS.exists(), reason="TORUSWEEP_REFERENCE_DATA names no copy of the public torus"
+)
 def test_public_quasi_nrho():
     """The torus in GMOS/orbits.mat of the repository shin091602/susumu_julia_library."""
     data = json.loads(PUBLIC_TORUS.read_text())
