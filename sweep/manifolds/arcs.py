@@ -64,7 +64,7 @@ class Bounds:
         )
         duration = enough if duration is None else number("duration", duration, positive=True)
         return cls(
-            section,
+            section and section.within(manifold.model),
             cuts,
             duration,
             None if escape in (None, math.inf) else number("escape", escape, positive=True),

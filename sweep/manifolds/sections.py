@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Self
 
@@ -22,6 +22,8 @@ class Section:
     event: events.Event
     half: tuple[float, ...] = ()
     centre: tuple[float, ...] = ()
+    #: Whether the event numbers the components as `AXES` does, even in a model of four states.
+    six_components: bool = field(default=False, compare=False)
 
     @classmethod
     def plane(cls, normal: str | Sequence[float], level: float = 0.0, direction: int = 0) -> Self:
@@ -38,7 +40,9 @@ class Section:
             raise InputError(
                 "a plane needs a normal of up to six numbers, not all zero, and a direction of -1, 0 or 1"
             )
-        return cls(events.plane(normal, number("level", level), direction=direction))
+        return cls(
+            events.plane(normal, number("level", level), direction=direction), six_components=len(normal) == 6
+        )
 
     @classmethod
     def angle(cls, body: Body, degrees: float, direction: int = 0) -> Self:
@@ -55,6 +59,23 @@ class Section:
     @classmethod
     def through_secondary(cls, model: Model) -> Self:
         return cls.plane("x", model.secondary.position[0])
+
+    def within(self, model: Model) -> Self:
+        """The same section over a model's own states. Four of them are x, y, vx and vy."""
+        if model.size == 6:
+            return self
+        terms = self.event.terms
+        if self.six_components:
+            numbers = {int(k): own for own, k in enumerate(model.narrowed(np.arange(6)))} | {
+                events.ONE: events.ONE
+            }
+            terms = tuple((weight, numbers[i], numbers[j]) for weight, i, j in terms if i in numbers)
+        components = {i for _, i, _ in terms} - {events.ONE}
+        if not components or max(components) >= model.size:
+            raise InputError(
+                f"the {model.kind} model has only x, y, vx and vy, so a section must be across those"
+            )
+        return replace(self, event=replace(self.event, terms=terms), six_components=False)
 
     def counts(self, states: np.ndarray) -> np.ndarray:
         return (states[:, : len(self.half)] - self.centre) @ np.array(self.half) >= 0

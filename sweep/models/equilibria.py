@@ -12,9 +12,11 @@ _AZIMUTHS = np.radians(np.arange(0, 360, 10))
 _RADII = np.geomspace(1.0, 0.02, 64)
 # Seeds beside the body's extremities are this many times as far from its centre.
 _BESIDE = 1.02
-# Newton's method: iterations, and relative to the radius its differences, its longest step and a negligible one.
 _ITERATIONS = 40
-_DIFFERENCE, _LONGEST_STEP, _NEGLIGIBLE = 1e-6, 0.1, 1e-12
+# Relative to the radius: the finite differences, the longest step, and one after which only rounding is left.
+_DIFFERENCE, _LONGEST_STEP, _LAST_STEP = 1e-6, 0.1, 1e-9
+# A coordinate this small is rounding: a symmetric body's points lie exactly on its planes of symmetry.
+_ROUNDING = 1e-12
 # About a body of revolution the equilibria form a ring, along which the Jacobian is this near to singular.
 _SINGULAR = 1e-8
 # Far from a mesh, rounding in its gravity comes within a factor of a hundred of this acceleration.
@@ -66,14 +68,13 @@ def exterior_equilibria(model: Model) -> np.ndarray:
 
     places = _settled(model, seeds)
     places = places[np.abs(_cylindrical_acceleration(model, places)).max(axis=1) < _AT_REST]
-    # This leaves out a point in the gap between two lobes.
-    places = places[places[:, 0] > _RADII[1] * _outermost_attraction(model, places)]
     positions = _cartesian(places)
-    # A symmetric body's points lie exactly on its planes of symmetry.
-    positions[np.abs(positions) < _NEGLIGIBLE] = 0.0
-    positions = positions[surface.clearance(positions) > 0]
+    positions[np.abs(positions) < _ROUNDING] = 0.0
     same = np.linalg.norm(positions[:, None] - positions, axis=2) < _SAME_POINT
-    return positions[~np.tril(same, -1).any(axis=1)]
+    kept = ~np.tril(same, -1).any(axis=1) & (surface.clearance(positions) > 0)
+    # This leaves out a point in the gap between two lobes.
+    kept[kept] = places[kept, 0] > _RADII[1] * _outermost_attraction(model, places[kept])
+    return positions[kept]
 
 
 def _cartesian(places: np.ndarray) -> np.ndarray:
@@ -112,7 +113,7 @@ def _settled(model: Model, seeds: np.ndarray) -> np.ndarray:
         steps = -np.einsum("kij,kj->ki", np.linalg.pinv(jacobians, _SINGULAR), accelerations[:, 0])
         sizes = np.abs(steps).max(axis=1, keepdims=True)
         places[moving] += scales * steps * _LONGEST_STEP / np.maximum(sizes, _LONGEST_STEP)
-        moving = moving[sizes[:, 0] > _NEGLIGIBLE]
+        moving = moving[sizes[:, 0] > _LAST_STEP]
         if not len(moving):
             break
     return places

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat
 from torusweep.errors import InputError
 from torusweep.models.model import Body, Forcing, Model
 from torusweep.models.settings import Configured, Strict
-from torusweep.models.systems import GM_SUN_KM3_S2, SMALL_BODIES
+from torusweep.models.systems import GM_SUN_KM3_S2, OTHER_RATES, SMALL_BODIES
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
@@ -70,9 +70,22 @@ class SmallBody(Configured):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
+        if settings.get("rate_rad_s") is None and self.settings.body:
+            self.settings = self.settings.model_copy(update={"rate_rad_s": self._named_rate})
         self.time_s = 1 / (self.settings.rate_rad_s or math.nan)
         self.length_km = ((self.settings.gm_km3_s2 or math.nan) * self.time_s**2) ** (1 / 3)
         self.eccentricity = getattr(self.settings, "eccentricity", None) or 0.0
+
+    @property
+    def _named_rate(self) -> float:
+        """The rate of the named body's spin or of its orbit, whichever the frame follows."""
+        body, frame = self.settings.body, getattr(self.settings, "frame", "hill")
+        return OTHER_RATES.get((body, frame), SMALL_BODIES[body]["rate_rad_s"])
+
+    def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
+        if key == "frame" and self.settings.body and self.settings.rate_rad_s == self._named_rate:
+            return ["rate_rad_s"]
+        return super()._outdated_by(key, value)
 
 
 class Hill(SmallBody):
@@ -95,7 +108,8 @@ class Hill(SmallBody):
 
     @cached_property
     def hill_radius(self) -> float:
-        return float(self.libration_point(2)[0])
+        # Whether or not the point is in a shadow.
+        return float(Hill.libration_point(self, 2)[0])
 
     @property
     def hill_speed(self) -> float:
@@ -133,10 +147,36 @@ class AugmentedHill(Hill):
             raise InputError(
                 "mass_to_area and shadow need a body, or its gm_km3_s2, rate_rad_s and radius_km"
             )
+        if given.mass_to_area and given.body == "phobos" and settings.get("rate_rad_s") is None:
+            raise InputError(
+                "mass_to_area needs a frame that follows the Sun, and that of Phobos follows Mars; give beta"
+            )
+        # The spec holds only beta, but `replace` needs to know where it came from.
+        self._mass_to_area = given.mass_to_area
         if given.mass_to_area:
             gravity = 1e9 * given.gm_km3_s2 ** (1 / 3) * GM_SUN_KM3_S2 ** (2 / 3)
             beta = (1 + given.reflectivity) * _RADIATION / (given.mass_to_area * gravity)
             self.settings = given.model_copy(update={"beta": beta, "mass_to_area": None})
+
+    def replace(self, **settings: Any) -> Self:
+        """The same model with other settings. A `beta` that came from `mass_to_area` follows them."""
+        if self._mass_to_area and settings.get("beta") is None:
+            settings = {"mass_to_area": self._mass_to_area} | settings
+        return super().replace(**settings)
+
+    def libration_point(self, point: int) -> np.ndarray:
+        """Point 1, towards the Sun, or point 2. A shadow takes the pressure off the second."""
+        from scipy.optimize import brentq
+
+        lit = super().libration_point(point)
+        if point == 1 or not self.settings.shadow:
+            return lit
+
+        def acceleration(x: float) -> float:
+            return float(self.flow.field([x, 0, 0, 0, 0, 0])[3])
+
+        # It lies between the lit point and that of the plain problem, which is under 1.
+        return np.array([brentq(acceleration, lit[0] / 2, 1.0, xtol=1e-15), 0.0, 0.0])
 
     def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
         return ["beta"] if key == "mass_to_area" and value else super()._outdated_by(key, value)

@@ -67,6 +67,14 @@ SMALL_BODIES: dict[str, dict[str, Any]] = {
     },
 }
 
+#: The rate of the frame that a body's entry does not describe: from the periods of spin of Bennu and Ryugu, and from
+#: the semi-major axis of Toutatis's orbit. Phobos is locked, and has one rate.
+OTHER_RATES: dict[tuple[str, str], float] = {
+    ("bennu", "spinning"): 2 * math.pi / (4.296 * 3600),
+    ("ryugu", "spinning"): 2 * math.pi / (7.633 * 3600),
+    ("toutatis", "hill"): _about_the_sun(2.54),
+}
+
 #: After Baresi (2017), whose unit of time for 1999 KW4 sets its GM.
 PLANETS: dict[str, dict[str, Any]] = {
     "earth": {

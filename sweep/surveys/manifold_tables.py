@@ -151,7 +151,7 @@ def _end(end: str) -> tuple[Column, ...]:
 
 
 _KIND = text("kind", "homoclinic or heteroclinic")
-_LOOPS = count("loops", "turns about the smaller body")
+_LOOPS = count("loops", "turns about the smaller body: half its crossings of the plane x through that body")
 
 CONNECTIONS = Table(
     "connections",

@@ -28,7 +28,7 @@ def ends(mu, jacobi, points):
     ],
 )
 def test_her_connections_exist_and_scipy_follows_them(jacobi, points, cuts, heights):
-    """The heights are from a separate program."""
+    """The heights are not published: they are regression values."""
     orbits = ends(SUN_EARTH, jacobi, points)
     found = ts.connections(*orbits, cuts)
     np.testing.assert_allclose(sorted(-each.state[1] for each in found), heights, atol=1e-7)
@@ -58,7 +58,7 @@ def test_counts_follow_her_parity_rule_and_end_at_her_fold(jacobi, points, cuts,
     [
         (SUN_EARTH, 3.00088, (1, 1), (1, 2), 3.00088389),
         (SUN_EARTH, 3.0008615, (1, 2), (2, 2), 3.000863625),
-        pytest.param(EARTH_MOON, 3.163, (1, 2), (1, 1), 3.16400895, id="from a separate program"),
+        pytest.param(EARTH_MOON, 3.163, (1, 2), (1, 1), 3.16400895, id="regression value"),
     ],
 )
 def test_folds(mu, jacobi, points, cuts, fold):

@@ -5,15 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
-from scipy.special import elliprd
+from support.inertial import Z, ellipsoid_gravity, inertial_flight, inertial_start, mean_anomaly, tide
 from support.meshes import BILOBED, BRICK, HORSESHOE, KLEOPATRA
 
 import torusweep as ts
 
 GM, RATE = KLEOPATRA.values()
-Z = np.array([0, 0, 1.0])
 
 
 def assert_impact(found, k, position, velocity, normal, spin, meridian=1):
@@ -101,50 +99,6 @@ def test_a_section_is_not_crossed_beyond_the_contact():
     np.testing.assert_allclose(cut.times[stopped_short], free.times[stopped_short], atol=1e-8)
 
 
-def ellipsoid_gravity(axes, point):
-    """For a GM of one, outside."""
-    squares = np.square(axes)
-
-    def excess(shift):
-        return (point**2 / (squares + shift)).sum() - 1
-
-    a, b, c = squares + (brentq(excess, 0, point @ point, xtol=1e-14) if excess(0) > 0 else 0)
-    return -point * [elliprd(b, c, a), elliprd(c, a, b), elliprd(a, b, c)]
-
-
-def inertial_start(model, state, anomaly):
-    """A state about the smaller body, and that body's own about the larger, in inertial axes and the mean units."""
-    e, turn = model.eccentricity, Rotation.from_rotvec(anomaly * Z)
-    distance = (1 - e**2) / (1 + e * np.cos(anomaly))
-    climb = e * np.sin(anomaly) / np.sqrt(1 - e**2)
-    rate = np.sqrt(1 - e**2) / distance**2
-
-    def inertial(r, v):
-        return np.append(
-            turn.apply(distance * r), turn.apply(climb * r + distance * rate * (v + np.cross(Z, r)))
-        )
-
-    own = inertial(state[:3] - model.secondary.xyz, state[3:])
-    return np.append(own, inertial(np.array([1.0, 0, 0]), np.zeros(3)))
-
-
-def inertial_flight(model, start, acceleration, height, time=0.0):
-    """The time and the twelve states at which `height` first vanishes."""
-
-    def rates(t, y):
-        return np.concatenate(
-            [y[3:6], acceleration(t, y[:3], y[6:9]), y[9:], -y[6:9] / np.linalg.norm(y[6:9]) ** 3]
-        )
-
-    def event(t, y):
-        return height(t, y[:3])
-
-    event.terminal = True
-    flight = solve_ivp(rates, (time, time + 30), start, "DOP853", rtol=1e-12, atol=1e-14, events=event)
-    assert flight.status == 1
-    return flight.t[-1], flight.y[:, -1]
-
-
 @pytest.mark.parametrize("eccentricity", [None, 0.05])
 def test_impacts_on_an_ellipsoid_that_turns_uniformly(eccentricity):
     model = ts.Ellipsoid(body="phobos", axes_km=[11, 8, 6], eccentricity=eccentricity)
@@ -156,19 +110,16 @@ def test_impacts_on_an_ellipsoid_that_turns_uniformly(eccentricity):
     anomalies = manifold.timing(arcs.points).get("phases", np.zeros((len(arcs), 1)))[:, 0]
 
     def acceleration(t, r, orbit):
-        turn, distance = Rotation.from_rotvec(t * Z), np.linalg.norm(orbit)
-        tide = (3 * orbit * (orbit @ r) / distance**2 - r) / distance**3
-        return turn.apply(ellipsoid_gravity(axes, turn.apply(r, inverse=True))) + tide
+        turn = Rotation.from_rotvec(t * Z)
+        return turn.apply(ellipsoid_gravity(axes, turn.apply(r, inverse=True))) + tide(r, orbit)
 
     def height(t, r):
         return np.linalg.norm(Rotation.from_rotvec(-t * Z).apply(r) / axes) - 1
 
     assert len(found["arc"]) == len(arcs)
     for k in (1, 2):
-        e = model.eccentricity
-        eccentric = 2 * np.arctan(np.sqrt((1 - e) / (1 + e)) * np.tan(anomalies[k] / 2))
         start = inertial_start(model, arcs.starts[k], anomalies[k])
-        time, end = inertial_flight(model, start, acceleration, height, eccentric - e * np.sin(eccentric))
+        time, end = inertial_flight(start, acceleration, height, mean_anomaly(model, anomalies[k]))
         position, velocity = Rotation.from_rotvec(-time * Z).apply([end[:3], end[3:6] - np.cross(Z, end[:3])])
         speed_kmps = model.speed_mps / 1e3
         assert_impact(
@@ -199,7 +150,7 @@ def test_impacts_in_the_elliptic_problem_are_at_the_true_radius():
     assert len(found["arc"]) == len(arcs)
     for k in (0, 4):
         start = inertial_start(model, arcs.starts[k], anomalies[k])
-        _, end = inertial_flight(model, start, acceleration, lambda _, r: np.linalg.norm(r) - radius)
+        _, end = inertial_flight(start, acceleration, lambda _, r: np.linalg.norm(r) - radius)
         rate = np.cross(end[6:9], end[9:])[2] / (end[6:9] @ end[6:9])
         turn = Rotation.from_rotvec(-np.arctan2(end[7], end[6]) * Z)
         position, velocity = turn.apply([end[:3], end[3:6] - rate * np.cross(Z, end[:3])])

@@ -82,7 +82,7 @@ def test_every_arc_has_a_fate_and_impacts_keep_the_energy(halo):
 
 
 def test_departure_times_by_richmonds_integral(halo):
-    """With his step-off and threshold; the days are from a separate program."""
+    """With Richmond's step-off and threshold. The days are not published: they are regression values."""
     lyapunov = ts.family(MODEL, "lyapunov", point=1, until=lambda o: o.jacobi < 3.04).at(jacobi=3.05)[0]
     for orbit, days in ((lyapunov, 7.80), (halo, 7.54)):
         times = ts.departure_times(ts.Manifold(orbit, step_off_km=25).arcs(1), 1e-3)

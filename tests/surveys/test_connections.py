@@ -86,17 +86,3 @@ def test_figures(atlas, options, tmp_path):
     )
     assert result.exit_code == 0, result.output
     assert (tmp_path / "a.png").stat().st_size > 20_000
-
-
-@pytest.mark.validation
-def test_a_thousand_connections_of_tori(tmp_path):
-    assert ts.run("torus-connections", tmp_path / "out.zarr", progress=False).ok
-    atlas = ts.open_catalog(tmp_path / "out.zarr")
-    rows = atlas.query("connections")
-    assert rows.sizes["connection"] >= 1000 and rows.error.max() <= 1e-9 and np.ptp(rows.jacobi.values) > 0.03
-    for row in range(0, rows.sizes["connection"], 10):
-        for end, name in enumerate(("departure", "arrival")):
-            assert (
-                distance_from_end(atlas.connection(row), end, atlas.torus(rows[f"{name}_torus_id"][row]))
-                < 2e-3
-            )

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from torusweep.connecting.index import Patches
 
 ENDS = ("departure", "arrival")
+# Two corrections of one orbit or torus agree to within this, in period and in state.
+_SAME_SOURCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,15 @@ def within_loops(found: Sequence[Connection], inputs: Mapping[str, Any]) -> list
 
 
 def _is_same(one: Row, other: Row) -> bool:
-    return (one.table.name, one.node.key, one.index) == (other.table.name, other.node.key, other.index)
+    """Whether two rows hold one orbit or torus, even if different stages found or read it."""
+    if one.table.name != other.table.name:
+        return False
+    if (one.node.key, one.index) == (other.node.key, other.index):
+        return True
+    states = "state" if one.table.name == "orbits" else "nodes"
+    return np.shape(one[states]) == np.shape(other[states]) and all(
+        np.allclose(one[name], other[name], rtol=0, atol=_SAME_SOURCE) for name in ("period", states)
+    )
 
 
 def _ends(source: Source, kind: str) -> list[End]:
