@@ -16,6 +16,7 @@ from torusweep.cli import (
     plan,
     plot,
     query,
+    recompute,
     run,
     status,
     submit,
@@ -46,6 +47,7 @@ app.command()(torus.torus)
 app.command()(plot.plot)
 app.command()(explore.explore)
 app.command()(merge.merge)
+app.command()(recompute.recompute)
 app.command("import")(files.import_file)
 app.command()(files.export)
 

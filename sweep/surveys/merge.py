@@ -32,9 +32,7 @@ def merge(catalogs: Iterable[Catalog | Location], output: Location) -> Atlas:
     inputs = [catalog if isinstance(catalog, Catalog) else Catalog(catalog) for catalog in catalogs]
     if not inputs:
         raise InputError("give at least one catalog to merge")
-    for catalog in inputs:
-        if _absolute(output).startswith(_absolute(catalog.path) + "/"):
-            raise InputError(f"{output} lies inside the input {catalog.path}; choose another output")
+    refuse_output_inside(inputs, output)
     check_destination(output)
     tables = united_tables(table for catalog in inputs for table in catalog.tables.values())
     tables = {name: _with_origin(table) for name, table in tables.items()}
@@ -52,6 +50,13 @@ def merge(catalogs: Iterable[Catalog | Location], output: Location) -> Atlas:
             writer.commit()
         (workspace.path / "status.json").unlink(missing_ok=True)  # it told of the catalog that is now gone
     return Atlas(output)
+
+
+def refuse_output_inside(inputs: Iterable[Catalog], output: Location) -> None:
+    """Writing there would damage an input."""
+    for catalog in inputs:
+        if _absolute(output).startswith(_absolute(catalog.path) + "/"):
+            raise InputError(f"{output} lies inside the input {catalog.path}; choose another output")
 
 
 def _absolute(location: Location) -> str:

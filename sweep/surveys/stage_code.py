@@ -185,7 +185,7 @@ def _locations(package: str) -> list[Path]:
         return []
     if spec is None:
         return []
-    places = spec.submodule_search_locations or [spec.origin]
+    places = spec.submodule_search_locations or [spec.origin or ""]
     return [Path(place) for place in places if place and Path(place).exists()]
 
 

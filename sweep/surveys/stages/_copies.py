@@ -12,6 +12,7 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.errors import InputError
 from torusweep.models.model import Model
+from torusweep.surveys.remeasuring import is_outdated, remeasured
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
 
@@ -54,11 +55,19 @@ class Copies(Stage):
                 inputs[members.name][self.group] = np.zeros(len(rows), int)
                 inputs[groups.name] = _values(catalog, groups, np.array([group]))
                 inputs[groups.name]["members"] = np.array([len(rows)])
-            yield Task(inputs)
+            yield Task(
+                {"tables": inputs, "outdated": members.name if is_outdated(catalog.attributes) else ""}
+            )
 
     @staticmethod
     def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        return {table: {name: np.array(v) for name, v in rows.items()} for table, rows in inputs.items()}
+        tables = {
+            table: {name: np.array(values) for name, values in rows.items()}
+            for table, rows in inputs["tables"].items()
+        }
+        if outdated := inputs["outdated"]:
+            tables[outdated] |= remeasured(model, outdated, tables[outdated])
+        return tables
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
         found = self._groups(Catalog(self.catalog), model)

@@ -1,0 +1,73 @@
+"""The columns of orbits and tori that follow from their stored states, measured again by this version."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from torusweep.catalogs.schema import Rows
+from torusweep.models.model import Model
+from torusweep.surveys.records import orbit_from, orbit_rows, torus_from, torus_rows
+
+#: These define a row, or record what its solver reached, so they stay as they are.
+_DEFINING = {"state", "nodes", "period", "rho1", "rho2", "segments", "n1", "n2", "clock", "error"}
+# A stored value this near the new one is kept: the two differ only in rounding, or in where a search stopped.
+_SAME_RELATIVE = 1e-6
+_SAME_ABSOLUTE = 1e-9
+_FIRST_RELEASE = "0.1.0"
+
+#: The root attribute that names the version which last measured a catalog's columns again.
+RECOMPUTED_WITH = "recomputed_with"
+
+
+def is_outdated(attributes: Mapping[str, Any]) -> bool:
+    """Whether a catalog with these root attributes holds columns as the first release measured them."""
+    if RECOMPUTED_WITH in attributes:
+        return False
+    if attributes.get("torusweep_version") == _FIRST_RELEASE:
+        return True
+    return any(is_outdated(origin) for origin in attributes.get("origins", ()))
+
+
+def remeasured(model: Model, table: str, rows: Rows) -> Rows:
+    """The derived columns of some rows of `orbits` or `tori`, which all belong to `model`."""
+    count = len(rows["period"])
+    each_row = [
+        {name: values[index] for name, values in rows.items() if name != "nodes"} for index in range(count)
+    ]
+    if table == "orbits":
+        measured = orbit_rows(model, [orbit_from(model, row) for row in each_row])
+        _keep_the_order_of_multipliers(measured, rows)
+    else:
+        ends = np.cumsum(rows["segments"] * rows["n1"] * rows["n2"])
+        curves = np.split(rows["nodes"], ends[:-1])
+        tori = [
+            torus_from(model, row | {"nodes": nodes}) for row, nodes in zip(each_row, curves, strict=True)
+        ]
+        measured = torus_rows(model, tori)
+    return {
+        name: np.where(is_same(values, rows[name]), rows[name], values) if name in rows else values
+        for name, values in measured.items()
+        if name not in _DEFINING
+    }
+
+
+def is_same(new: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """Which values of a column need no correction."""
+    if new.dtype.kind != "f":
+        return new == stored
+    return np.isclose(new, stored, rtol=_SAME_RELATIVE, atol=_SAME_ABSOLUTE, equal_nan=True)
+
+
+def _keep_the_order_of_multipliers(measured: Rows, stored: Rows) -> None:
+    """Each multiplier keeps its place along a family, which an orbit by itself cannot know."""
+    from scipy.optimize import linear_sum_assignment
+
+    new = measured["multipliers_real"] + 1j * measured["multipliers_imag"]
+    old = stored["multipliers_real"] + 1j * stored["multipliers_imag"]
+    for index in range(len(new)):
+        places = np.flatnonzero(np.isfinite(new[index]) & np.isfinite(old[index]))
+        distances = np.abs(old[index, places, None] - new[index, places])
+        order = places[linear_sum_assignment(distances)[1]]
+        for part in ("multipliers_real", "multipliers_imag"):
+            measured[part][index, places] = measured[part][index, order]
