@@ -36,6 +36,7 @@ def query(
     from torusweep.catalogs import formats
     from torusweep.catalogs.reader import Catalog
     from torusweep.catalogs.selection import split_names
+    from torusweep.surveys.remeasuring import OUTDATED_TABLES, is_outdated
 
     opened = Catalog(catalog)
     schema = opened.table(table)
@@ -63,6 +64,11 @@ def query(
     if len(selection.rows) < selection.matched:
         report += f"; the first {len(selection.rows):,} are shown" + " (--limit N shows more)" * shortened
     print(report, file=sys.stderr)
+    if table in OUTDATED_TABLES and is_outdated(opened.attributes):
+        print(
+            "Release 0.1.0 wrote these rows, and measured some columns wrongly; `torusweep recompute` mends them.",
+            file=sys.stderr,
+        )
 
 
 def _summary(table: "Table") -> list[str]:

@@ -16,6 +16,8 @@ _SAME_RELATIVE = 1e-6
 _SAME_ABSOLUTE = 1e-9
 _FIRST_RELEASE = "0.1.0"
 
+#: The tables in which the first release measured columns that follow from the stored states wrongly.
+OUTDATED_TABLES = ("tori", "connections", "near_misses")
 #: The root attribute that names the version which last measured a catalog's columns again.
 RECOMPUTED_WITH = "recomputed_with"
 

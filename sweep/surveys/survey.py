@@ -12,7 +12,7 @@ from torusweep.catalogs.schema import Table
 from torusweep.catalogs.store import Location, path_or_url
 from torusweep.errors import suggestion
 from torusweep.models.model import Model
-from torusweep.models.registry import MODELS, build_model, model_class
+from torusweep.models.registry import MODELS, model_class
 from torusweep.surveys.document import TOP_KEYS, Document, Keys, Overrides, SurveyLike, load_document, spelled
 from torusweep.surveys.stage import Stage
 from torusweep.surveys.stages import stage_class, stage_kinds
@@ -133,7 +133,7 @@ def load_survey(survey: SurveyLike, overrides: Overrides | None = None) -> Surve
     models = []
     for settings in model_sweep:
         with document.placing(("model",)):
-            models.append(build_model({"kind": kind, **settings.model_dump(exclude_unset=True)}))
+            models.append(model_class(kind)(**settings.model_dump(exclude_unset=True)))
     return Survey(name, description, model_sweep, models, list(stages.values()), document)
 
 
