@@ -1,8 +1,10 @@
 """Whether a torus meets the surface of a body that has a shape."""
 
+from typing import Any
+
 import numpy as np
 
-from torusweep.models.contact import touches
+from torusweep.models.contact import clearance, touches
 from torusweep.numerics.fourier import grid_of
 from torusweep.numerics.problem import Refusal
 from torusweep.tori.clock import segment_times
@@ -10,6 +12,8 @@ from torusweep.tori.torus import Torus
 
 # The fewest trajectories that are followed for each angle of the curve, on a 2-D and on a 3-D torus.
 _TRAJECTORIES = {1: 255, 2: 31}
+# A torus grazes the surface if it comes within this many mean radii of it, at one of these many times in a segment.
+_GRAZING, _SAMPLES = 0.01, 100
 
 
 def surface_refusal(torus: Torus) -> Refusal | None:
@@ -23,14 +27,38 @@ def surface_refusal(torus: Torus) -> Refusal | None:
     surface = model.surface(body)
     if torus.periapsis > surface.outer_radius:
         return None
-    if torus.periapsis < surface.inner_radius or _touches(torus):
-        return Refusal("impact", f"the tori reach the surface of {body.name}", wall=True)
-    return None
+    if torus.periapsis < surface.inner_radius:
+        return _impact(torus)
+    starts, when = _trajectories(torus)
+    return _impact(torus) if touches(model, body, starts, torus.period / torus.segments, **when) else None
 
 
-def _touches(torus: Torus) -> bool:
+def end_at_surface(last: Torus, end: Refusal) -> Refusal:
+    """Why a branch ends after its `last` torus: for the solver's reason, unless that torus grazes a shaped body.
+
+    The field's gradient jumps at the surface, so the next torus is not smooth, and no number of nodes resolves it.
+    """
+    model, body = last.model, last.model.secondary
+    margin = _GRAZING * body.radius_km / model.length_km
+    if not body.axes_km or end.wall or last.periapsis > model.surface(body).outer_radius + margin:
+        return end
+    starts, when = _trajectories(last)
+    span = last.period / last.segments
+    fractions = np.linspace(0, 1, _SAMPLES + 1)
+    paths = model.flow.propagate(starts, span, fractions=fractions, tolerance=1e-9, **when).sampled_states
+    for fraction, states in zip(fractions, paths.swapaxes(0, 1), strict=True):
+        if clearance(model, body, states, fraction * span, **when).min() < margin:
+            return _impact(last)
+    return end
+
+
+def _impact(torus: Torus) -> Refusal:
+    return Refusal("impact", f"the tori reach the surface of {torus.model.secondary.name}", wall=True)
+
+
+def _trajectories(torus: Torus) -> tuple[np.ndarray, dict[str, Any]]:
+    """Starts that cover the torus in one segment's time, one a row, and the flow's keywords for them."""
     grid = grid_of(tuple(max(n, _TRAJECTORIES[len(torus.rho)]) for n in torus.grid.shape))
     starts = np.concatenate([torus.grid.resample(curve, grid.shape) for curve in torus.curves])
     timing = torus.timing(grid.angles, segment_times(torus.period, torus.segments))
-    when = {name: values.reshape(len(starts), -1) for name, values in timing.items()}
-    return touches(torus.model, torus.model.secondary, starts, torus.period / torus.segments, **when)
+    return starts, {name: values.reshape(len(starts), -1) for name, values in timing.items()}
