@@ -17,6 +17,8 @@ from torusweep.orbits.loop import Loop
 
 # A state on a mirror is preferred while it closes this well, and any state on a mirror while it closes nearly so.
 _CLOSES_WELL, _CLOSES = 2e-10, 1e-9
+# The integrator's usual limit on steps, and further ones for each unit of time, of which a smooth orbit uses three.
+_STEPS, _STEPS_PER_TIME = 100_000, 20
 
 
 class Orbit:
@@ -88,7 +90,9 @@ class Orbit:
     @cached_property
     def monodromy(self) -> np.ndarray:
         """The state transition matrix over one period from `state`."""
-        return self.model.flow.propagate(self.state, self.period, stm=True).stms
+        return self.model.flow.propagate(
+            self.state, self.period, stm=True, max_steps=_most_steps(self.period)
+        ).stms
 
     @cached_property
     def _at_a_node(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -129,7 +133,11 @@ class Orbit:
         if body.name not in self._distances:
             loop, apsis = self.loop, [events.apsis(body.position)]
             hits = self.model.flow.propagate(
-                loop.nodes, loop.spans * self.period, events=apsis, tolerance=1e-13
+                loop.nodes,
+                loop.spans * self.period,
+                events=apsis,
+                tolerance=1e-13,
+                max_steps=_most_steps(self.period),
             ).hits
             positions = np.vstack([loop.nodes, hits.states])[:, : len(body.position)]
             distances = np.linalg.norm(positions - body.position, axis=1)
@@ -181,13 +189,20 @@ class Orbit:
         return f"<{self.family or 'periodic'} orbit: period {self.period:.9g}, jacobi {self.jacobi:.9g}>"
 
 
+def _most_steps(periods: float | np.ndarray) -> int:
+    """A limit that lets a very long orbit finish, such as L4's slow libration at a tiny mass ratio."""
+    return _STEPS + int(_STEPS_PER_TIME * np.max(periods))
+
+
 def _closures(model: Model, states: np.ndarray, periods: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each state's closure, and the worse of that and its twin's.
 
     A sensitive start may close by luck, but its twin a rounding error away will not.
     """
     twins = np.array([states, states * (1 + 2 * math.ulp(1.0))])
-    gaps = np.abs(model.flow.propagate(twins, periods).states - twins).max(axis=2)
+    gaps = np.abs(model.flow.propagate(twins, periods, max_steps=_most_steps(periods)).states - twins).max(
+        axis=2
+    )
     closures = np.nan_to_num(gaps, nan=np.inf)
     return closures[0], closures.max(axis=0)
 
