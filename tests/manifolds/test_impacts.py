@@ -1,6 +1,7 @@
 """Impacts on meshes, ellipsoids and bodies in elliptic frames, against scipy's flights in kilometres and seconds."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support.inertial import Z, ellipsoid_gravity, inertial_flight, inertial_sta
 from support.meshes import BILOBED, BRICK, HORSESHOE, KLEOPATRA
 
 import torusweep as ts
+from torusweep.manifolds.arcs import Arcs
 
 GM, RATE = KLEOPATRA.values()
 
@@ -158,3 +160,31 @@ def test_impacts_in_the_elliptic_problem_are_at_the_true_radius():
         assert_impact(
             found, k, position * model.length_km, velocity * speed_kmps, position, rate / model.time_s, -1
         )
+
+
+def test_an_impact_in_the_zonal_problem_has_the_latitude_and_speed_of_its_flight_in_space():
+    model = ts.Zonal(body="earth", hz=0.7)
+    # On the surface at 30° north, falling at 0.1 units of speed.
+    up = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
+    ends = np.append(up, -0.1 * up)[None]
+    manifold = SimpleNamespace(model=model, timing=lambda _: {})
+    arcs = Arcs(
+        manifold,
+        np.zeros((1, 3)),
+        ends,
+        ends,
+        np.ones(1),
+        np.array(["impact"]),
+        np.array(["Earth"]),
+        *[None] * 3,
+    )
+    found = ts.impacts(arcs)
+    eastward = 0.7 / up[0]
+    expected = {
+        "latitude_deg": 30,
+        "longitude_deg": np.nan,
+        "speed_mps": np.hypot(0.1, eastward) * 1e3 * (398600.4418 / 6378.137) ** 0.5,
+        "angle_deg": np.degrees(np.arctan(0.1 / eastward)),
+        "inclination_deg": 30,
+    }
+    assert {name: found[name][0] for name in expected} == pytest.approx(expected, nan_ok=True)
