@@ -6,7 +6,6 @@ from typing import Generic
 
 import numpy as np
 
-from torusweep.numerics.newton import newton
 from torusweep.numerics.predictor import Predictor
 from torusweep.numerics.problem import Again, Member, Plane, Problem, Refusal
 from torusweep.numerics.roots import bracketed_root
@@ -92,7 +91,7 @@ class Path(Generic[Member]):
             plane = pin(guess) if pin else Plane(guess, problem.weights * tangent)
             previous = self._vector(basis[0])
             start = guess if draft is None else problem.vector(draft)
-            result = newton(problem.system(plane, previous), start, problem.measures_error)
+            result = problem.correct(problem.system(plane, previous), start)
             if not result.converged:
                 if problem.ease(result.residual):
                     continue

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from torusweep.numerics.newton import System
+from torusweep.numerics.newton import Correction, System, newton
 
 Member = TypeVar("Member")
 
@@ -84,6 +84,10 @@ class Problem(ABC, Generic[Member]):
 
     def adapt(self, member: Member) -> None:
         """Choose the mesh on which to look for a neighbour of `member`."""
+
+    def correct(self, system: System, z: np.ndarray) -> Correction:
+        """Solve one of this problem's systems from the guess `z`."""
+        return newton(system, z, self.measures_error)
 
     def ease(self, residual: float) -> bool:
         """After Newton's method fails at `residual`, move to an easier mesh. Whether there is one."""
