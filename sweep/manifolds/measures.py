@@ -19,7 +19,8 @@ def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
     """When each arc's momentum integral first differs by `threshold` from that on its source (Richmond 2024).
 
     The integral of position·velocity is half the change in the squared distance from the origin. The result is
-    NaN for an arc that ends first, and negative on a stable manifold.
+    negative on a stable manifold. It is NaN for an arc that ends first, or that has not departed in 1.5 times the
+    manifold's `leaving_time`, beyond which the source's own trajectory cannot be followed.
     """
     manifold = arcs.manifold
     flow, bases = manifold.model.flow, manifold.bases(arcs.points)

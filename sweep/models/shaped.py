@@ -128,7 +128,9 @@ class Shaped(SmallBody):
         found = self._equilibria
         wanted = np.array([_HALF_AXES[number][1] for number in numbers])
         angles = np.abs(np.angle(np.outer(np.exp(-1j * wanted), found[:, 0] + 1j * found[:, 1])))
-        for row, column in zip(*linear_sum_assignment(np.minimum(angles, _WIDEST_ANGLE)), strict=True):
+        # A number left without a point costs more than all the angles together.
+        costs = np.where(angles < _WIDEST_ANGLE, angles, len(numbers) * math.pi)
+        for row, column in zip(*linear_sum_assignment(costs), strict=True):
             if numbers[row] == point and angles[row, column] < _WIDEST_ANGLE:
                 return found[column].copy()
         places = ((found * self.length_km).round(3) + 0.0).tolist()

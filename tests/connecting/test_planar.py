@@ -92,3 +92,14 @@ def test_unequal_energies_are_refused():
     (one,), (other,) = ends(EARTH_MOON, 3.16, [1]), ends(EARTH_MOON, 3.15, [2])
     with pytest.raises(ts.InputError, match="near_misses"):
         ts.connections(one, other)
+
+
+def test_a_family_of_connections_clears_an_ellipsoid_and_ends_at_it():
+    axes_km = [5, 3, 2.5]
+    model = ts.Ellipsoid(body="phobos", axes_km=axes_km)
+    (orbit,) = ts.family(model, "lyapunov", point=1, max_members=14).at(jacobi=4.1)
+    (found,) = ts.connections(orbit, orbit, (1, 2))
+    family = ts.connection_family(orbit, orbit, found, max_members=8)
+    paths_km = np.array([each.trajectory(4000)[1][:, :3] for each in family.members]) * model.length_km
+    assert family.ends[1].reason == "impact"
+    assert 1 < np.linalg.norm(paths_km / axes_km, axis=-1).min() < 1.01

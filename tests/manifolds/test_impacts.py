@@ -73,9 +73,7 @@ def test_arcs_end_at_their_first_contact_with_a_mesh(blocks, kind):
         flight = flight_about(blocks, model, arcs.starts[arc], 1.01 * arcs.times[arc])
         assert flight.t[-1] * RATE == pytest.approx(arcs.times[arc], abs=1e-5)
         position, velocity = np.split(flight.y[:, -1], 2)
-        excess = blocks.excess(position)
-        normal = np.eye(3)[excess[excess.max(axis=1).argmin()].argmax()]
-        assert_impact(found, k, position, velocity, normal, RATE)
+        assert_impact(found, k, position, velocity, blocks.normal(position), RATE)
 
 
 def test_scattered_arcs_pass_through_a_hollow_but_through_no_rock():
@@ -133,6 +131,34 @@ def test_impacts_on_an_ellipsoid_that_turns_uniformly(eccentricity):
             1 / model.time_s,
             -1,
         )
+
+
+@pytest.mark.validation
+def test_impacts_on_a_mesh_that_rocks_in_the_frame():
+    model = ts.Polyhedron(
+        **HORSESHOE.mesh(), gm_km3_s2=GM, rate_rad_s=RATE / 3, frame="hill", eccentricity=0.05
+    )
+    unit = model.length_km
+    manifold = ts.Manifold(ts.carry(ts.family(model.unforced, "vertical", point=2, max_members=8)[-1], model))
+    arcs = manifold.arcs(2, 3, side="towards")
+    found = ts.impacts(arcs)
+    anomalies = manifold.timing(arcs.points)["phases"][:, 0]
+
+    def acceleration(t, r, orbit):
+        turn = Rotation.from_rotvec(t * Z)
+        return turn.apply(HORSESHOE.gravity(turn.apply(r, inverse=True) * unit)) * unit**2 + tide(r, orbit)
+
+    def height(t, r):
+        return HORSESHOE.height(Rotation.from_rotvec(-t * Z).apply(r) * unit)
+
+    assert len(found["arc"]) == len(arcs)
+    for k, anomaly in enumerate(anomalies):
+        start = inertial_start(model, arcs.starts[k], anomaly)
+        time, end = inertial_flight(start, acceleration, height, mean_anomaly(model, anomaly))
+        position, velocity = (
+            Rotation.from_rotvec(-time * Z).apply([end[:3], end[3:6] - np.cross(Z, end[:3])]) * unit
+        )
+        assert_impact(found, k, position, velocity * RATE / 3, HORSESHOE.normal(position), RATE / 3, -1)
 
 
 def test_impacts_in_the_elliptic_problem_are_at_the_true_radius():

@@ -50,6 +50,11 @@ class Blocks:
         """Zero on the surface, and negative inside."""
         return self.excess(points).max(axis=-1).min(axis=-1)
 
+    def normal(self, point):
+        """The axis across the face on which a point lies."""
+        excess = self.excess(point)
+        return np.eye(3)[excess[excess.max(axis=1).argmin()].argmax()]
+
     def gravity(self, point):
         """For a GM of one, by the formula for a right prism (Nagy, Papp and Benedek 2000)."""
         signs = np.array(list(product((-1, 1), repeat=3)))
