@@ -38,6 +38,30 @@ def _interpolate(table: np.ndarray, turns: float, out: np.ndarray) -> None:
             out[k] += weights[index] * table[row, k]
 
 
+@kernel
+def interpolated(table: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """The table's rows at the angles 2π·turns."""
+    rows = np.empty((len(turns), table.shape[1]))
+    for index in range(len(turns)):
+        _interpolate(table, turns[index], rows[index])
+    return rows
+
+
+@kernel
+def interpolation_error(table: np.ndarray, columns: int) -> float:
+    """The worst error of interpolating a table's first `columns`, from sixth differences, over their size."""
+    count = len(table)
+    worst = largest = 0.0
+    for row in range(count):
+        for k in range(columns):
+            # Negative rows are those at the table's end, as the angle goes round.
+            outer = table[row, k] + table[row - 6, k] - 6 * (table[row - 1, k] + table[row - 5, k])
+            difference = outer + 15 * (table[row - 2, k] + table[row - 4, k]) - 20 * table[row - 3, k]
+            worst = max(worst, abs(difference))
+            largest = max(largest, abs(table[row, k]))
+    return 5 / 1024 * worst / largest
+
+
 @inlined
 def _spanned(tangents: np.ndarray, form: np.ndarray) -> np.ndarray:
     """At each node, an orthonormal basis of the `tangents` and their conjugates, by Gram and Schmidt."""

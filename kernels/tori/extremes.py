@@ -113,22 +113,3 @@ def bounds(points: np.ndarray, centre: np.ndarray, scales: np.ndarray) -> np.nda
             least, most = np.minimum(least, value), np.maximum(most, value)
         found[0, column], found[1, column] = (least, most) if column else (np.sqrt(least), np.sqrt(most))
     return found
-
-
-@kernel
-def centres(loops: np.ndarray) -> tuple[np.ndarray, float]:
-    """The centre of each loop, and the mean distance of all points from their own."""
-    count, length, axes = loops.shape
-    means, total = np.zeros((count, axes)), 0.0
-    for loop in range(count):
-        for k in range(axes):
-            mean = 0.0
-            for point in range(length):
-                mean += loops[loop, point, k]
-            means[loop, k] = mean / length
-        for point in range(length):
-            square = 0.0
-            for k in range(axes):
-                square += (loops[loop, point, k] - means[loop, k]) ** 2
-            total += np.sqrt(square)
-    return means, total / (count * length)

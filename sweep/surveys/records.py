@@ -168,7 +168,7 @@ def torus_rows(model: Model, tori: Sequence[Torus], **constants: Any) -> Rows:
         **dict(zip(("segments", "n1", "n2"), counts.T, strict=True)),
         "clock": np.array([",".join(torus.clock) for torus in tori], str),
         "exponents": padded([torus.exponents for torus in tori], 3),
-        "normal": np.array(["hyperbolic" if torus.hyperbolic else "elliptic" for torus in tori], str),
+        "normal": np.array([torus.normal for torus in tori], str),
         "error": np.array([torus.error for torus in tori]),
         "nodes": np.concatenate(
             [np.empty((0, 6)), *(model.widened(torus.curves).reshape(-1, 6) for torus in tori)]

@@ -36,8 +36,12 @@ class Branch(Sequence[Torus]):
 
     @property
     def transitions(self) -> list[int]:
-        """The indices of the tori that are elliptic after a hyperbolic one, or the reverse."""
-        return [k for k in range(1, len(self)) if self[k].hyperbolic != self[k - 1].hyperbolic]
+        """The indices of the tori that are elliptic after a hyperbolic one, or the reverse.
+
+        Unresolved tori are passed over.
+        """
+        resolved = [k for k, torus in enumerate(self) if torus.normal != "unresolved"]
+        return [k for before, k in pairwise(resolved) if self[k].normal != self[before].normal]
 
     def __repr__(self) -> str:
         return f"<branch: {len(self)} tori, ended by {self.end}>"

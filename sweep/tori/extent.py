@@ -11,6 +11,7 @@ import numpy as np
 from torusweep.kernels import events
 from torusweep.kernels.tori import extremes
 from torusweep.numerics.fourier import Grid, grid_of
+from torusweep.tori.amplitudes import measure_amplitudes
 from torusweep.tori.clock import segment_times
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def measure_extent(torus: Torus) -> Extent:
     arcs = flow.propagate(
         starts,
         span * stops / samples,
-        fractions=[k / stops for k in (*range(_MARGIN, _MARGIN + samples + halved), stops)],
+        fractions=[k / stops for k in (*range(_MARGIN, _MARGIN + samples + 1), stops)],
         events=_turning_points(position),
         tolerance=_TOLERANCE,
         **when,
@@ -70,14 +71,14 @@ def measure_extent(torus: Torus) -> Extent:
         owner = hits.event * (torus.segments * grid.size) + hits.trajectory
         periods = hits.time * (torus.segments / torus.period)
         extremes.widen(bounds, hits.event, owner, periods, values, *_stencil(grid))
-    loops = positions.swapaxes(1, 2).reshape(-1, *grid.shape, axes)
+    sampled_curves = arcs.sampled_states[:, :, :-1].swapaxes(1, 2)
+    amplitudes = measure_amplitudes(torus, grid, sampled_curves, span / samples, signs if halved else ())
     if halved:
-        loops = np.concatenate([loops, loops[1:-1] * signs])
         for column in (k for k, sign in enumerate(signs, start=1) if sign < 0):
             reach = np.maximum(bounds[1, column], -bounds[0, column])
             bounds[:, column] = -reach, reach
     least, most = bounds
-    return Extent(float(least[0]), float(most[0]), least[1:], most[1:], _amplitudes(loops))
+    return Extent(float(least[0]), float(most[0]), least[1:], most[1:], amplitudes)
 
 
 @lru_cache(maxsize=16)
@@ -102,13 +103,3 @@ def _stencil(grid: Grid) -> tuple[np.ndarray, int, np.ndarray, np.ndarray]:
     order = np.argsort(np.abs(offsets).max(axis=0).ravel(), kind="stable")
     interpolation = reduce(np.kron, [lagrange] * axes)[order].T.copy()
     return neighbours[:, order].copy(), 3**axes, interpolation, np.array(differences, float)[:, order].copy()
-
-
-def _amplitudes(points: np.ndarray) -> np.ndarray:
-    """Last angle first: the mean distance from the centres of its loops, which then stand for them (Lujan 2023)."""
-    amplitudes = []
-    while points.ndim > 1:
-        centres, radius = extremes.centres(np.ascontiguousarray(points).reshape(-1, *points.shape[-2:]))
-        amplitudes.append(radius)
-        points = centres.reshape(*points.shape[:-2], -1)
-    return np.array(amplitudes[::-1])

@@ -17,7 +17,15 @@ from torusweep.numerics.fourier import Grid, grid_of
 
 #: A smaller logarithmic growth in one period cannot be told from none.
 ELLIPTIC = 1e-4
-# The same where neutral directions are not taken out first: their shear passes for this much.
+#: The error of a growth is at most about that of the table, which must be under this share of it.
+_PLAIN = 3e-3
+#: A mean over the curve is trusted if half of the nodes give it to within this.
+_SETTLED_MEAN = 1e-5
+#: A table with a larger error could hide a narrow band of instability.
+_MOST_ELLIPTIC_ERROR = 1e-3
+#: A run that grows by this many powers of e has forgotten the vector that it started from.
+_FORGOTTEN = 20
+# The least lead of a bundle over the next that tells it from the shear along the torus.
 _NEUTRAL = 4e-3
 _ITERATIONS = (40, 400, 4000)
 _STARTS = np.arange(5) * (math.sqrt(5) - 1) / 2
@@ -59,34 +67,44 @@ class NormalPlane:
         spanned = np.concatenate([tangents[0], tangents[0] @ form])
         frames[0] = lapack.dgesvd(spanned)[2][-2:] if np.isfinite(spanned).all() else np.nan
         cocycle.normal_frames(tangents, form, frames)
-        self._form = form
+        self._form, self._frames = form, frames
         cocycle.reduce_to_plane(stms, frames.reshape(count, -1), self._turn, self._table)
 
     def _means(self) -> tuple[np.ndarray, np.ndarray, int]:
         """The logarithmic growth and the angle turned in one period, from several starts, and the periods taken."""
         means = np.empty((len(_STARTS), 2))
         for iterations in _ITERATIONS:
-            cocycle.iterate_plane(self._table, self._turn, _STARTS, _bump(iterations), means)
+            cocycle.iterate_plane(self._table, self._turn, _STARTS, bump(iterations), means)
             growth, rotation = means.T
-            if not growth.min() * iterations <= 20 or np.abs(growth).max() < 1e-3 * ELLIPTIC:
+            if not growth.min() * iterations <= _FORGOTTEN or is_bounded(growth, iterations):
                 break
         return growth, rotation, iterations
 
-    def multipliers(self) -> np.ndarray:
-        """λ and 1/λ. The angle of an elliptic pair is that of its smoothest eigenfunction."""
-        if not np.isfinite(self._table).all():
-            return np.full(2, np.nan, complex)
-        growth, rotation, iterations = self._means()
-        if growth.min() * iterations > 20:
-            multiplier = self._along_the_bundle(math.ceil(10 / growth.min()))
-        elif growth.mean() > ELLIPTIC:
-            multiplier = math.copysign(math.exp(growth.mean()), math.cos(rotation.mean()))
-        else:
-            return np.exp(np.array([1j, -1j]) * abs(math.remainder(rotation.mean(), 2 * math.pi)))
-        return np.array([multiplier, 1 / multiplier], complex)
+    def multipliers(self) -> np.ndarray | None:
+        """λ and 1/λ, or None unless the torus is plainly hyperbolic or plainly elliptic.
 
-    def _along_the_bundle(self, iterations: int) -> float:
-        """The unstable multiplier: the geometric mean, over the curve, of the stretch along the unstable bundle."""
+        The angle of an elliptic pair is that of its smoothest eigenfunction.
+        """
+        if not np.isfinite(self._table).all():
+            return None
+        growth, rotation, iterations = self._means()
+        error = cocycle.interpolation_error(self._table, 4)
+        if growth.min() * iterations > _FORGOTTEN and error < _PLAIN * growth.min():
+            multiplier = self._along_the_bundle(math.ceil(10 / growth.min()))
+            return None if multiplier is None else np.array([multiplier, 1 / multiplier], complex)
+        if is_bounded(growth, iterations) and error < _MOST_ELLIPTIC_ERROR and self._is_steady():
+            return np.exp(np.array([1j, -1j]) * abs(math.remainder(rotation.mean(), 2 * math.pi)))
+        return None
+
+    def _is_steady(self) -> bool:
+        """Whether most of the frame is its mean, so that no other twist of it is smoother."""
+        return (self._frames.mean(axis=0) ** 2).sum() > 1
+
+    def _along_the_bundle(self, iterations: int) -> float | None:
+        """The unstable multiplier: the geometric mean, over the curve, of the stretch along the unstable bundle.
+
+        It is None if the bundle turns too sharply for the table.
+        """
         for finer in (1, 4):
             table = grid_of((len(self._table),)).resample(self._table, (finer * len(self._table),))
             matrices = np.ascontiguousarray(table[:, :4]).reshape(-1, 2, 2)
@@ -94,8 +112,10 @@ class NormalPlane:
             a, b, c, d, polar = table.T
             change = (a * x + b * y + 1j * (c * x + d * y)) * (x - 1j * y)
             growth = np.log(np.abs(change))
-            if abs(growth[::2].mean() - growth.mean()) < 1e-5:
+            if abs(growth[::2].mean() - growth.mean()) < _SETTLED_MEAN:
                 break
+        else:
+            return None
         rotation = polar + np.angle(change * np.exp(-1j * polar))
         # The bundle's own winding adds to the angle turned; what is left is a whole number of half turns.
         doubled = (x + 1j * y) ** 2
@@ -109,7 +129,7 @@ class NormalPlane:
         if not np.isfinite(self._table).all():
             return None
         growth, _, iterations = self._means()
-        if not growth.min() * iterations > 20:
+        if not growth.min() * iterations > _FORGOTTEN:
             return None
         return dominant_bundles(*self._coarse, self._rho, self._form, growth.min(), grid, self._rough)
 
@@ -145,23 +165,10 @@ def dominant_bundles(
     return (first, second) if first and second else None
 
 
-def mean_growth(grid: Grid, stms: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """The logarithms of all the multipliers' sizes, by repeated QR along the rotation (Benettin and others 1980)."""
-    if grid.size == 1:
-        logs = np.log(np.abs(np.linalg.eigvals(stms[0])))
-    else:
-        weights, frame = (
-            _bump(_ITERATIONS[-1] // 2),
-            np.linalg.qr(np.sin(np.arange(1, stms[0].size + 1) ** 2).reshape(stms[0].shape))[0],
-        )
-        matrices = grid.evaluate(
-            stms.reshape(grid.size, -1), np.outer(range(len(weights)), rho) % (2 * np.pi)
-        )
-        logs = np.zeros(len(frame))
-        for weight, matrix in zip(weights, matrices.reshape(-1, *frame.shape), strict=True):
-            frame, triangle = np.linalg.qr(matrix @ frame)
-            logs += weight * np.log(np.abs(triangle.diagonal()) + 1e-300)
-    return -np.sort(-np.where(np.abs(logs) < _NEUTRAL, 0.0, logs))
+def is_bounded(growths: np.ndarray, periods: int) -> np.ndarray:
+    """Whether mean growths over so many periods, from the starts along the first axis, show that there is none."""
+    # Until a vector has turned to the unstable direction, a growth g shows only as about g² times the periods.
+    return np.abs(growths).max(axis=0) < ELLIPTIC**2 * periods / 4
 
 
 def _evenly_stretched(grid: Grid, directions: np.ndarray, stretch: np.ndarray, rho: float) -> Bundle | None:
@@ -177,7 +184,7 @@ def _evenly_stretched(grid: Grid, directions: np.ndarray, stretch: np.ndarray, r
 
 
 @cache
-def _bump(count: int) -> np.ndarray:
+def bump(count: int) -> np.ndarray:
     """Weights under which a quasi-periodic mean converges faster than any power (Das and Yorke 2018)."""
     t = (np.arange(count) + 0.5) / count
     weights = np.exp(-1 / (t * (1 - t)))

@@ -15,8 +15,14 @@ from torusweep.orbits.symmetry import Signs
 from torusweep.tori.clock import FREE, Clock, segment_times, timing
 from torusweep.tori.extent import Extent, measure_extent
 from torusweep.tori.invariance import invariance_error
-from torusweep.tori.normal import Bundle, NormalPlane, dominant_bundles, mean_growth
+from torusweep.tori.lyapunov import orbit_multipliers, run_multipliers
+from torusweep.tori.normal import ELLIPTIC, Bundle, NormalPlane, dominant_bundles
 from torusweep.tori.symmetry import half_of, reversor_of
+
+#: A multiplier is on the unit circle but for rounding, or else beyond this.
+_HYPERBOLIC = math.exp(ELLIPTIC / 2)
+#: Resolved bundles give the exponent to within this share of it.
+_BUNDLE_MISMATCH = 0.02
 
 
 class Torus:
@@ -122,52 +128,72 @@ class Torus:
 
     @cached_property
     def multipliers(self) -> np.ndarray:
-        """The multipliers normal to the torus over one period, largest first. All others are one. A forced
-        torus has only their sizes."""
+        """The multipliers over one period, largest first. A pair whose size is unresolved is NaN.
+
+        An unforced torus gives only those normal to it, since all others are one. A forced one gives one for each
+        state. Unless the torus is a periodic orbit, the angle of a complex pair is defined only up to multiples
+        of `rho`, and is that of a smooth eigenfunction.
+        """
+        size = self.model.size
         if self.clock:
-            return np.exp(self.period * np.append(self.exponents, -self.exponents[::-1])).astype(complex)
-        if self.curve.shape[1] == 2 * len(self.frequencies):
+            found = orbit_multipliers(self) if self.grid.size == 1 else run_multipliers(self)
+            stable = np.count_nonzero(~(np.abs(found[: len(found) // 2]) < _HYPERBOLIC))
+            return np.insert(found, len(found) - stable, np.ones(size - len(found)))
+        if size == 2 * len(self.frequencies):
             return np.empty(0, complex)
-        return self._normal_plane().multipliers()
+        plain = self._normal_plane().multipliers()
+        return run_multipliers(self) if plain is None else plain
 
     @cached_property
     def exponents(self) -> np.ndarray:
-        """The Lyapunov exponents, one of each pair, largest first."""
-        half = self.model.size // 2
-        if not self.clock:
-            logs = np.log(np.abs(self.multipliers[: len(self.multipliers) // 2]))
-            return np.pad(logs, (0, half - len(logs))) / self.period
-        grid = grid_of(tuple(2 * n - 1 for n in self.grid.shape))
-        return mean_growth(grid, self.stms(grid), self.rho)[:half] / self.period
+        """The Lyapunov exponents for each unit of time, one of each pair, largest first.
+
+        A growth under 1e-4 in one period counts as zero. Any other is right to 1%, or is NaN for unresolved.
+        """
+        exponents = np.zeros(self.model.size // 2)
+        sizes = np.abs(self.multipliers[: len(self.multipliers) // 2])
+        exponents[: len(sizes)] = np.where(sizes < _HYPERBOLIC, 0.0, np.log(sizes)) / self.period
+        return exponents
 
     @property
     def hyperbolic(self) -> bool:
-        """Whether it has stable and unstable manifolds. If not, it is elliptic."""
-        return self.stability > 1 + 1e-9
+        """Whether it is known to have stable and unstable manifolds."""
+        return bool(self.exponents[0] > 0)
+
+    @property
+    def normal(self) -> str:
+        """How the flow behaves normal to it: "hyperbolic", "elliptic", or "unresolved" if that cannot be told."""
+        if math.isnan(self.exponents[0]):
+            return "unresolved"
+        return "hyperbolic" if self.hyperbolic else "elliptic"
 
     @cached_property
     def bundles(self) -> tuple[Bundle, Bundle]:
         """The unstable and the stable directions along the invariant curve."""
         if not self.hyperbolic:
-            raise InputError(f"{self!r} is elliptic, and has no stable or unstable directions")
+            raise InputError(f"{self!r} is {self.normal}, and has no stable or unstable directions to follow")
         if len(self.rho) > 1:
             raise InputError("only a 2-D torus has its bundles worked out")
         grid = grid_of((quick_count(max(4 * self.grid.size, 150)),))
-        if self.clock:
-            lead = self.period * float(self.exponents[0] - self.exponents[1])
-            found = dominant_bundles(grid, self.stms(grid), self.rho1, self.model.symplectic_form, lead, grid)
-        else:
-            found = self._normal_plane().bundles(grid)
+        growths = self.period * np.nan_to_num(self.exponents)
+        coarse = grid if self.clock else self.grid
+        found = dominant_bundles(
+            coarse, self.stms(coarse), self.rho1, self.model.symplectic_form, growths[0] - growths[1], grid
+        )
         if not found:
             raise ConvergenceError(
                 f"the bundles of {self!r} are too weak to find, or have no consistent sign"
+            )
+        if abs(math.log(abs(found[0].multiplier)) / growths[0] - 1) > _BUNDLE_MISMATCH:
+            raise ConvergenceError(
+                f"the bundles of {self!r} turn too sharply to resolve on {grid.size} nodes"
             )
         return found
 
     @property
     def stability(self) -> float:
-        """JPL's stability index: 1 for a stable torus."""
-        return stability_index(self.multipliers)
+        """JPL's stability index: 1 for a stable torus, and NaN if its largest multiplier is unresolved."""
+        return stability_index(self.multipliers[:1])
 
     @cached_property
     def reversor(self) -> Signs | None:

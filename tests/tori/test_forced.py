@@ -1,4 +1,4 @@
-"""Villegas Pinto's (2022) resonant NRHOs. Their states and largest exponents are from a separate program."""
+"""Villegas Pinto's (2022) resonant NRHOs. `TABLE` holds regression values; scipy checks the dynamics."""
 
 from functools import cache
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.four_body import RATE, SETTINGS, SUN, E, four_body_flow
 from support.references import cr3bp_flow
+from support.torus_measures import operator_eigenvalues
 
 import torusweep as ts
 
@@ -43,6 +44,33 @@ def test_scipy_stays_on_the_torus_between_its_nodes():
     sun_angle = 2 * theta0 + RATE * (anomaly - eccentric + E * np.sin(eccentric))
     end = four_body_flow(torus.states(theta0, anomaly), anomaly, sun_angle, time)
     np.testing.assert_allclose(end, torus.states(theta0 + torus.omega0 * time, anomaly + time), atol=2e-9)
+
+
+def test_a_forced_orbit_has_the_eigenvalues_of_scipys_monodromy_matrix():
+    orbit, step = nrho("9:2 synodic", PERIODIC["synodic"]), 1e-20j
+    columns = [
+        four_body_flow(orbit.curve[0] + step * unit, 0.0, 0.0, orbit.period, eccentricity=0.0) / step
+        for unit in np.eye(6)
+    ]
+    expected = np.linalg.eigvals(np.real(columns))
+    np.testing.assert_allclose(np.sort(orbit.multipliers), np.sort(expected), rtol=1e-4)
+    np.testing.assert_allclose(orbit.multipliers[[0, 2]], [-1179.01, 0.358 + 0.934j], atol=5e-4, rtol=1e-5)
+
+
+@pytest.mark.parametrize("resonance", ["9:2 synodic", "4:1 synodic"])
+def test_a_forced_torus_has_eigenvalues_of_its_transfer_operator_near_those_of_its_orbit(resonance):
+    torus = nrho(resonance)
+    smooth = operator_eigenvalues(torus, 31)[:30]
+    assert np.abs(smooth / torus.multipliers[:, None] - 1).min(axis=1).max() < 1e-4
+    orbit = nrho(resonance, PERIODIC["synodic"])
+    np.testing.assert_allclose(torus.multipliers, orbit.multipliers, rtol=0.2)
+
+
+def test_a_forced_torus_keeps_the_pair_at_one_of_its_free_angle():
+    torus = ts.carry(halos().at(period=3.3)[0], PERIODIC["sidereal"])
+    expected = operator_eigenvalues(torus, 21)[:6]
+    np.testing.assert_allclose(np.sort(torus.multipliers), np.sort(expected), rtol=1e-4)
+    assert torus.exponents[1:].tolist() == [0, 0]
 
 
 def test_his_secondary_exponent_and_his_eclipses():
