@@ -11,6 +11,7 @@ from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
+from torusweep.tori.contact import end_at_surface, surface_refusal
 from torusweep.tori.holds import Hold, hold_names, named_hold
 from torusweep.tori.seeds import leave_orbit, leave_torus
 from torusweep.tori.torus import Torus
@@ -122,9 +123,14 @@ def continue_tori(
                 Refusal("periapsis", f"the next torus comes within {torus.periapsis_km:.1f} km")
             )
             break
+        if impact := surface_refusal(torus):
+            continuation.retract(impact)
+            break
         tori.append(torus)
     if step is None and 0 < len(tori) < count:
         tori = _fill(continuation, count)
+    if tori and continuation.end:
+        continuation.end = end_at_surface(tori[-1], continuation.end)
     return Branch(tori, continuation.end or Refusal("count", f"{count} tori reached"), len(continuation.hops))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from torusweep.numerics.problem import Refusal
 from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.contact import surface_refusal
 from torusweep.tori.reaching import Miss, step_to, travel
 from torusweep.tori.resonance import irrationality, nearby_resonance
 from torusweep.tori.torus import Torus
@@ -105,6 +106,8 @@ class _Flood:
         return found.refusal if isinstance(found, Miss) else found
 
     def _record(self, goal: int, found: Torus | Refusal) -> None:
+        if isinstance(found, Torus):
+            found = surface_refusal(found) or found
         if isinstance(found, Torus) and self._lowest and found.periapsis_km < self._lowest:
             found = Refusal("periapsis", f"the torus comes within {found.periapsis_km:.1f} km", wall=True)
         elif isinstance(found, Refusal) and (
