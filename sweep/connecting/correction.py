@@ -21,6 +21,10 @@ _ITERATIONS, _POLISHES = 16, 5
 # In Hill units: close enough for multiple shooting, and the longest step of a crossing.
 _CLOSE, _NEAR, _LONGEST = 1e-7, 1e-3, 0.1
 _POSITION_WEIGHT = 300.0
+# How often multiple shooting starts afresh, for a connection whose step-off it has moved off the manifold.
+_RESTARTS = 3
+# A step-off is flown for up to a period, so it is known only to this, times the multiplier.
+_START_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,7 @@ class _Half:
 
     def __init__(self, leg: Leg, points: np.ndarray) -> None:
         self.manifold, self.flow, self.points = leg.manifold, leg.manifold.model.flow, points.copy()
+        self._first_laps = points[:, 1].copy()
         arcs = leg.shoot(points)
         self.stretch = np.linalg.norm(arcs.tangents[:, -1, :, 0] / hill_units(leg.manifold.model), axis=1)
         self.times, (starts, self._tangents) = (
@@ -147,14 +152,38 @@ class _Half:
         self.points[rows, 1 : steps.shape[1]] += steps[:, :-1]
         self.times[rows] += steps[:, -1]
 
+    def slipped(self, rows: np.ndarray) -> np.ndarray:
+        """Whether these rows start off the manifold, which `move` follows only along its tangent plane."""
+        manifold, points = self.manifold, self.points[rows]
+        # The tangents leave out the motion along the flow that goes with a change of lap.
+        delays = manifold.direction * manifold.source.period * (self._first_laps[rows] - points[:, 1])
+        on_manifold = self.flow.propagate(manifold.starts(points)[0], delays).states
+        allowed = max(TOLERANCE, _START_ROUNDING * abs(manifold.multiplier))
+        return np.abs(self.nodes[rows, 0] - on_manifold).max(axis=1) > allowed
+
 
 def polish(
     legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, near_miss: bool = False
 ) -> list[Connection]:
-    """The connections near these points that close to the tolerance, and are within the limit of stretch."""
+    """The connections near these points that close to the tolerance, and are within the limit of stretch.
+
+    Where two cuts cross at a shallow angle, closing the gaps takes a long step, which leaves the manifolds.
+    Such a trajectory joins nothing, so it is only a better guess from which to start again.
+    """
+    found: list[Connection] = []
+    for _ in range(1 + _RESTARTS):
+        if not len(first):
+            break
+        closed, first, second = _close_gaps(legs, first, second, near_miss)
+        found += closed
+    return found
+
+
+def _close_gaps(
+    legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, near_miss: bool
+) -> tuple[list[Connection], np.ndarray, np.ndarray]:
+    """By multiple shooting: the connections, and on each manifold the points of those that slipped off one."""
     section, matched = legs[0].bounds.section, 3 if near_miss else 6
-    if not len(first):
-        return []
     assert section
     one, other = halves = _Half(legs[0], first), _Half(legs[1], second)
     for iteration in range(_POLISHES + 1):
@@ -181,7 +210,10 @@ def polish(
             half.move(rows, steps)
     points = [half.manifold.wrapped(half.points) for half in halves]
     phases = np.stack([half.manifold.phases(each) for half, each in zip(halves, points, strict=True)], axis=1)
-    return [
+    closed = (errors <= TOLERANCE) & (np.maximum(one.stretch, other.stretch) <= STRETCH_LIMIT)
+    slipped = closed.copy()
+    slipped[closed] = one.slipped(closed) | other.slipped(closed)
+    connections = [
         Connection(
             one.manifold.model,
             np.concatenate([one.nodes[k], other.nodes[k, ::-1]]),
@@ -194,7 +226,6 @@ def polish(
             float(errors[k]),
             near_miss,
         )
-        for k in np.flatnonzero(
-            (errors <= TOLERANCE) & (np.maximum(one.stretch, other.stretch) <= STRETCH_LIMIT)
-        )
+        for k in np.flatnonzero(closed & ~slipped)
     ]
+    return connections, points[0][slipped], points[1][slipped]

@@ -29,7 +29,9 @@ MAPS = Table(
         count("eclipse_patches_primary", "number of patches of the larger body's shadow"),
         Column("longest_lit_days", "longest stay free of eclipses", "days"),
         Column("max_latitude_deg", "greatest latitude, north or south", "degree"),
-        Column("min_altitude_km", "least altitude at the points", "km"),
+        Column(
+            "min_altitude_km", "least altitude at the grid's points, which may miss a quick periapsis", "km"
+        ),
     ),
 )
 
