@@ -36,3 +36,21 @@ def test_halos_only_come_near():
     np.testing.assert_allclose(before[:3], after[:3], atol=1e-8)
     assert np.linalg.norm(after - before) * MODEL.speed_mps == pytest.approx(cheapest.dv_mps, abs=1e-3)
     assert ts.near_misses(*halos, max_dv_mps=0.9 * cheapest.dv_mps) == []
+
+
+@pytest.mark.validation
+def test_near_misses_of_tori_pay_at_least_for_their_difference_of_energy():
+    ends = orbits("vertical")[0], orbits("vertical", 3.128)[1]
+    tori = [ts.continue_tori(orbit, "jacobi", 18, step=0.05)[-1] for orbit in ends]
+    found = ts.near_misses(*tori, max_dv_mps=30)
+    assert found
+    for each in found[:3]:
+        before = cr3bp_flow(MODEL.mu, each.waypoints[0], each.departure_time)
+        after = cr3bp_flow(MODEL.mu, each.waypoints[-1], -each.arrival_time)
+        np.testing.assert_allclose(before[:3], after[:3], atol=1e-7)
+        assert np.linalg.norm(after - before) * MODEL.speed_mps == pytest.approx(each.dv_mps, abs=1e-2)
+        # A burn along the velocity is the least that changes the Jacobi constant by 0.002.
+        speed = np.linalg.norm(before[3:])
+        least = np.sqrt(speed**2 + 0.002) - speed
+        assert 0.9999 * least < each.dv < 1.1 * least
+        assert np.abs(each.waypoints[-1] - tori[1].states(*each.phases[1])).max() < 5e-4
