@@ -20,11 +20,13 @@ from torusweep.orbits.symmetry import symmetries_of
 from torusweep.tori.accuracy import FEWEST_NODES, MAX_NODES, TOLERANCE, Accuracy
 from torusweep.tori.clock import FREE
 from torusweep.tori.holds import FrequencyPlane
+from torusweep.tori.phasing import Rephased, Start, at_time_zero, starts
 from torusweep.tori.problem import TorusProblem
 from torusweep.tori.seeds import size_of, smoothest
 from torusweep.tori.torus import Torus
 
 _RESONANT = 1e-8
+_MOST_REFINEMENTS = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,25 @@ def carry(
 
     A forced model gives a torus, with one more angle for each forcing. A forcing with which an orbit is in resonance
     adds none; with no angle left, the torus has one node, and is a periodic orbit.
+
+    An orbit in resonance survives only at some phases of the forcing. The result passes near `source.state` at time
+    zero if that is one of them. Otherwise it is the solution of a nearby phase, flown on to time zero.
+
+    Parameters
+    ----------
+    source
+        An orbit or a torus.
+    model
+        The model to reach: that of `source` with other settings, or with a forcing.
+    tolerance
+        The largest error of a torus between its nodes.
+    max_nodes
+        The most nodes along each angle.
+
+    Raises
+    ------
+    ConvergenceError
+        If the solutions end or turn back on the way. `continue_model` gives how far they got.
     """
     carried = continue_model(source, model, tolerance=tolerance, max_nodes=max_nodes)
     if not carried.arrived:
@@ -64,12 +85,76 @@ def continue_model(
     _require_the_same_field(source, first)
     if isinstance(source, Orbit) and not model.forcing:
         return _carry_orbit(on_its_mirror(source), first, model)
-    growth, turns = 1.0, 1
-    if isinstance(source, Orbit):
-        growth = float(np.abs(source.monodromy).max())
-        torus, turns = _as_a_torus(smoothest(on_its_mirror(source)), first, accuracy.segments_for(growth))
-    else:
-        torus = _with_forced_angles(source, first)
+    if isinstance(source, Torus):
+        return _grow_forcing(_with_forced_angles(source, first), model, accuracy)
+    orbit = smoothest(on_its_mirror(source))
+    growth = float(np.abs(source.monodromy).max())
+    found = resonance(orbit.period, model.forcing)
+    if found is None:
+        torus, _ = _as_a_torus(orbit, first, accuracy.segments_for(growth))
+        return _grow_forcing(torus, model, accuracy, growth)
+    attempts = []
+    for start in starts(orbit, model, *found):
+        attempts.append(_carry_resonant(orbit, start, first, model, accuracy, growth))
+        if attempts[-1].arrived:
+            return attempts[-1]
+    return attempts[0]
+
+
+def _carry_resonant(
+    orbit: Orbit, start: Start, first: Model, last: Model, accuracy: Accuracy, growth: float
+) -> Carried:
+    """Carry an orbit with time counted from `start`, and give the steps in the model's own time."""
+    rephased = bool(start.time or start.phases.any())
+    if rephased:
+        first, last = Rephased(first, start.phases), Rephased(last, start.phases)
+    torus, turns = _as_a_torus(orbit, first, accuracy.segments_for(growth), start.fraction)
+    carried = _grow_forcing(torus, last, accuracy, growth, turns)
+    if not rephased:
+        return carried
+    if not carried.arrived:
+        return Carried([at_time_zero(step, start.time) for step in carried.steps], carried.end)
+    *earlier, final = carried.steps
+    found = _accurate_at_time_zero(final, start.time, accuracy)
+    if isinstance(found, Refusal):
+        return Carried([at_time_zero(step, start.time) for step in earlier], found)
+    time, arrival = found
+    return Carried([*(at_time_zero(step, time) for step in earlier), arrival], ARRIVED)
+
+
+def _accurate_at_time_zero(torus: Torus, time: float, accuracy: Accuracy) -> tuple[float, Torus] | Refusal:
+    """As `at_time_zero`, within the tolerance, and the time used.
+
+    Near a close pass a curve needs more nodes, and the flow magnifies its errors more. If that is not enough, the
+    same solution is tried whole turns of the forcing later, where the pass may fall elsewhere.
+    """
+    (frequency,) = (each.frequency for each in torus.model.forcing if each.name == torus.clock[0])
+    errors = []
+    for turn in range(round(frequency / torus.omega0)):
+        later = time + 2 * math.pi * turn / frequency
+        shape, segments = torus.grid.shape, torus.segments
+        for _ in range(_MOST_REFINEMENTS + 1):
+            moved = at_time_zero(torus, later, shape, segments)
+            if moved.error <= accuracy.tolerance:
+                return later, moved
+            errors.append(moved.error)
+            shape = accuracy.shape(tuple(2 * n - 1 for n in shape))
+            segments = 2 * segments + 1
+    return Refusal(
+        "tolerance",
+        f"it exists, but time zero falls in a close pass, where its error is {min(errors):.1e}; "
+        "raise the tolerance or max_nodes, or give the forcing another phase",
+    )
+
+
+def _grow_forcing(
+    torus: Torus, model: Model, accuracy: Accuracy, growth: float = 1.0, turns: int = 1
+) -> Carried:
+    """Change the settings of the torus's model to those of `model`, with each forcing in a leg of its own.
+
+    The torus goes `turns` times round an orbit in its period, and each time magnifies errors by about `growth`.
+    """
+    first = torus.model
     if turns > 1 or (torus.clock[:1] not in ((), (FREE,)) and torus.segments > 1):
         # Any other number would put a shooting point in a close pass.
         accuracy = replace(accuracy, segments=torus.segments)
@@ -87,7 +172,7 @@ def continue_model(
     ]
     for leg in legs:
         last = model if leg is legs[-1] else first.replace(**{key: model.spec()[key] for key in leg})
-        more, end = _carry_torus(steps[-1], last, accuracy, growth**turns if turns == 1 else 1.0)
+        more, end = _carry_torus(steps[-1], last, accuracy, growth if turns == 1 else 1.0)
         steps, first = steps + more, last
         if end is not ARRIVED:
             return Carried(steps, end)
@@ -157,8 +242,8 @@ def resonance(period: float, forcings: Sequence[Forcing]) -> tuple[Forcing, Frac
     return None
 
 
-def _as_a_torus(orbit: Orbit, model: Model, segments: int) -> tuple[Torus, int]:
-    """A curve of no size, and how many times it goes round the orbit in its period."""
+def _as_a_torus(orbit: Orbit, model: Model, segments: int, fraction: float = 0.0) -> tuple[Torus, int]:
+    """A curve of no size at this `fraction` along the orbit, and the orbit's revolutions in its period."""
     period, turns, locked = orbit.period, 1, FREE
     if found := resonance(orbit.period, model.forcing):
         forcing, ratio = found
@@ -170,7 +255,7 @@ def _as_a_torus(orbit: Orbit, model: Model, segments: int) -> tuple[Torus, int]:
     others = [each for each in model.forcing if each.name != locked]
     shape, states = (
         (FEWEST_NODES,) * len(others) or (1,),
-        orbit.states(np.arange(turns * segments) / segments),
+        orbit.states(fraction + np.arange(turns * segments) / segments),
     )
     curves = np.repeat(states, math.prod(shape), axis=0).reshape(len(states), *shape, -1)
     rho = [period * each.frequency for each in others] or [0.0]

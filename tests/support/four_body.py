@@ -8,15 +8,15 @@ SETTINGS = {"mu": MU, "length_km": 384399.0, "time_s": 375188.79, "system": "ear
 SUN = {"sun_mass": MASS, "sun_distance": FAR, "sun_rate": RATE}
 
 
-def _rates(anomaly, y, e):
+def _rates(anomaly, y, e, sun_mass):
     r, q = y[:3], 1 + e * np.cos(anomaly)
     sun = FAR * q / (1 - e**2) * np.array([np.cos(y[6]), -np.sin(y[6]), 0])
-    bodies = (1 - MU, r - [-MU, 0, 0]), (MU, r - [1 - MU, 0, 0]), (MASS, r - sun), (MASS, sun)
+    bodies = (1 - MU, r - [-MU, 0, 0]), (MU, r - [1 - MU, 0, 0]), (sun_mass, r - sun), (sun_mass, sun)
     gravity = sum(-mass * apart / (apart @ apart) ** 1.5 for mass, apart in bodies)
     return [*y[3:6], *((r + gravity) / q + [2 * y[4], -2 * y[3], -y[2]]), 1 - RATE * (1 - e**2) ** 1.5 / q**2]
 
 
-def four_body_flow(state, anomaly, sun_angle, duration, eccentricity=E):
+def four_body_flow(state, anomaly, sun_angle, duration, eccentricity=E, sun_mass=MASS):
     solution = solve_ivp(
         _rates,
         (anomaly, anomaly + duration),
@@ -24,6 +24,6 @@ def four_body_flow(state, anomaly, sun_angle, duration, eccentricity=E):
         "DOP853",
         rtol=1e-12,
         atol=1e-13,
-        args=(eccentricity,),
+        args=(eccentricity, sun_mass),
     )
     return solution.y[:6, -1]
