@@ -23,6 +23,8 @@ _CLOSE, _NEAR, _LONGEST = 1e-7, 1e-3, 0.1
 _POSITION_WEIGHT = 300.0
 # How often multiple shooting starts afresh, for a connection whose step-off it has moved off the manifold.
 _RESTARTS = 3
+# It does so too if a step-off lags its phase by this many laps. At the last, such a lag is rounding, and is kept.
+_GREATEST_LAG = 1e-5
 # A step-off is flown for up to a period, so it is known only to this, times the multiplier.
 _START_ROUNDING = 1e-13
 
@@ -152,11 +154,15 @@ class _Half:
         self.points[rows, 1 : steps.shape[1]] += steps[:, :-1]
         self.times[rows] += steps[:, -1]
 
+    @property
+    def lags(self) -> np.ndarray:
+        """The laps by which each first node is behind its point: the tangents leave out motion along the flow."""
+        return self.points[:, 1] - self._first_laps
+
     def slipped(self, rows: np.ndarray) -> np.ndarray:
         """Whether these rows start off the manifold, which `move` follows only along its tangent plane."""
         manifold, points = self.manifold, self.points[rows]
-        # The tangents leave out the motion along the flow that goes with a change of lap.
-        delays = manifold.direction * manifold.source.period * (self._first_laps[rows] - points[:, 1])
+        delays = -manifold.direction * manifold.source.period * self.lags[rows]
         on_manifold = self.flow.propagate(manifold.starts(points)[0], delays).states
         allowed = max(TOLERANCE, _START_ROUNDING * abs(manifold.multiplier))
         return np.abs(self.nodes[rows, 0] - on_manifold).max(axis=1) > allowed
@@ -171,18 +177,19 @@ def polish(
     Such a trajectory joins nothing, so it is only a better guess from which to start again.
     """
     found: list[Connection] = []
-    for _ in range(1 + _RESTARTS):
+    for attempt in range(1 + _RESTARTS):
         if not len(first):
             break
-        closed, first, second = _close_gaps(legs, first, second, near_miss)
+        greatest_lag = _GREATEST_LAG if attempt < _RESTARTS else np.inf
+        closed, first, second = _close_gaps(legs, first, second, near_miss, greatest_lag)
         found += closed
     return found
 
 
 def _close_gaps(
-    legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, near_miss: bool
+    legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, near_miss: bool, greatest_lag: float
 ) -> tuple[list[Connection], np.ndarray, np.ndarray]:
-    """By multiple shooting: the connections, and on each manifold the points of those that slipped off one."""
+    """By multiple shooting: the connections, and on each manifold the points of those to start again."""
     section, matched = legs[0].bounds.section, 3 if near_miss else 6
     assert section
     one, other = halves = _Half(legs[0], first), _Half(legs[1], second)
@@ -211,8 +218,8 @@ def _close_gaps(
     points = [half.manifold.wrapped(half.points) for half in halves]
     phases = np.stack([half.manifold.phases(each) for half, each in zip(halves, points, strict=True)], axis=1)
     closed = (errors <= TOLERANCE) & (np.maximum(one.stretch, other.stretch) <= STRETCH_LIMIT)
-    slipped = closed.copy()
-    slipped[closed] = one.slipped(closed) | other.slipped(closed)
+    again = closed & (np.abs([one.lags, other.lags]).max(axis=0) > greatest_lag)
+    again[closed] |= one.slipped(closed) | other.slipped(closed)
     connections = [
         Connection(
             one.manifold.model,
@@ -226,6 +233,6 @@ def _close_gaps(
             float(errors[k]),
             near_miss,
         )
-        for k in np.flatnonzero(closed & ~slipped)
+        for k in np.flatnonzero(closed & ~again)
     ]
-    return connections, points[0][slipped], points[1][slipped]
+    return connections, points[0][again], points[1][again]
