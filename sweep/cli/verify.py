@@ -1,6 +1,7 @@
-"""`torusweep verify`: check a catalog's files, and integrate its rows again with scipy."""
+"""`torusweep verify`: check a catalog's files, integrate its rows again, and recompute their columns."""
 
 import math
+import shlex
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +11,8 @@ import typer
 from torusweep.errors import InputError
 
 if TYPE_CHECKING:
-    from torusweep.surveys.verify import Measured
+    from torusweep.surveys.checks.audit import Mismatch
+    from torusweep.surveys.verify import Compared, Measured, Verification
 
 _SAMPLE = 100
 
@@ -30,7 +32,7 @@ def verify(
         int | None, typer.Option(metavar="N", help="Processes; one a core by default.")
     ] = None,
 ) -> None:
-    """Check a catalog's files, and integrate a sample again with scipy. Exits with 1 on a failure."""
+    """Check a catalog's files, and the trajectories and columns of a sample. Exits with 1 on a failure."""
     if every_row and sample is not None:
         raise InputError("give --all or --sample, not both")
 
@@ -39,6 +41,7 @@ def verify(
     from rich.progress import Progress
 
     from torusweep.surveys import verify as checks
+    from torusweep.surveys.claims import CHECKS
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("verifying", total=None)
@@ -58,28 +61,60 @@ def verify(
     )
     for problem in result.damage:
         print(f"  {problem}")
-    for name, measured in result.tables.items():
-        print(*_report(name, measured), sep="\n")
-    if result.unchecked:
-        counts = ", ".join(f"{count:,} of {name}" for name, count in result.unchecked.items())
+    unchecked = dict(result.unchecked)
+    for name, compared in result.columns.items():
+        measured = result.tables.get(name)
+        print(*_report(name, measured, compared), sep="\n")
+        # Rows with no trajectory to integrate still have their columns checked.
+        unchecked[name] = unchecked.get(name, 0) + (measured.matched if measured else 0) - compared.matched
+    if counts := ", ".join(f"{count:,} of {name}" for name, count in unchecked.items() if count):
         print(f"rows that cannot be checked: {counts}")
+    if mendable := [name for name in result.columns if CHECKS[name].recomputable and _is_stale(result, name)]:
+        print(
+            f"to compute the derived columns of {' and '.join(mendable)} again from their stored states, "
+            f"run: torusweep recompute {shlex.quote(catalog)} -o NEW"
+        )
     print("passed" if result.passed else "FAILED")
     if not result.passed:
         raise typer.Exit(1)
 
 
-def _report(name: str, measured: "Measured") -> Iterator[str]:
-    if not len(measured.rows):
+def _is_stale(result: "Verification", table: str) -> bool:
+    """Whether a row has a wrong column though its trajectory is sound."""
+    measured = result.tables[table]
+    broken = measured.rows[measured.failed]
+    return any(mismatch.row not in broken for mismatch in result.columns[table].mismatches)
+
+
+def _report(name: str, measured: "Measured | None", compared: "Compared") -> Iterator[str]:
+    if not len(compared.rows):
         yield f"{name}: no rows to check"
         return
-    worst, failed = measured.errors.argmax(), measured.failed.nonzero()[0]
-    yield (
-        f"{name}: {len(measured.rows):,} of {measured.matched:,} checked, {len(failed):,} failed; "
-        f"worst {measured.measure} {measured.errors[worst]:.2e} "
-        f"(row {measured.rows[worst]}, tolerance {measured.tolerances[worst]:g})"
+    problems = [(mismatch.row, _described(mismatch)) for mismatch in compared.mismatches]
+    worst = ""
+    if measured and len(measured.rows):
+        place = measured.errors.argmax()
+        worst = (
+            f"; worst {measured.measure} {measured.errors[place]:.2e} "
+            f"(row {measured.rows[place]}, tolerance {measured.tolerances[place]:g})"
+        )
+        for place in measured.failed.nonzero()[0]:
+            error = measured.errors[place]
+            problem = f"{measured.measure} {error:.3e} exceeds {measured.tolerances[place]:g}"
+            problems.insert(
+                0, (measured.rows[place], problem if math.isfinite(error) else "cannot be integrated")
+            )
+    failed = {row for row, _ in problems}
+    yield f"{name}: {len(compared.rows):,} of {compared.matched:,} checked, {len(failed):,} failed{worst}"
+    for row, problem in sorted(problems, key=lambda each: each[0]):
+        yield f"  {name} row {row}: {problem}"
+
+
+def _described(mismatch: "Mismatch") -> str:
+    column = mismatch.column if mismatch.component is None else f"{mismatch.column}[{mismatch.component}]"
+    if not isinstance(mismatch.stored, float):
+        return f"{column} is stored as {mismatch.stored!r}, and recomputed as {mismatch.recomputed!r}"
+    return (
+        f"{column} is stored as {mismatch.stored:.10g}, and recomputed as {mismatch.recomputed:.10g} "
+        f"(tolerance {mismatch.tolerance:.2g})"
     )
-    for place in failed:
-        error = measured.errors[place]
-        problem = f"{measured.measure} {error:.3e} exceeds {measured.tolerances[place]:g}"
-        problem = problem if math.isfinite(error) else "cannot be integrated"
-        yield f"  {name} row {measured.rows[place]}: {problem}"

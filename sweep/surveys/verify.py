@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from multiprocessing import get_context
 from numbers import Integral
-from operator import itemgetter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,15 +17,16 @@ from torusweep.catalogs.store import Location
 from torusweep.catalogs.where import parse_where
 from torusweep.errors import InputError, require_choice
 from torusweep.models.registry import build_model
+from torusweep.surveys.checks.audit import Audit, Mismatch
 from torusweep.surveys.claims import CHECKS
 
-_TASK_ROWS = 32
+_TASK_ROWS = 50
 _ROWS_PER_WORKER = 64  # fewer do not repay starting a process
 
 
 @dataclass(frozen=True)
 class Measured:
-    """The rows checked in one table. An error is infinite where the row cannot be integrated."""
+    """The rows of one table that were integrated again. An error is infinite where the row cannot be integrated."""
 
     measure: str
     matched: int
@@ -41,19 +41,55 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Verification:
-    """`damage` has a line for each bad file. No row of a damaged catalog is integrated.
+class Compared:
+    """The rows of one table whose columns were recomputed, of the `matched` that might have been."""
 
-    `unchecked` counts, by table, the rows that no check applies to.
+    matched: int
+    rows: np.ndarray
+    mismatches: list[Mismatch]
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found.
+
+    Attributes
+    ----------
+    damage
+        A line for each bad file. No row of a damaged catalog is checked.
+    tables
+        By table, how well the trajectory of each sampled row closes or joins.
+    unchecked
+        By table, the number of rows that have no such trajectory.
+    columns
+        By table, the stored values that differ from the recomputed ones.
     """
 
     damage: list[str]
     tables: dict[str, Measured]
     unchecked: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, Compared] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
-        return not self.damage and not any(table.failed.any() for table in self.tables.values())
+        return not (
+            self.damage
+            or any(table.failed.any() for table in self.tables.values())
+            or any(table.mismatches for table in self.columns.values())
+        )
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Some rows of a table, and the gap allowed in each of those that hold a trajectory."""
+
+    table: str
+    rows: np.ndarray
+    tolerances: dict[int, float]
+
+
+#: The gap of each row that holds a trajectory, and the mismatches.
+_Findings = tuple[list[float], list[Mismatch]]
 
 
 def verify(
@@ -66,10 +102,29 @@ def verify(
     workers: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Verification:
-    """Check every file, then `sample` random rows of each table, or all of them if it is None.
+    """Check every file of a catalog, then integrate a sample of its rows again and recompute their columns.
 
-    Without `table`, `where` picks the tables whose columns it fits. More than one of `workers` starts
-    processes, so a script needs its `if __name__ == "__main__"` guard.
+    Parameters
+    ----------
+    catalog
+        A catalog, or its folder, URL or bundled name.
+    sample
+        The number of random rows to check in each table, or None for all.
+    table
+        The one table to check. Without it, `where` picks the tables whose columns it fits.
+    where
+        A condition that the rows must meet.
+    seed
+        Another seed draws another sample.
+    workers
+        More than one starts processes, so a script needs its `if __name__ == "__main__"` guard.
+    progress
+        Called with the number of rows checked so far, and the number to check.
+
+    Returns
+    -------
+    Verification
+        Its `passed` says whether all is well.
     """
     for name, value, least in (
         ("sample", 1 if sample is None else sample, 1),
@@ -88,27 +143,41 @@ def verify(
         return Verification(damage, {})
 
     wanted = {name: opened.select(name, where).rows for name in names}
-    matched = {
-        name: np.intersect1d(rows, opened.select(name, CHECKS[name].where).rows)
-        for name, rows in wanted.items()
-    }
     if where and not any(map(len, wanted.values())):
         raise InputError(f"no row meets {where!r}, so there is nothing to verify")
-    chosen = {name: _sample(rows, sample, seed) for name, rows in matched.items()}
-    errors = _measure_all(opened, chosen, workers, progress)
-    tables = {}
-    for name, rows in chosen.items():
+    tables, columns, tasks = {}, {}, []
+    unchecked = {name: len(rows) for name, rows in wanted.items()}
+    for name, rows in wanted.items():
         check = CHECKS[name]
-        tolerances = (
-            np.full(len(rows), check.tolerance)
-            if check.tolerance
-            else opened.read(name, rows, ["tolerance"])["tolerance"]
-        )
-        tables[name] = Measured(check.measure, len(matched[name]), rows, errors[name], tolerances)
-    unchecked = {name: len(wanted[name]) - len(matched[name]) for name in names}
+        results = np.intersect1d(rows, opened.select(name, check.where).rows)
+        chosen = _sample(results, sample, seed)
+        tolerances: dict[int, float] = {}
+        if check.gap:
+            # These have a sample of their own, since they may be few among the others.
+            flyable = np.intersect1d(results, opened.select(name, check.gap.where).rows)
+            flown = _sample(flyable, sample, seed)
+            allowed = _tolerances(opened, name, flown, check.gap.tolerance)
+            tables[name] = Measured(check.gap.name, len(flyable), flown, np.empty(0), allowed)
+            unchecked[name] -= len(flyable)
+            tolerances = dict(zip(flown.tolist(), allowed.tolist(), strict=True))
+            chosen = np.union1d(flown, np.setdiff1d(chosen, flyable))
+        columns[name] = Compared(len(results), chosen, [])
+        for part in (chosen[first : first + _TASK_ROWS] for first in range(0, len(chosen), _TASK_ROWS)):
+            tasks.append(
+                _Task(name, part, {row: tolerances[row] for row in part.tolist() if row in tolerances})
+            )
+
+    for task, (errors, mismatches) in zip(tasks, _run_all(opened, tasks, workers, progress), strict=True):
+        columns[task.table].mismatches.extend(mismatches)
+        if measured := tables.get(task.table):
+            tables[task.table] = replace(measured, errors=np.append(measured.errors, errors))
     if table is None and not where:
         unchecked |= {name: opened.count(name) for name in opened.tables if name not in CHECKS}
-    return Verification([], tables, {name: count for name, count in unchecked.items() if count})
+    return Verification([], tables, {name: count for name, count in unchecked.items() if count}, columns)
+
+
+def _tolerances(catalog: Catalog, table: str, rows: np.ndarray, fixed: float | None) -> np.ndarray:
+    return np.full(len(rows), fixed) if fixed else catalog.read(table, rows, ["tolerance"])["tolerance"]
 
 
 def _tables_that_fit(catalog: Catalog, names: list[str], where: str | None) -> list[str]:
@@ -131,30 +200,26 @@ def _sample(rows: np.ndarray, size: int | None, seed: int) -> np.ndarray:
     return np.sort(np.random.default_rng(seed).choice(rows, size, replace=False))
 
 
-def _measure_all(
-    catalog: Catalog, chosen: dict[str, np.ndarray], workers: int, progress: Callable[[int, int], None]
-) -> dict[str, np.ndarray]:
-    tasks = [
-        (name, rows[i : i + _TASK_ROWS])
-        for name, rows in chosen.items()
-        for i in range(0, len(rows), _TASK_ROWS)
-    ]
-    total = sum(map(len, chosen.values()))
+def _run_all(
+    catalog: Catalog, tasks: list[_Task], workers: int, progress: Callable[[int, int], None]
+) -> list[_Findings]:
+    total = sum(len(task.rows) for task in tasks)
     workers = min(workers, total // _ROWS_PER_WORKER)
-    parts, done = {name: [np.empty(0)] for name in chosen}, 0
+    findings = []
+    done = 0
     with ExitStack() as cleanup:
         if workers > 1:
             pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (catalog.path,))
             cleanup.callback(pool.shutdown, cancel_futures=True)
-            results = pool.map(_measure_in_worker, tasks)
+            results = pool.map(_run_in_worker, tasks)
         else:
             cleanup.enter_context(threadpool_limits(1))
-            results = (_measure(catalog, *task) for task in tasks)
-        for (name, rows), errors in zip(tasks, results, strict=True):
-            parts[name].append(errors)
-            done += len(rows)
+            results = (_run(catalog, task) for task in tasks)
+        for task, result in zip(tasks, results, strict=True):
+            findings.append(result)
+            done += len(task.rows)
             progress(done, total)
-    return {name: np.concatenate(errors) for name, errors in parts.items()}
+    return findings
 
 
 _worker_catalog: Catalog
@@ -166,14 +231,29 @@ def _start_worker(path: Location) -> None:
     threadpool_limits(1)
 
 
-def _measure_in_worker(task: tuple[str, np.ndarray]) -> np.ndarray:
-    return _measure(_worker_catalog, *task)
+def _run_in_worker(task: _Task) -> _Findings:
+    return _run(_worker_catalog, task)
 
 
-def _measure(catalog: Catalog, table: str, rows: np.ndarray) -> np.ndarray:
-    specs, misses = catalog.attributes.get("models", []), []
-    for model_id, run in groupby((catalog.row(table, index) for index in rows), itemgetter("model_id")):
+def _run(catalog: Catalog, task: _Task) -> _Findings:
+    check = CHECKS[task.table]
+    specs = catalog.attributes.get("models", [])
+    rows = {index: catalog.row(task.table, index) for index in task.rows.tolist()}
+    errors: list[float] = []
+    mismatches = []
+    for model_id, indices in groupby(rows, lambda index: rows[index]["model_id"]):
         if not 0 <= model_id < len(specs):
-            raise CatalogError(f"{table} refers to model {model_id}, which {catalog.path} does not hold")
-        misses.append(CHECKS[table].misses(build_model(specs[model_id]), list(run), catalog.attributes))
-    return np.concatenate(misses)
+            raise CatalogError(f"{task.table} refers to model {model_id}, which {catalog.path} does not hold")
+        model = build_model(specs[model_id])
+        audits = [Audit(catalog, model, index, rows[index]) for index in indices]
+        flown = [audit for audit in audits if audit.index in task.tolerances]
+        if check.gap and flown:
+            gaps = check.gap.misses(model, [audit.row for audit in flown], catalog.attributes)
+            for audit, gap in zip(flown, gaps, strict=True):
+                audit.holds = bool(np.isfinite(gap) and gap <= task.tolerances[audit.index])
+            errors.extend(gaps)
+        # A wrong value may be anything, and what follows from it is then NaN, which agrees with nothing.
+        with np.errstate(all="ignore"):
+            check.columns(model, audits)
+        mismatches += [mismatch for audit in audits for mismatch in audit.mismatches]
+    return errors, mismatches

@@ -84,7 +84,13 @@ def linear_torus(mu=0.01, segments=1, n1=9, n2=1, size=1e-7):
     time = time / omega0
     waves = vertical * np.exp(1j * omega0 * time) + long * np.exp(1j * (omega1 * time + first))
     waves += (n2 > 1) * short * np.exp(1j * (omega2 * time + second))
-    row = {"period": period, "omega0": omega0, "omega1": omega1, "rho1": omega1 * period, "jacobi": 3 - mu}
+    row = {
+        "period": period,
+        "omega0": omega0,
+        "omega1": omega1,
+        "rho1": omega1 * period,
+        "jacobi": 3 - mu + mu**2,
+    }
     row |= {"rho2": omega2 * period if n2 > 1 else np.nan, "tolerance": 1e-10, "model_id": 0}
     row |= {"segments": segments, "n1": n1, "n2": n2}
     return {name: np.array([value]) for name, value in row.items()} | {

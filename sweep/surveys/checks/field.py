@@ -1,0 +1,121 @@
+"""A model's sympy equations as numpy functions. Nothing here uses the compiled kernels."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from torusweep.kernels.equations import Equations, Expression
+from torusweep.models.model import Model
+
+# In Hill radii. A central difference over the cube root of the rounding error is good to about 1e-10.
+_DIFFERENCE_STEP = 1e-5
+
+
+class Field:
+    """The rates of a model. States are columns, one for each arc, and are measured from `origin`.
+
+    `phases` have a row for each forcing. `times` is one number, or one for each arc.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._formulas = _formulas(model.equations)
+        self._parameters = list(model.parameters.values())
+        #: The state from which the others are measured, so that rounding near it is small.
+        self.origin = np.array(self._formulas.origin(*self._parameters), float)
+
+    def rates(self, times: Any, states: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """The derivatives of the states by time."""
+        result = np.empty_like(states)
+        for index, rate in enumerate(self._formulas.rates(*self._symbols(times, states, phases))):
+            result[index] = rate
+        return result
+
+    def variations(self, times: Any, states: np.ndarray, phases: np.ndarray, stms: np.ndarray) -> np.ndarray:
+        """The derivatives by time of transition matrices, of shape (states, states, arcs)."""
+        places, slopes = self._formulas.jacobian
+        # A plugin's outputs count as further states, whose changes follow from those of the position.
+        changes = [*stms, *self._output_changes(times, states, phases, stms)]
+        result = np.zeros_like(stms)
+        for (row, column), slope in zip(places, slopes(*self._symbols(times, states, phases)), strict=True):
+            result[row] += slope * changes[column]
+        return result
+
+    def _symbols(self, times: Any, states: np.ndarray, phases: np.ndarray) -> list[Any]:
+        return [times, *states, *phases, *self._parameters, *self._outputs(times, states, phases)]
+
+    def _outputs(self, times: Any, states: np.ndarray, phases: np.ndarray) -> Sequence[np.ndarray]:
+        arguments = self._formulas.arguments(times, *states, *phases, *self._parameters)
+        return self.model.plugin_outputs(*arguments) if arguments else ()
+
+    def _output_changes(self, times: Any, states: np.ndarray, phases: np.ndarray, stms: np.ndarray) -> Any:
+        if not self._formulas.equations.plugins:
+            return ()
+        step = _DIFFERENCE_STEP * self.model.hill_radius
+        changes = 0.0
+        for axis in range(len(states) // 2):
+            nudge = step * np.eye(len(states))[:, [axis]]
+            ahead = self._outputs(times, states + nudge, phases)
+            behind = self._outputs(times, states - nudge, phases)
+            changes = changes + np.subtract(ahead, behind)[:, None] / (2 * step) * stms[axis]
+        return changes
+
+    def integral(self, states: np.ndarray) -> np.ndarray:
+        """The integral of motion of an unforced model."""
+        return self._formulas.integral(*self._symbols(0.0, states, np.empty(0)))[0]
+
+
+def jacobi(model: Model, states: np.ndarray) -> np.ndarray:
+    """The Jacobi constant of each row of `states`, or that of the unforced parent of a forced model."""
+    field = Field(model.unforced)
+    with np.errstate(all="ignore"):
+        return field.integral((np.atleast_2d(states) - field.origin).T)
+
+
+def velocities(model: Model, states: np.ndarray) -> np.ndarray:
+    """The derivative by time of each row of `states`, in an unforced model."""
+    field = Field(model)
+    return field.rates(0.0, (np.atleast_2d(states) - field.origin).T, np.empty(0)).T
+
+
+class _Formulas:
+    """Functions of the time, the states, the phases, the parameters and then the outputs of any plugin."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        origin = [equations.origin.get(state, 0) for state in equations.states]
+        self._moved = {state: state + offset for state, offset in zip(equations.states, origin, strict=True)}
+        time = sympy.Dummy() if equations.time is None else equations.time
+        known = [time, *equations.states, *equations.phases, *equations.parameters]
+        self._outputs = [each for plugin in equations.plugins for each in plugin.outputs]
+        self._symbols = [*known, *self._outputs]
+        self.origin = self._function(equations.parameters, origin)
+        self.arguments = self._function(known, [a for plugin in equations.plugins for a in plugin.arguments])
+        self.rates = self._function(self._symbols, equations.rates)
+
+    @cached_property
+    def integral(self) -> Callable[..., list]:
+        return self._function(self._symbols, [self.equations.integral])
+
+    @cached_property
+    def jacobian(self) -> tuple[list[tuple[int, int]], Callable[..., list]]:
+        """The row and column of each derivative of the rates that is not zero, and a function for their values."""
+        slopes = {}
+        for row, rate in enumerate(self.equations.rates):
+            for column, symbol in enumerate([*self.equations.states, *self._outputs]):
+                if (slope := sympy.diff(rate, symbol)) != 0:
+                    slopes[row, column] = slope
+        return list(slopes), self._function(self._symbols, list(slopes.values()))
+
+    def _function(self, symbols: Sequence[Expression], formulas: Sequence[Expression]) -> Callable[..., list]:
+        moved = [sympy.sympify(formula).xreplace(self._moved) for formula in formulas]
+        # Dummies, so that no name from a catalog reaches the code that sympy writes.
+        return sympy.lambdify(symbols, moved, "numpy", cse=True, dummify=True)
+
+
+@cache
+def _formulas(recipe: Callable[[], Equations]) -> _Formulas:
+    return _Formulas(recipe())
