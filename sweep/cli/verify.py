@@ -111,6 +111,8 @@ def _report(name: str, measured: "Measured | None", compared: "Compared") -> Ite
 
 
 def _described(mismatch: "Mismatch") -> str:
+    if mismatch.remark:
+        return mismatch.remark
     column = mismatch.column if mismatch.component is None else f"{mismatch.column}[{mismatch.component}]"
     if not isinstance(mismatch.stored, float):
         return f"{column} is stored as {mismatch.stored!r}, and recomputed as {mismatch.recomputed!r}"

@@ -20,7 +20,10 @@ LENGTH = 1e-5
 
 @dataclass(frozen=True)
 class Mismatch:
-    """A column whose stored value is not the recomputed one. Of a vector, `component` is the worst one."""
+    """A column whose stored value is not the recomputed one. Of a vector, `component` is the worst one.
+
+    Where two values do not tell the fault, a `remark` does.
+    """
 
     row: int
     column: str
@@ -28,6 +31,7 @@ class Mismatch:
     stored: Any
     recomputed: Any
     tolerance: float
+    remark: str = ""
 
 
 @dataclass
@@ -68,6 +72,11 @@ class Audit:
             self.compare(twin, trusted * unit, atol=np.where(agrees, 0.0, allowed) * unit)
         return trusted
 
+    def compare_angle(self, column: str, degrees: float, *, atol: float = 1e-6) -> None:
+        """As `compare`, for an angle that may be stored with any number of whole turns."""
+        stored = self.row.get(column, np.nan)
+        self.compare(column, stored + (degrees - stored + 180) % 360 - 180, atol=atol)
+
     def require(self, column: str, value: Any) -> None:
         """Record a mismatch unless a count, a flag or a text is this value. -1 and "" claim nothing."""
         stored = self.row.get(column, "")
@@ -85,8 +94,19 @@ class Audit:
             self.require(column, f"no such row of {table}")
             return None
 
+    def source(self) -> Row | None:
+        """The row of the torus or the orbit that a manifold or a transfer belongs to, if it was stored."""
+        if torus := self.linked("torus_id", "tori"):
+            return torus
+        # The orbit of a row that comes from an unstored torus is only that torus's parent.
+        stages = stages_of(self.row, self.catalog.attributes)
+        sources = np.ravel(stages[self.row["stage"]]["source"])
+        from_orbits = all(stages[name]["kind"].endswith("orbits") for name in sources)
+        return self.linked("orbit_id", "orbits") if from_orbits else None
+
     @property
     def settings(self) -> dict[str, Any]:
+        """Those of the row's stage."""
         return stage_settings(self.row, self.catalog.attributes)
 
     def _unit(self, twin: str) -> float:
@@ -94,14 +114,24 @@ class Audit:
         return units[twin.rsplit("_", 1)[1]]
 
 
+def stages_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The stages of the survey that a row comes from, by name."""
+    origin = attributes["origins"][row["origin_id"]] if "origins" in attributes else attributes
+    return origin["survey"]["stages"]
+
+
+def stage_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """A row's stage, as its survey gives it."""
+    return stages_of(row, attributes)[row["stage"]]
+
+
 def stage_settings(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a row's stage. Those that were swept are read from its columns."""
-    origin = attributes["origins"][row["origin_id"]] if "origins" in attributes else attributes
-    stage = origin["survey"]["stages"][row["stage"]]
-    return {
-        name: row.get(name, value) if isinstance(value, list | dict) else value
-        for name, value in stage.items()
+    stage = stage_of(row, attributes)
+    swept = {
+        name: row[name] for name, value in stage.items() if isinstance(value, list | dict) and name in row
     }
+    return stage | swept
 
 
 @dataclass(frozen=True)

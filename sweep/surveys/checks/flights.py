@@ -15,6 +15,10 @@ from torusweep.models.model import Model
 from torusweep.surveys.checks.field import Field
 from torusweep.surveys.checks.paths import Paths
 
+#: The relative tolerance of a time that `time_to` finds.
+TIME = 1e-3
+# It looks this many times as far as it was told to, and a place is reached within this many Hill radii.
+_OVERSHOOT, _REACHED = 1.1, 1e-3
 _ROUNDING = 1e-16
 # As shares of an arc's span. The longest keeps a nearly straight path well sampled, and one under the shortest
 # means a collision.
@@ -54,6 +58,25 @@ def fly(model: Model, groups: Sequence[Flights], *, stm: bool = False) -> Iterat
 def fly_together(model: Model, group: Flights, *, stm: bool = False) -> Paths:
     """The paths of one group."""
     return next(fly(model, [group], stm=stm))
+
+
+def time_to(
+    model: Model, start: np.ndarray, place: np.ndarray, span: float, phases: np.ndarray | None = None
+) -> float:
+    """When an arc reaches a place that it was said to reach after `span`, or `span` itself if it never does.
+
+    This tells a wrong time from a wrong state, in a row that is known to be wrong.
+    """
+    flights = Flights(start[None], _OVERSHOOT * span, None if phases is None else phases[None])
+    paths = fly_together(model, flights)
+    if not (paths.complete and span):
+        return span
+
+    def squared_distances(positions: np.ndarray, arcs: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return ((positions - place[: positions.shape[1]]) ** 2).sum(axis=1, keepdims=True)
+
+    square, time = (result.item() for result in paths.least(squared_distances))
+    return time if square < (_REACHED * model.hill_radius) ** 2 else span
 
 
 class _Integration:
