@@ -23,6 +23,7 @@ _BROUCKE = 1e-6
 # The monodromy matrix is found from two starts, and again with longer steps. What those steps change is allowed
 # too, and this many times what the start changes. Both count only where a close pass magnifies errors.
 _SAFETY = 10
+_INTERPOLATION = 1e-8
 _STEP_TOLERANCES = (1e-14, 1e-14, 1e-12)
 # A growth in one period under which an orbit is stable, and has an infinite time constant.
 _NO_GROWTH = 1e-6
@@ -86,8 +87,10 @@ def _far_states(model: Model, orbit: Paths) -> np.ndarray:
 def _compare_distances(audit: Audit, orbit: Paths) -> None:
     model = audit.model
     ranges = orbit.distance_ranges(model.secondary.position) if orbit.complete else np.full((1, 2), np.nan)
-    # The two halves miss each other by the error of the orbit.
-    error = _SAFETY * np.abs(np.subtract(*orbit.ends)[: model.size // 2]).max()
+    # The two halves miss each other by the error of the orbit. Interpolation errs by a share of its whole size.
+    error = (
+        _SAFETY * np.abs(np.subtract(*orbit.ends)[: model.size // 2]).max() + _INTERPOLATION * ranges.max()
+    )
     audit.compare("periapsis", ranges[:, 0].min(), atol=error, rtol=LENGTH, twin="periapsis_km")
     audit.compare("apoapsis", ranges[:, 1].max(), atol=error, rtol=LENGTH, twin="apoapsis_km")
     if "impact" not in audit.row or not orbit.complete:

@@ -9,6 +9,8 @@ import numpy as np
 #: From positions, and the number and the time since its start of each one's arc, to a row of values for each.
 Objective = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
+# The second parabola of a search spans this share of a step each way, and may move the minimum so many times as far.
+_NARROW, _REACH = 1e-3, 100
 # The coefficients of a quintic on [0, 1], from its value and its first two derivatives at each end.
 _HERMITE = np.array(
     [
@@ -71,8 +73,8 @@ class Paths:
     def least(self, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
         """The least of each of the objective's values along each arc, and the time to it. Both are (arcs, values).
 
-        A parabola through the ends and the middle of each step locates any minimum in it, and the objective is
-        then evaluated there. The paths must be complete.
+        A parabola through the ends and the middle of each step locates any minimum in it, a narrower one
+        corrects that, and the objective is then evaluated there. The paths must be complete.
         """
         first, widths, _ = self._steps
         arcs = self.arcs[first]
@@ -91,9 +93,15 @@ class Paths:
         curvatures = 4 * (start + end - 2 * middle)
         steps, columns = np.nonzero((slopes < 0) & (-slopes < curvatures))
         if len(steps):
-            inside, inside_times = evaluate(steps, -slopes[steps, columns] / curvatures[steps, columns])
-            values[steps, columns] = inside[np.arange(len(steps)), columns]
-            times[steps, columns] = inside_times
+            own = np.arange(len(steps)), columns
+            places = -slopes[steps, columns] / curvatures[steps, columns]
+            before, at, after = (evaluate(steps, places + way * _NARROW)[0][own] for way in (-1, 0, 1))
+            bends = np.maximum(2 * (before + after - 2 * at), np.finfo(float).tiny)
+            places += _NARROW * np.clip(before - after, -_REACH * bends, _REACH * bends) / bends
+            inside, inside_times = evaluate(steps, places.clip(0, 1))
+            lower = inside[own] < values[steps, columns]
+            values[steps[lower], columns[lower]] = inside[own][lower]
+            times[steps[lower], columns[lower]] = inside_times[lower]
 
         bounds = np.searchsorted(arcs, np.arange(len(self.spans)))
         least = np.minimum.reduceat(values, bounds)
@@ -102,10 +110,11 @@ class Paths:
     def distance_ranges(self, centre: tuple[float, ...]) -> np.ndarray:
         """The least and the greatest distance from a point, in a row for each arc."""
 
-        def distances(positions: np.ndarray, arcs: np.ndarray, times: np.ndarray) -> np.ndarray:
-            return np.outer(np.linalg.norm(positions - centre, axis=1), [1, -1])
+        def squares(positions: np.ndarray, arcs: np.ndarray, times: np.ndarray) -> np.ndarray:
+            return np.outer(((positions - centre) ** 2).sum(axis=1), [1, -1])
 
-        return np.abs(self.least(distances)[0])
+        # The square is smooth even where an arc passes through the point, and the distance is not.
+        return np.sqrt(np.abs(self.least(squares)[0]))
 
     @cached_property
     def _steps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -76,15 +76,15 @@ class Extremes:
         self._moves = self._moves / 2
 
     def _objectives(self, angles: np.ndarray, paths: Paths) -> np.ndarray:
-        """Over a period from each of these angles, the least distance and coordinates, and their negatives' least."""
+        """Over a period from each of these angles, the least squared distance and coordinates, and their negatives."""
         model = self.torus.model
         phases = self.torus.flights(angles).phases if model.eccentricity else None
 
         def objective(positions: np.ndarray, arcs: np.ndarray, times: np.ndarray) -> np.ndarray:
-            distances = np.linalg.norm(positions - model.secondary.position, axis=1)
+            squares = ((positions - model.secondary.position) ** 2).sum(axis=1)
             if phases is not None:  # distances are true ones, though the frame pulsates
-                distances *= model.stretch(times, phases[arcs])
-            return np.column_stack([distances, positions, -distances, -positions])
+                squares *= model.stretch(times, phases[arcs]) ** 2
+            return np.column_stack([squares, positions, -squares, -positions])
 
         return paths.least(objective)[0].reshape(self.torus.segments, len(angles), -1).min(axis=0)
 
@@ -101,8 +101,8 @@ def compare_extremes(audits: Sequence[Audit], searches: Sequence[Extremes]) -> N
         high = -negated
         box = np.full(3, np.nan)
         box[: len(low) - 1] = (high - low)[1:]
-        _compare_length(audit, "periapsis", low[0])
-        _compare_length(audit, "apoapsis", high[0])
+        _compare_length(audit, "periapsis", np.sqrt(low[0]))
+        _compare_length(audit, "apoapsis", np.sqrt(high[0]))
         _compare_length(audit, "box", box)
 
 
