@@ -7,7 +7,10 @@ _SOURCE = (
     reference("orbit_id", "orbits", "row of the orbit"),
     reference("torus_id", "tori", "row of the torus"),
 )
-_ROUTE = text("route", "coupled, zero-cost, ballistic, patched, direct, staged, lambert or hohmann")
+_ROUTE = text(
+    "route",
+    "coupled, zero-cost, ballistic or lambert; or, with the planets on circles, patched, direct, staged or hohmann",
+)
 _DV, _DAYS = Column("dv_mps", "total Δv", "m/s"), Column("flight_days", "flight time", "days")
 _EPOCH = text("epoch", "epoch, in TDB")
 _AXES = (("axis", 3),)
@@ -68,14 +71,28 @@ TRANSFERS = Table(
         Column("burn_vector_mps", "burn on the section, in the outer frame", "m/s", dims=_AXES),
         Column("state", "state on the section before the burn, in the outer frame", dims=STATE),
         count("family_number", "which of a search's families of zero cost"),
-        Column("altitude_km", "altitude of the first perigee", "km"),
+        text("departure_body", "body that a ballistic transfer leaves"),
+        Column("altitude_km", "altitude of the first periapsis", "km"),
         Column("launch_mps", "burn from a circular orbit there, which dv_mps leaves out", "m/s"),
         _EPOCH,
         Column("epoch_jd", "epoch, as a Julian date in TDB", "days"),
+        Column(
+            "exit_jd", "Julian date in TDB at which it leaves the departure's sphere of influence", "days"
+        ),
         Column("sun_angle_deg", "angle of the Sun, clockwise from +x", "degree"),
-        Column("anomaly_deg", "true anomaly of the Moon", "degree"),
+        Column("anomaly_deg", "true anomaly of the system's smaller body", "degree"),
         Column("epoch_error_deg", "how far the epoch misses those angles", "degree"),
-        Column("phase_error_deg", "how far ahead of its true place the target would have to be", "degree"),
+        Column(
+            "phase_error_deg",
+            "how far ahead the target would have to be; the planets are on circles, so zero is not a real date",
+            "degree",
+        ),
+        Column(
+            "departure_miss_km", "distance of the real planet from the one on a circle that is left", "km"
+        ),
+        Column(
+            "arrival_miss_km", "distance of the real planet from the one on a circle that is reached", "km"
+        ),
         Column("error", "gap in position where the legs meet, relative to their size"),
         count("course_nodes", "number of nodes from which it can be refined"),
         count("course_burn", "the node after its burn"),
@@ -118,13 +135,21 @@ FRONTS = Table(
     (
         _ROUTE,
         *_names("departure"),
-        count("rank", "place of its route and family, from 1"),
+        text("arrival_system", "system of the arrival"),
+        Column(
+            "dated",
+            "whether the planets are in their true places, as for lambert, and not on circles at a free phase",
+            dtype="bool",
+        ),
+        count(
+            "rank", "place of its route and family, from 1, among those of the same arrival_system and dated"
+        ),
         Column("share", "share of the box of Δv and time that their front beats"),
         Column("departure_jacobi", "Jacobi constant of the departure"),
         _DV,
         _DAYS,
         _EPOCH,
-        Column("best", "whether it is also on the front of all", dtype="bool"),
+        Column("best", "whether it is also on the front of all that it is ranked with", dtype="bool"),
     ),
 )
 

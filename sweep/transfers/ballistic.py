@@ -1,26 +1,34 @@
-"""Transfers from the Earth along a stable manifold, with no burn after the launch (Villegas Pinto 2022)."""
+"""Transfers from a planet along a stable manifold, with no burn after the launch (Villegas Pinto 2022)."""
 
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from torusweep.errors import InputError, number, whole_number
-from torusweep.manifolds.arcs import Bounds, shoot
+from torusweep.kernels import events
+from torusweep.manifolds.arcs import Arcs, Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
 from torusweep.models.forced import FourBody
 from torusweep.models.frames import from_rotating
+from torusweep.models.model import Body, Model
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.course import FRAMES, Course, on_manifold, with_the_sky
-from torusweep.transfers.results import Transfers, rows_of
+from torusweep.transfers.launch import launch_body
+from torusweep.transfers.results import Columns, Transfers, rows_of
 
 _STAY_DAYS, _ESCAPE = 40.0, 8.0
 # Most arcs never come near, and are seen not to at this tolerance.
 _SCREENING = 1e-10
+#: The most periapses that are looked at, in each unit of time.
+_PERIAPSES = 5
+#: Days after launch at which a Sun-Earth course has nodes. Its usual ones, ten days apart, would not hold the perigee.
+_LAUNCH_DAYS = np.array([0.0, 0.25, 1.0, 3.0])
 
 
 class _Insertion(Manifold):
@@ -45,7 +53,7 @@ class _Interpolated(Manifold):
     nodes = 0
 
     def points(self, along: int, around: int = 1, side: str = "both") -> np.ndarray:
-        """His grid is regular in θ1, and so falls between the trajectories."""
+        """A grid that is regular in θ1, as that thesis's is, and so falls between the trajectories."""
         points = super().points(along, around, side)
         points[:, 2] = (2 * points[:, 2] - self.phases(points)[:, 1]) % (2 * np.pi)
         return points
@@ -57,7 +65,7 @@ class _Interpolated(Manifold):
         return bases + self.errors(points) + (states - bases) * self.step_off / sizes, slopes
 
     def errors(self, points: np.ndarray) -> np.ndarray:
-        """Of the series."""
+        """The series less the torus itself, in state, at these points."""
         assert isinstance(self.source, Torus)
         grid = grid_of((self.nodes,))
         theta0, theta1 = self.phases(points).T
@@ -98,98 +106,143 @@ def ballistic_transfers(
     min_altitude_km: float = 100.0,
     max_altitude_km: float = 10_000.0,
     part: slice = slice(None),
+    body: str | None = None,
 ) -> Transfers:
-    """The arcs of a grid on its stable manifold that have a low periapsis at the larger body, quickest first.
+    """Find the arcs of a stable manifold that start from a low periapsis at a planet, quickest first.
 
-    Each ends `step_off_km` from its arrival, and goes on to it for free. With `insertion_mps`, each ends on the
-    arrival itself, with a burn of that size in the manifold's direction, which saves weeks. With `fourier_nodes`,
-    they end as Villegas Pinto's do, which may be off the manifold: `dv_mps` and `error` say how far. `part` takes
-    only those rows of the grid.
+    Parameters
+    ----------
+    arrival : Torus or Orbit
+        The destination, in a three-body, four-body or Hill model with units.
+    along, around : int
+        The grid on each side of its manifold, over θ0 and θ1. An orbit has no θ1.
+    step_off_km : float
+        How far from the arrival each flight ends. It goes on from there for free.
+    insertion_mps : float
+        With this, each ends on the arrival itself, with a burn of that size in the manifold's direction, which saves
+        weeks.
+    fourier_nodes : int, optional
+        With this, they end as those of Villegas Pinto (2022) do, which may be off the manifold. `dv_mps` and `error`
+        say how far.
+    max_days : float
+        The longest flight.
+    min_altitude_km, max_altitude_km : float
+        The range of the periapsis above the body's surface.
+    part : slice
+        Only these rows of the grid.
+    body : str, optional
+        The body to leave, by name or as "primary" or "secondary". By default it is the planet of a named system, such
+        as the Earth in both "earth-moon" and "sun-earth". Any other model needs it, unless a body has the Earth's GM.
+
+    Returns
+    -------
+    Transfers
+        One row for each such periapsis. Those from the Earth, in its two named systems, have a `course` to refine.
     """
     manifold = _manifold(arrival, step_off_km, insertion_mps, fourier_nodes)
-    model, points = manifold.model, manifold.points(along, around)[part]
-    if len(model.bodies) < 2 or math.isnan(model.time_s * model.bodies[1].radius_km):
-        raise InputError("ballistic transfers need a three-body or a four-body model with units and radii")
-    earth, day = model.bodies[1], model.days(1.0)
-    lowest, highest = (
-        earth.radius_km + number(name, v)
-        for name, v in (("min_altitude_km", min_altitude_km), ("max_altitude_km", max_altitude_km))
-    )
-    if lowest >= highest:
+    model = manifold.model
+    home = launch_body(model, body)
+    if number("min_altitude_km", min_altitude_km) >= number("max_altitude_km", max_altitude_km):
         raise InputError("min_altitude_km must be below max_altitude_km")
-    duration = number("max_days", max_days, positive=True) / day + 4 * model.eccentricity
-    # Backwards, an arc is caught as it falls through a sphere above the highest perigee, in mean units.
-    gate = Section(
-        replace(
-            Section.periapsis(earth).event,
-            terms=(
-                *((1.0, k, k) for k in range(3)),
-                (-((1.1 * highest / model.length_km / (1 - model.eccentricity)) ** 2), -1, -1),
-            ),
-            direction=0,
-        )
+    # An elliptic model's time is the true anomaly, which strays from the mean by up to 2e at each end.
+    duration = number("max_days", max_days, positive=True) / model.days(1.0) + 4 * model.eccentricity
+    highest = (home.radius_km + max_altitude_km) / model.length_km
+    points, tally = _screened(manifold, manifold.points(along, around)[part], home, highest, duration)
+    arcs = shoot(
+        manifold, points, Bounds(Section.periapsis(home), math.ceil(_PERIAPSES * duration), duration, _ESCAPE)
     )
-    screened = shoot(manifold, points, Bounds(gate, 1, duration, _ESCAPE, _SCREENING))
+    arc, cut = np.nonzero(np.isfinite(arcs.crossing_times))
+    columns = _columns(arcs, arc, cut, home)
+    columns["dv_mps"] += insertion_mps
+
+    altitudes, days = columns["altitude_km"], columns["flight_days"]
+    rows = np.flatnonzero(
+        (min_altitude_km <= altitudes) & (altitudes <= max_altitude_km) & (days <= max_days)
+    )
+    rows = rows[np.argsort(days[rows])]
+    times = arcs.crossing_times[arc, cut]
+    courses = [partial(_course, manifold, points[arc[row]], float(times[row])) for row in rows]
+    return Transfers(rows_of(columns, rows), tally, courses=courses if _can_be_refined(model, home) else ())
+
+
+def _screened(
+    manifold: Manifold, points: np.ndarray, home: Body, radius: float, duration: float
+) -> tuple[np.ndarray, dict[str, int]]:
+    """The points whose arcs may come within `radius` of a body, and a count of what became of all."""
+    # A sphere a little above the highest periapsis, even when an elliptic frame's unit of length is shortest.
+    gate_radius = 1.1 * radius / (1 - manifold.model.eccentricity)
+    gate = Section(replace(events.impact(home.position, gate_radius), direction=0))
+    arcs = shoot(manifold, points, Bounds(gate, 1, duration, _ESCAPE, _SCREENING))
     tally = {
         "arcs": len(points),
-        "impacts": int((screened.fates == "impact").sum()),
-        "failed": int((screened.fates == "failed").sum()),
+        "impacts": int((arcs.fates == "impact").sum()),
+        "failed": int((arcs.fates == "failed").sum()),
     }
-    points = points[screened.fates == "section"]
-    arcs, when = (
-        shoot(manifold, points, Bounds(Section.periapsis(earth), math.ceil(5 * duration), duration, _ESCAPE)),
-        manifold.timing(points),
-    )
+    starts_inside = np.linalg.norm(arcs.starts[:, :3] - home.xyz, axis=1) < gate_radius
+    return points[(arcs.fates == "section") | starts_inside], tally
 
-    arc, cut = np.nonzero(np.isfinite(arcs.crossing_times))
-    times, when = arcs.crossing_times[arc, cut], {name: value[arc] for name, value in when.items()}
-    inertial = model.unpulsated(
-        from_rotating(arcs.crossings[arc, cut] - np.append(earth.xyz, np.zeros(3)), 0.0), times, **when
-    )
+
+def _columns(arcs: Arcs, arc: np.ndarray, cut: np.ndarray, home: Body) -> Columns:
+    """A transfer from each of these periapses, which are given by their arcs and their numbers along them."""
+    manifold = arcs.manifold
+    model = manifold.model
+    times = arcs.crossing_times[arc, cut]
+    when = manifold.timing(arcs.points[arc])
+    from_home = arcs.crossings[arc, cut] - np.append(home.xyz, np.zeros(3))
+    inertial = model.unpulsated(from_rotating(from_home, 0.0), times, **when)
     radius, speed = np.linalg.norm(inertial.reshape(-1, 2, 3), axis=2).T
-    days, zeros = day * (model.mean_anomaly(**when) - model.mean_anomaly(times, **when)), np.zeros(len(arc))
-    apart = np.zeros((len(arc), 6))
+    off_the_torus = np.zeros((len(arc), 6))
     if isinstance(manifold, _Interpolated) and len(arc):
-        apart = model.unpulsated(manifold.errors(points[arc]), **when)
-    columns = {
+        off_the_torus = model.unpulsated(manifold.errors(arcs.points[arc]), **when)
+    unknown = np.full(len(arc), np.nan)
+    return {
         "route": np.full(len(arc), "ballistic"),
-        "dv_mps": insertion_mps + np.linalg.norm(apart[:, 3:], axis=1) * model.speed_mps,
-        "error": np.linalg.norm(apart[:, :3], axis=1),
-        "launch_mps": (speed - np.sqrt(earth.gm / radius)) * model.speed_mps,
-        "flight_days": days,
-        "altitude_km": radius * model.length_km - earth.radius_km,
+        "departure_body": np.full(len(arc), home.name),
+        "dv_mps": np.linalg.norm(off_the_torus[:, 3:], axis=1) * model.speed_mps,
+        "error": np.linalg.norm(off_the_torus[:, :3], axis=1),
+        "launch_mps": (speed - np.sqrt(home.gm / radius)) * model.speed_mps,
+        "flight_days": model.days(1.0) * (model.mean_anomaly(**when) - model.mean_anomaly(times, **when)),
+        "altitude_km": radius * model.length_km - home.radius_km,
         "departure_state": arcs.crossings[arc, cut],
         "arrival_state": arcs.starts[arc],
         "arrival_phases": arcs.phases[arc],
-        "arrival_jacobi": zeros + arrival.jacobi,
+        "arrival_jacobi": np.full(len(arc), manifold.source.jacobi),
         "sun_angle_deg": np.degrees(model.sun_angle(**when)) % 360
         if isinstance(model, FourBody) and when
-        else zeros * np.nan,
+        else unknown,
         "anomaly_deg": np.degrees(model.true_anomaly(**when)) % 360
         if model.eccentricity and when
-        else zeros * np.nan,
+        else unknown,
     }
-    rows = np.flatnonzero(
-        (lowest <= radius * model.length_km) & (radius * model.length_km <= highest) & (days <= max_days)
-    )
-    rows = rows[np.argsort(days[rows])]
-    courses = [partial(_course, manifold, points[arc[row]], float(times[row])) for row in rows]
-    return Transfers(
-        rows_of(columns, rows),
-        tally,
-        courses=courses if getattr(model, "system", None) == "earth-moon" else (),
-    )
+
+
+def _can_be_refined(model: Model, home: Body) -> bool:
+    """The ephemeris has the Sun, the Earth and the Moon, and so no place for a fourth body beside the first two."""
+    return home.name == "Earth" and not (isinstance(model, FourBody) and model.system != "earth-moon")
 
 
 def _course(manifold: Manifold, point: np.ndarray, time: float) -> Course:
-    """Any burn is at the farthest node, where it is cheapest."""
-    nodes = on_manifold(manifold, point, time, _STAY_DAYS / manifold.model.days(1.0))
-    # The step-off may be at perilune, which is no place for a node.
-    nodes = nodes[
-        (nodes[:, 1] != FRAMES["earth-moon"])
-        | (np.linalg.norm(nodes[:, 2:5], axis=1) > 0.2 * manifold.model.hill_radius)
-    ]
-    course = Course(nodes, max(int(np.linalg.norm(nodes[:, 2:5], axis=1).argmax()), 2), perigee=True)
-    return with_the_sky(
-        course, manifold.model, {name: value[0] for name, value in manifold.timing(point[None]).items()}
-    )
+    """Nodes from the perigee to a stay on the arrival. Any burn is at the flight's farthest, where it is cheapest."""
+    model = manifold.model
+    when = {name: value[0] for name, value in manifold.timing(point[None]).items()}
+    nodes = on_manifold(manifold, point, time, max(_STAY_DAYS / model.days(1.0), manifold.source.period))
+    if nodes[0, 1] == FRAMES["sun-earth"]:
+        launch = _launch_nodes(manifold, point, time, when)
+        nodes = np.vstack([launch, nodes[nodes[:, 0] > launch[-1, 0] + 1]])
+    else:
+        # The step-off may be at perilune, which is no place for a node.
+        near_the_moon = np.linalg.norm(nodes[:, 2:5], axis=1) <= 0.2 * model.hill_radius
+        nodes = nodes[(nodes[:, 1] != FRAMES["earth-moon"]) | ~near_the_moon]
+    farthest = int(np.linalg.norm(nodes[nodes[:, 0] <= 0, 2:5], axis=1).argmax())
+    return with_the_sky(Course(nodes, max(farthest, 2), perigee=True), model, when)
+
+
+def _launch_nodes(manifold: Manifold, point: np.ndarray, time: float, when: dict[str, Any]) -> np.ndarray:
+    """The first days of a Sun-Earth transfer, about the Earth's own centre and not its barycentre with the Moon."""
+    model = manifold.model
+    times = time + _LAUNCH_DAYS / model.days(1.0)
+    starts = np.repeat(manifold.starts(point[None])[0], len(times), axis=0)
+    states = model.flow.propagate(starts, times, **when).states - np.append(model.secondary.xyz, np.zeros(3))
+    days = model.days(1.0) * (model.mean_anomaly(times, **when) - model.mean_anomaly(**when))
+    inertial = model.unpulsated(from_rotating(states, 0.0), times, **when)
+    return np.column_stack([days, np.full(len(times), FRAMES["launch"]), inertial])

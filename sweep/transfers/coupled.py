@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from torusweep.connecting.correction import meet
 from torusweep.connecting.cuts import hill_units
@@ -18,12 +19,19 @@ from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.coupling import Coupling, Side
 from torusweep.transfers.course import Course, on_manifold
+from torusweep.transfers.least_burn import least_burn
 from torusweep.transfers.results import Columns, Transfers
 
 #: The largest gap on the section, in the outer system's Hill units: 150 m at the Earth. Each arc magnifies
 #: rounding to a hundredth of that.
 TOLERANCE = 1e-7
-_LAPS, _IMPROVED = 300, 12
+_LAPS = 300
+#: In radians. Newton's method leaves copies of one transfer far closer than this in every phase.
+_SAME_PHASE = 1e-4
+#: A transfer on a grid stands for a valley if none within this many cells is cheaper. The cheapest are searched.
+_VALLEY_CELLS, _MAX_VALLEYS = 2.5, 12
+#: In radians. Minima are flat, so two searches of one end this far apart.
+_SAME_MINIMUM = 0.05
 # Periods on each source, which anchor the ends in the ephemeris.
 _STAYS = (3.0, 2.0)
 
@@ -214,16 +222,9 @@ def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Column
             )
         )
         tried += len(arcs)
-    found = np.hstack(
-        meet(
-            (sides[0], sides[1]),
-            *intersections(*patches),
-            rows=pair.matched,
-            close=0.1 * TOLERANCE,
-            near=TOLERANCE,
-        )
-    )
-    inner, outer = np.hsplit(found[np.sort(np.unique(found.round(6) + 0.0, axis=0, return_index=True)[1])], 2)
+    inner, outer = _closed(pair, (sides[0], sides[1]), *intersections(*patches))
+    distinct = _first_among_neighbours(pair, inner, outer, _SAME_PHASE)
+    inner, outer = inner[distinct], outer[distinct]
     if sheet is None:
         return inner, outer, {}, tried
     costs, cells = (
@@ -239,17 +240,56 @@ def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Column
         "transfers": np.bincount(cell, minlength=len(sampled)),
         "dv_mps": cheapest,
     }
-    # The cheapest on the grid are then freed to move to the least burn nearby.
-    best = np.argsort(costs)[:_IMPROVED]
-    inner, outer = meet(pair.sides, inner[best], outer[best], near_miss=True)
-    inner, outer = meet(pair.sides, inner, outer, rows=pair.matched, close=0.1 * TOLERANCE, near=TOLERANCE)
-    return inner, outer, phase_map, tried
+    return *_local_minima(pair, inner, outer, grid), phase_map, tried
+
+
+def _closed(
+    pair: Pair, sides: tuple[Side, Side], inner: np.ndarray, outer: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points near these at which the gap on the section is closed. Those with none are dropped."""
+    return meet(sides, inner, outer, rows=pair.matched, close=0.1 * TOLERANCE, near=TOLERANCE)
+
+
+def _first_among_neighbours(pair: Pair, inner: np.ndarray, outer: np.ndarray, radians: float) -> np.ndarray:
+    """A mask of the rows that have no earlier row within `radians` in all their phases."""
+    phases = np.nan_to_num(np.hstack([pair.inner.manifold.phases(inner), pair.outer.manifold.phases(outer)]))
+    # Half a turn sets the two sides of a manifold apart.
+    halves = np.pi * (np.column_stack([inner[:, 0], outer[:, 0]]) > 0)
+    tree = KDTree(np.hstack([phases, halves]) % (2 * np.pi), boxsize=2 * np.pi)
+    first = np.ones(len(inner), bool)
+    first[tree.query_pairs(radians, p=np.inf, output_type="ndarray")[:, 1]] = False
+    return first
+
+
+def _cheapest_within(
+    pair: Pair, inner: np.ndarray, outer: np.ndarray, radians: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The transfers that have no cheaper one within `radians`, cheapest first."""
+    order = np.argsort(pair.transfers(inner, outer)["dv_mps"])
+    kept = order[_first_among_neighbours(pair, inner[order], outer[order], radians)]
+    return inner[kept], outer[kept]
+
+
+def _local_minima(
+    pair: Pair, inner: np.ndarray, outer: np.ndarray, grid: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the transfers on a grid, the least burn of each valley. The cheapest stays even if it has none."""
+    inner, outer = (
+        points[:_MAX_VALLEYS]
+        for points in _cheapest_within(pair, inner, outer, _VALLEY_CELLS * 2 * np.pi / grid)
+    )
+    minima = [(inner[:1], outer[:1])]
+    for start in zip(inner, outer, strict=True):
+        if points := least_burn(pair.sides, start, pair.matched, pair.components[3:]):
+            minima.append(_closed(pair, pair.sides, *points))
+    inner, outer = (np.vstack(points) for points in zip(*minima, strict=True))
+    costs = pair.transfers(inner, outer)["dv_mps"]
+    if len(costs) > 1 and costs[1:].min() <= costs[0]:
+        inner, outer = inner[1:], outer[1:]
+    return _cheapest_within(pair, inner, outer, _SAME_MINIMUM)
 
 
 def search(pair: Pair, grid: int = 48) -> Transfers:
     inner, outer, phase_map, tried = meetings(pair, grid)
-    costs = pair.transfers(inner, outer)["dv_mps"]
-    order = np.argsort(costs)
-    # Several starts may have moved to one minimum.
-    order = order[np.diff(costs[order], prepend=-np.inf) > (0.5 if phase_map else 0.0)]
+    order = np.argsort(pair.transfers(inner, outer)["dv_mps"])
     return replace(pair.transfers(inner[order], outer[order]), tally={"arcs": tried}, phase_map=phase_map)

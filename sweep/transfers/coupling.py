@@ -14,6 +14,11 @@ from torusweep.manifolds.sections import Section
 from torusweep.models.frames import from_rotating, orbit_axes, turn, turned
 from torusweep.models.model import Model
 from torusweep.transfers import sky
+from torusweep.transfers.launch import gm_km3_s2
+
+#: The share by which the inner system's mass may differ from that of the outer one's smaller body. Taking the
+#: synodic month for the Moon's period, as Canalias (2007) does in places, changes it by 14%.
+_MASS_MISMATCH = 0.17
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,13 @@ class Coupling:
                 )
         if self.inner.length_km > self.outer.hill_radius * self.outer.length_km:
             raise InputError("one system must lie within the Hill radius of the other's smaller body")
+        inner_gm = sum(gm_km3_s2(self.inner, body) for body in self.inner.bodies)
+        outer_gm = gm_km3_s2(self.outer, self.outer.secondary)
+        if abs(inner_gm / outer_gm - 1) > _MASS_MISMATCH:
+            raise InputError(
+                f"the inner system must be the outer one's smaller body, but {self.inner!r} has a GM of "
+                f"{inner_gm:.4g} km³/s², and the smaller body of {self.outer!r} has {outer_gm:.4g}"
+            )
 
     @classmethod
     def tilted(

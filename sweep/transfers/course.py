@@ -19,7 +19,16 @@ from torusweep.tori.torus import Torus
 
 #: The frames of nodes: pulsating about the Moon, and about the Earth with the Sun; inertial about the Earth, in the
 #: axes that the first has on day zero; and inertial about the Moon or the Earth, in those of the first two on day zero.
-FRAMES = {"earth-moon": 0, "sun-earth": 1, "inertial": 2, "low earth-moon": 3, "low sun-earth": 4}
+#: The last is inertial about the Earth, in the units of the second and in its axes on the node's own day.
+FRAMES = {
+    "earth-moon": 0,
+    "sun-earth": 1,
+    "inertial": 2,
+    "low earth-moon": 3,
+    "low sun-earth": 4,
+    "launch": 5,
+}
+_SUN_EARTH_FRAMES = [FRAMES[name] for name in ("sun-earth", "low sun-earth", "launch")]
 # The time between nodes, and in Hill radii how far from the Moon a four-body trajectory follows its frame.
 _SPACING, _NEAR_THE_MOON = 0.5, 2.5
 _SAMPLES = 16
@@ -43,12 +52,19 @@ class Course:
     anomaly: float = math.nan
     perigee: bool = False
 
+    @property
+    def system(self) -> str:
+        """The system whose smaller body has that `anomaly`."""
+        return "sun-earth" if np.isin(self.nodes[:, 1], _SUN_EARTH_FRAMES).all() else "earth-moon"
+
 
 def system_of(model: Model) -> str:
     if not isinstance(model, ThreeBody) or model.system not in ("earth-moon", "sun-earth"):
         raise InputError(
             f"the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems, not of {model!r}"
         )
+    if isinstance(model, FourBody) and model.system == "sun-earth":
+        raise InputError("the ephemeris has no fourth body that circles the Sun and the Earth together")
     return model.system
 
 

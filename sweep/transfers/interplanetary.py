@@ -20,6 +20,7 @@ from torusweep.transfers.bridges import join
 from torusweep.transfers.conics import Elements, lambert
 from torusweep.transfers.coupled import both_ends
 from torusweep.transfers.gateways import Gateway, blended, moon_sphere, patched, sphere_radius, staged
+from torusweep.transfers.launch import gm_km3_s2
 from torusweep.transfers.results import Columns, Transfers, joined, rows_of
 
 #: The inclination and the node of a body's orbit, and its angle past the node at J2000, in degrees.
@@ -42,12 +43,36 @@ def mmat(
 ) -> Transfers:
     """Moon-to-moon analytical transfers, for departures `offset_days` after `epoch`.
 
-    A pair is for the two ends, and one number for both.
+    **The planets and moons are on circles, and the target is wherever the transfer needs it.** So a row is no dated
+    trajectory, even where its `phase_error_deg` is zero: Mars strays 21 million km from its circle. `departure_miss_km`
+    and `arrival_miss_km` say how far the real planets are from the row's. For real dates, use `lambert_transfers`.
 
-    Each side of a manifold gives `arcs`. Of the arrival's, two burns use the one that reaches nearest the
-    departure, unless `every_arrival`. A departure from the Moon to a planet goes on in the Sun-Earth system,
-    directly or `via` an orbit there. Planets lie in their true planes, and other bodies in one plane, unless
-    `planes_deg` are given.
+    Parameters
+    ----------
+    departure, arrival : Orbit or Torus
+        In two CR3BPs with the same larger body. Or else the departure is in the Earth-Moon system and the arrival at
+        a planet; the flight then goes on in the Sun-Earth system.
+    burns : {1, 2}
+        The number of burns on the conics.
+    epoch : str or date
+    offset_days : array_like
+        The days after `epoch` on which arcs step off.
+    arcs : int or pair
+        The arcs on each side of a manifold. Here and below, a pair is for the two ends, and one value for both.
+    sphere_ratios : float or pair
+        Arcs become conics where the smaller body's pull is this share of the larger's.
+    planes_deg : pair
+        For each body, an inclination, a node and its angle past the node at J2000. By default Venus, the Earth and
+        Mars are in their true planes and directions, and for other bodies all three are zero.
+    step_offs_km : float or pair, optional
+    via : Orbit, optional
+        A Sun-Earth orbit by which to leave from the Moon.
+    every_arrival : bool
+        Whether two burns use all the arrival's arcs, or only the one that reaches nearest the departure.
+
+    Returns
+    -------
+    Transfers
     """
     if not all(
         isinstance(end, Orbit | Torus) and end.model.kind == "cr3bp" and end.model.time_s > 0
@@ -88,6 +113,9 @@ def mmat(
         place = (to_theirs @ _axes(target, planes[1], entries))[..., 0]
         needed = found["turn"] - np.arctan2(place[:, 1], place[:, 0])
         burns_mps = np.column_stack([one["dv_mps"], 1e3 * found["burns"]])
+        exit_seconds = when + one["days"] * SECONDS_PER_DAY
+        assumed_home = _axes(home, planes[0], exit_seconds)[..., 0]
+        assumed_target = (to_theirs.T @ turn(2, found["turn"]))[..., 0]
         columns = {
             "route": np.full(len(needed), route),
             "dv_mps": burns_mps.sum(axis=1),
@@ -106,6 +134,9 @@ def mmat(
             "departure_jacobi": np.full(len(needed), departure.jacobi),
             "arrival_jacobi": np.full(len(needed), arrival.jacobi),
             "phase_error_deg": (np.degrees(needed) + 180) % 360 - 180,
+            "departure_miss_km": _miss_km(home, assumed_home, exit_seconds),
+            "arrival_miss_km": _miss_km(target, assumed_target, entries),
+            "exit_jd": J2000 + exit_seconds / SECONDS_PER_DAY,
             "error": found["gap"],
             **dated(np.full(len(needed), when)),
         }
@@ -121,8 +152,17 @@ def dated(seconds: np.ndarray) -> Columns:
     }
 
 
+def _miss_km(model: Model, directions: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """How far a real planet is from these directions on its system's circle. It is NaN for any other body."""
+    system = getattr(model, "system", None)
+    if system not in sky.PLANETS:
+        return np.full(len(seconds), np.nan)
+    return np.linalg.norm(sky.planet(system, seconds)[:, :3] - model.length_km * directions, axis=1)
+
+
 def _gm(model: Model) -> float:
-    return model.bodies[1].gm * model.length_km**3 / model.time_s**2
+    """The GM of the larger body, about which the conics run."""
+    return gm_km3_s2(model, model.bodies[1])
 
 
 def _departures(
@@ -198,9 +238,12 @@ def lambert_transfers(
         "dv_mps": burns.sum(axis=1),
         "burns_mps": burns,
         "flight_days": spans / SECONDS_PER_DAY,
+        "phase_error_deg": np.zeros(len(starts)),
+        "departure_miss_km": np.zeros(len(starts)),
+        "arrival_miss_km": np.zeros(len(starts)),
     }
     found = np.isfinite(columns["dv_mps"])
     return Transfers(
-        rows_of(columns | dated(starts) | {"phase_error_deg": 0 * spans}, found),
+        rows_of(columns | dated(starts), found),
         {"arcs": len(starts), "failed": int((~found).sum())},
     )

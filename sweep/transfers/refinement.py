@@ -17,13 +17,13 @@ from torusweep.kernels import events
 from torusweep.models.ephemeris import Ephemeris
 from torusweep.models.epochs import epoch_text
 from torusweep.models.frames import from_pulsating, orbit_axes, turned
-from torusweep.models.systems import GM_SUN_KM3_S2, SYSTEMS
+from torusweep.models.systems import SYSTEMS
 from torusweep.numerics.least_norm import least_norm
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.conics import Elements
 from torusweep.transfers.course import Course, along_connection, in_step, on_source, system_of, timing_at
-from torusweep.transfers.sky import lunar_angles, matching_epochs, planet
+from torusweep.transfers.sky import lunar_angles, matching_epochs, planet_anomaly
 
 #: The largest gap, in Earth-Moon units: 40 cm and a thousandth of a millimetre a second.
 TOLERANCE = 1e-9
@@ -156,7 +156,8 @@ def refine(
     else:
         course = item if isinstance(item, Course) else along_connection(item)
     if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):
-        seconds = float(matching_epochs(course.sun_angle, course.anomaly, seconds, search_days)[0][0])
+        matches, _ = matching_epochs(course.sun_angle, course.anomaly, seconds, search_days, course.system)
+        seconds = float(matches[0])
     model = Ephemeris(
         epoch_text(seconds), kernel=kernel, reach_days=float(np.abs(course.nodes[:, 0]).max()) + 10
     )
@@ -203,10 +204,8 @@ def _stay(
         if system_of(source.model) == "earth-moon":
             sun_angle, anomaly = lunar_angles(seconds)
         else:
-            sun_angle, anomaly = (
-                np.array(0.0),
-                Elements.of(planet("sun-earth", seconds), GM_SUN_KM3_S2).anomaly,
-            )
+            sun_angle = np.array(0.0)
+            anomaly = planet_anomaly("sun-earth", seconds)
         angles = in_step(source, angles, float(sun_angle), float(anomaly))
     model, mean = source.model, days / source.model.days(1.0)
     when, duration = timing_at(source, angles) if isinstance(source, Torus) else {}, mean
@@ -251,6 +250,7 @@ class _Shooting:
             turned(orbit_axes(first_moon), states),
             moon + turned(orbit_axes(first_moon), states),
             turned(orbit_axes(first_moon * share - first_sun), states * _SUN_EARTH_UNITS),
+            turned(orbit_axes(centre - sun), states * _SUN_EARTH_UNITS),
         )
         self.guess = np.choose(frames.astype(int)[:, None], choices)
         self._perigee = None

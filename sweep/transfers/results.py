@@ -32,7 +32,10 @@ class Transfers:
         if whole_number("row", row, -len(self)) >= len(self):
             raise InputError(f"there is no row {row} among {len(self)} transfers")
         if not self.courses:
-            raise InputError("only transfers within the Earth's neighbourhood can be refined")
+            raise InputError(
+                "only coupled transfers between the Earth-Moon and Sun-Earth systems, "
+                "and ballistic ones from the Earth in either, can be refined"
+            )
         return self.courses[row]()
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ from torusweep.errors import InputError, number
 from torusweep.models.epochs import J2000
 from torusweep.models.frames import orbit_axes, to_ecliptic, turned
 from torusweep.models.model import SECONDS_PER_DAY
-from torusweep.models.systems import AU_KM, SYSTEMS
+from torusweep.models.systems import AU_KM, GM_SUN_KM3_S2, SYSTEMS
 from torusweep.transfers.conics import Elements
 
 PLANETS = {"sun-venus": 2, "sun-earth": 3, "sun-mars": 4}
@@ -35,6 +35,11 @@ def planet(system: str | None, seconds: ArrayLike) -> np.ndarray:
             raise InputError("the places of the planets are known only from the year 1000 to 3000") from None
 
 
+def planet_anomaly(system: str | None, seconds: ArrayLike) -> np.ndarray:
+    """A planet's osculating true anomaly."""
+    return Elements.of(planet(system, seconds), GM_SUN_KM3_S2).anomaly
+
+
 def moon(seconds: ArrayLike) -> np.ndarray:
     """From the Earth (Meeus 1998)."""
     import erfa
@@ -51,15 +56,20 @@ def lunar_angles(seconds: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 
 def matching_epochs(
-    sun_angle: ArrayLike, anomaly: ArrayLike, near: float, days: float
+    sun_angle: ArrayLike, anomaly: ArrayLike, near: float, days: float, system: str | None = "earth-moon"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Within `days` of `near`, when the Sun's angle and the Moon's true anomaly come nearest to each pair given.
 
     Also the root-mean-square miss in radians (Villegas Pinto 2022). An angle of NaN is free, and the nearest date wins.
+    In a `system` of the Sun and a planet, the anomaly is the planet's, and there is no Sun's angle to match.
     """
     if not SEARCH_DAYS[0] <= number("search_days", days) <= SEARCH_DAYS[1]:
         raise InputError("search_days is from {}, to span a month, to {}; not {}".format(*SEARCH_DAYS, days))
     seconds = near + SECONDS_PER_DAY * np.arange(-days, days + _SCAN_DAYS, _SCAN_DAYS)
+    if system != "earth-moon":
+        return _matching_anomalies(
+            np.ravel(anomaly), seconds, np.unwrap(planet_anomaly(system, seconds)), near
+        )
     angles, anomalies = np.unwrap(lunar_angles(seconds))
     # Each month has one time with the Sun in its place, and the best time is close by.
     wanted, anomaly = np.reshape(sun_angle, (-1, 1)), np.reshape(anomaly, (-1, 1))
@@ -78,3 +88,13 @@ def matching_epochs(
     sizes = np.hypot(*misses(times)) / np.sqrt(2)
     best = (np.arange(len(times)), (sizes + 1e-12 * np.abs(times - near)).argmin(axis=1))
     return times[best], sizes[best]
+
+
+def _matching_anomalies(
+    wanted: np.ndarray, seconds: np.ndarray, anomalies: np.ndarray, near: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """When rising `anomalies` pass each one `wanted`, on the turn closest to `near`, and the miss if they never do."""
+    now = np.interp(near, seconds, anomalies)
+    wanted = now + (wanted - now + np.pi) % (2 * np.pi) - np.pi
+    times = np.interp(wanted, anomalies, seconds)
+    return times, np.abs(np.interp(times, seconds, anomalies) - wanted)

@@ -106,7 +106,8 @@ def _item(model: Model, table: str, row: Mapping[str, Any]) -> Any:
         return connection_from(model, row) if table == "connections" else rebuilt(model, row)
     if not len(row["course"]):
         raise InputError(
-            f"a {row['route']} transfer that is not within the Earth's neighbourhood cannot be refined"
+            f"this {row['route']} transfer cannot be refined: only coupled ones between the Earth-Moon and Sun-Earth "
+            "systems can, and ballistic ones from the Earth in either"
         )
     sun_angle, anomaly = np.radians([row["sun_angle_deg"], row["anomaly_deg"]])
     return Course(
