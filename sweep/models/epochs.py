@@ -9,6 +9,9 @@ from torusweep.models.model import SECONDS_PER_DAY
 
 J2000 = 2451545.0
 _NOON = datetime(2000, 1, 1, 12)
+_EARLIEST, _LATEST = (
+    (end - _NOON).total_seconds() for end in (datetime.min, datetime(9999, 12, 31, 23, 59, 59))
+)
 _FORM = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(UTC|TDB|Z|[+-][01]\d:[0-5]\d)?",
     re.IGNORECASE | re.ASCII,
@@ -45,6 +48,8 @@ def epoch_seconds(epoch: str | date) -> float:
 def epoch_text(seconds: float, scale: str = "TDB") -> str:
     """To the millisecond, with its scale."""
     seconds = number("seconds", seconds)
+    if not _EARLIEST <= seconds <= _LATEST:
+        raise InputError(f"an epoch is from the year 1 to 9999, and {seconds:.6g} seconds past J2000 is not")
     if scale == "TDB":
         return (
             f"{(_NOON + timedelta(milliseconds=round(1e3 * seconds))).isoformat(timespec='milliseconds')} TDB"

@@ -10,15 +10,14 @@ from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from torusweep.errors import InputError
 from torusweep.models.model import Model
-from torusweep.plots.figures import INK, MUTED, literal, new_figure, shortened, style_axes
+from torusweep.plots.figures import INK, literal, new_figure, shortened, style_axes
 from torusweep.plots.maps import selected_rows
 from torusweep.plots.panels import add_legend
-from torusweep.plots.space import BODY, add_sphere, frame_space
+from torusweep.plots.space import add_body, add_silhouette, frame_space, reach_of, shape_of
 from torusweep.surveys.atlas import Atlas
 
 _COLORS = {"unstable": "#d55e00", "stable": "#0072b2"}
@@ -101,7 +100,10 @@ def plot_lines(model: Model, groups: Sequence[Lines], title: str) -> Figure:
     scale, unit = (model.length_km, "km") if in_km else (1.0, "nondimensional")
     groups = [group for group in groups if len(group.states)]
     places = [(model.widened(group.states)[..., :3] - body.xyz) * scale for group in groups]
-    points = np.vstack([np.zeros(3), *(each.reshape(-1, 3) for each in places)])
+    shape = shape_of(model, body, scale)
+    points = np.vstack(
+        [reach_of(0.0, shape), -reach_of(0.0, shape), *(each.reshape(-1, 3) for each in places)]
+    )
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     size, middle = (high - low).max(), (low + high) / 2
     half = np.maximum(0.53 * (high - low), 0.15 * size)
@@ -116,10 +118,10 @@ def plot_lines(model: Model, groups: Sequence[Lines], title: str) -> Figure:
         space.add_collection(Line3DCollection(lines, **style), autolim=False)
         for axes, plane in views:
             axes.add_collection(LineCollection(list(lines[..., plane]), **style))  # type: ignore[arg-type]
-    add_sphere(space, (0, 0, 0), radius)
+    add_body(space, (0, 0, 0), radius, shape)
     frame_space(space, middle - half, middle + half, unit)
     for axes, plane in views:
-        axes.add_patch(Circle((0, 0), radius, facecolor=BODY, edgecolor=MUTED, lw=0.5, zorder=3))
+        add_silhouette(axes, plane, (0, 0, 0), radius, shape)
         axes.set_aspect("equal", adjustable="datalim")
         axes.autoscale_view()
         axes.locator_params(nbins=5)

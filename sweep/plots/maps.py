@@ -118,25 +118,42 @@ def plot_phases(catalog: Catalog, color: str = "dv_mps", where: str | None = "se
 
 
 def plot_fronts(catalog: Catalog, where: str | None = None) -> Figure:
-    names = ["rank", "route", "departure_family", "departure_point", "flight_days", "dv_mps"]
-    rows, figure = catalog.read("fronts", selected_rows(catalog, "fronts", where), names), new_figure(11, 6.2)
+    """Each front with its rank. Lambert's, which alone has the planets in their true places, is dashed."""
+    stored = {column.name for column in catalog.table("fronts").columns}
+    keys = [
+        key
+        for key in ("rank", "route", "departure_family", "departure_point", "arrival_system")
+        if key in stored
+    ]
+    rows = catalog.read("fronts", selected_rows(catalog, "fronts", where), [*keys, "flight_days", "dv_mps"])
+    figure = new_figure(11, 6.2)
     axes = figure.add_subplot()
     style_axes(axes)
-    groups = list(zip(*(rows[name].tolist() for name in names[:4]), strict=True))
-    for k, (rank, route, family, point) in enumerate(sorted(set(groups))[:20]):
-        own = [each == (rank, route, family, point) for each in groups]
+    groups = list(zip(*(rows[key].tolist() for key in keys), strict=True))
+    has_targets = len(set(rows.get("arrival_system", ()))) > 1
+    shown = sorted(sorted(set(groups))[:20], key=lambda group: (group[4:], group[1] == "lambert"))
+    for k, group in enumerate(shown):
+        rank, route, family, point, *target = group
+        own = [each == group for each in groups]
         style: dict[str, Any] = (
             {"marker": "*", "markersize": 14}
             if route == "hohmann"
             else {"marker": "os"[k // 10], "markersize": 3}
         )
-        label = literal(f"{rank}. {route}, {family_label(family, point, '')}")
+        label = f"{rank}. {route}, {family_label(family, point, '')}"
+        if has_targets:
+            label += f" to {target[0]}"
+        if route == "lambert":
+            label += " (true dates)"
+            style["linestyle"] = "--"
+        elif route in ("patched", "direct", "staged", "hohmann"):
+            label += " (on circles)"
         axes.plot(
             rows["flight_days"][own],
             rows["dv_mps"][own],
             drawstyle="steps-post",
             linewidth=1,
-            label=label,
+            label=literal(label),
             **style,
         )
     axes.set(xlabel="flight time (days)", ylabel="total Δv (m/s)")

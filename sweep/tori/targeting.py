@@ -21,6 +21,8 @@ MAX_NODES = 401
 _MOST_ITERATIONS = 60
 # Relative to each target. Apsides and multipliers are themselves good to little more than the second.
 _AIM, _ENOUGH = 1e-11, 3e-8
+#: In squared Hill speeds. At a tiny mass ratio all Jacobi constants are nearly 3, so a miss is measured against this.
+_ENERGY_SCALE = 300.0
 
 
 class UnreachableError(ConvergenceError):
@@ -106,11 +108,12 @@ def _at_frequencies(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy) 
 def _misfit_of(name: str, wanted: float, torus: Torus) -> float:
     """Multipliers span decades, and are compared by their logarithms."""
     value = measure_of(name)(torus)
-    return (
-        math.log(value / wanted)
-        if name in ("multiplier", "stability")
-        else (value - wanted) / (abs(wanted) or 1.0)
-    )
+    if name in ("multiplier", "stability"):
+        return math.log(value / wanted)
+    scale = abs(wanted) or 1.0
+    if name == "jacobi":
+        scale = min(scale, _ENERGY_SCALE * torus.model.hill_speed**2)
+    return (value - wanted) / scale
 
 
 def _misfit(torus: Torus, targets: Mapping[str, float]) -> np.ndarray:

@@ -20,7 +20,7 @@ from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.course import FRAMES, Course, on_manifold, with_the_sky
 from torusweep.transfers.launch import launch_body
-from torusweep.transfers.results import Columns, Transfers, rows_of
+from torusweep.transfers.results import Columns, Transfers, rows_of, tally_of
 
 _STAY_DAYS, _ESCAPE = 40.0, 8.0
 # Most arcs never come near, and are seen not to at this tolerance.
@@ -173,13 +173,8 @@ def _screened(
     gate_radius = 1.1 * radius / (1 - manifold.model.eccentricity)
     gate = Section(replace(events.impact(home.position, gate_radius), direction=0))
     arcs = shoot(manifold, points, Bounds(gate, 1, duration, _ESCAPE, _SCREENING))
-    tally = {
-        "arcs": len(points),
-        "impacts": int((arcs.fates == "impact").sum()),
-        "failed": int((arcs.fates == "failed").sum()),
-    }
     starts_inside = np.linalg.norm(arcs.starts[:, :3] - home.xyz, axis=1) < gate_radius
-    return points[(arcs.fates == "section") | starts_inside], tally
+    return points[(arcs.fates == "section") | starts_inside], tally_of(arcs.fates)
 
 
 def _columns(arcs: Arcs, arc: np.ndarray, cut: np.ndarray, home: Body) -> Columns:

@@ -24,8 +24,12 @@ class Elements:
 
     @classmethod
     def of(cls, states: ArrayLike, gm: float) -> Self:
-        """Osculating."""
-        axes = orbit_axes(states := np.asarray(states, float))
+        """The osculating elements of states of shape (..., 6), about a body of this `gm`, in matching units."""
+        states = np.asarray(states, float)
+        if states.shape[-1:] != (6,):
+            raise InputError(f"a state is three positions and three velocities, not of shape {states.shape}")
+        gm = number("gm", gm, positive=True)
+        axes = orbit_axes(states)
         radius, _, _, rise, speed, _ = np.moveaxis(turned(axes.swapaxes(-1, -2), states), -1, 0)
         vector = radius * speed**2 / gm - 1 + 1j * radius * speed * rise / gm
         return cls(
@@ -55,7 +59,9 @@ class Elements:
 
     @property
     def apoapsis(self) -> np.ndarray:
-        return self.semi_latus / (1 - self.eccentricity)
+        """Infinite on a parabola or a hyperbola."""
+        with np.errstate(divide="ignore"):
+            return self.semi_latus / np.maximum(1 - self.eccentricity, 0.0)
 
     @property
     def inclination(self) -> np.ndarray:
@@ -87,9 +93,19 @@ class Elements:
         return turned(self.axes, np.stack(own, axis=-1))
 
     def time_between(self, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-        """Forwards, on an ellipse."""
-        mean = mean_from_true(second, self.eccentricity, np) - mean_from_true(first, self.eccentricity, np)
-        return mean % (2 * np.pi) * np.sqrt(self.semi_major**3 / self.gm)
+        """The time from one true anomaly to another: forwards on an ellipse, and of either sign on a hyperbola."""
+        e = self.eccentricity
+        # Each formula gives NaN on the other kind of conic.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            elliptic = (mean_from_true(second, e, np) - mean_from_true(first, e, np)) % (2 * np.pi)
+            hyperbolic = _hyperbolic_mean(second, e) - _hyperbolic_mean(first, e)
+        return np.where(e < 1, elliptic, hyperbolic) * np.sqrt(np.abs(self.semi_major) ** 3 / self.gm)
+
+
+def _hyperbolic_mean(anomaly: ArrayLike, e: np.ndarray) -> np.ndarray:
+    """The mean anomaly of a hyperbola at a true anomaly. Beyond an asymptote it is NaN."""
+    hyperbolic = 2 * np.arctanh(np.sqrt((e - 1) / (e + 1)) * np.tan(np.divide(anomaly, 2)))
+    return e * np.sinh(hyperbolic) - hyperbolic
 
 
 def lambert(start: ArrayLike, end: ArrayLike, duration: float, gm: float) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ from torusweep.tori.torus import Torus
 from torusweep.transfers.coupling import Coupling, Side
 from torusweep.transfers.course import Course, on_manifold
 from torusweep.transfers.least_burn import least_burn
-from torusweep.transfers.results import Columns, Transfers
+from torusweep.transfers.results import Columns, Transfers, tally_of
 
 #: The largest gap on the section, in the outer system's Hill units: 150 m at the Earth. Each arc magnifies
 #: rounding to a hundredth of that.
@@ -194,11 +194,10 @@ def coupled_transfers(
     return search(pair, whole_number("grid", grid, 4))
 
 
-def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Columns, int]:
-    """The points of each side that meet, the map of a search with a torus, and the number of arcs that it
-    started with."""
+def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Columns, dict[str, int]]:
+    """The points of each side that meet, the map of a search with a torus, and the tally of its first arcs."""
     sheet = next((k for k in (1, 0) if pair.sides[k].manifold.dimension == 2), None)
-    sides, patches, tried = list(pair.sides), [], 0
+    sides, patches, fates = list(pair.sides), [], []
     for k, side in enumerate(pair.sides):
         shape = np.array([grid, grid] if side.manifold.dimension == 2 else [_LAPS])
         arcs = side.shoot(
@@ -221,12 +220,13 @@ def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Column
                 np.tile(widths, (kept.sum(), 1)),
             )
         )
-        tried += len(arcs)
+        fates.append(arcs.fates)
+    tally = tally_of(np.concatenate(fates))
     inner, outer = _closed(pair, (sides[0], sides[1]), *intersections(*patches))
     distinct = _first_among_neighbours(pair, inner, outer, _SAME_PHASE)
     inner, outer = inner[distinct], outer[distinct]
     if sheet is None:
-        return inner, outer, {}, tried
+        return inner, outer, {}, tally
     costs, cells = (
         pair.transfers(inner, outer)["dv_mps"],
         {tuple(point.round(9)): k for k, point in enumerate(sampled.points)},
@@ -240,7 +240,7 @@ def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Column
         "transfers": np.bincount(cell, minlength=len(sampled)),
         "dv_mps": cheapest,
     }
-    return *_local_minima(pair, inner, outer, grid), phase_map, tried
+    return *_local_minima(pair, inner, outer, grid), phase_map, tally
 
 
 def _closed(
@@ -290,6 +290,6 @@ def _local_minima(
 
 
 def search(pair: Pair, grid: int = 48) -> Transfers:
-    inner, outer, phase_map, tried = meetings(pair, grid)
+    inner, outer, phase_map, tally = meetings(pair, grid)
     order = np.argsort(pair.transfers(inner, outer)["dv_mps"])
-    return replace(pair.transfers(inner[order], outer[order]), tally={"arcs": tried}, phase_map=phase_map)
+    return replace(pair.transfers(inner[order], outer[order]), tally=tally, phase_map=phase_map)

@@ -8,15 +8,16 @@ import numpy as np
 from torusweep.errors import InputError
 from torusweep.kernels import events
 from torusweep.kernels.integrator import Status
-from torusweep.manifolds.arcs import Bounds, shoot, surface_of
+from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.measures import departure_times
+from torusweep.models.contact import stopping_event
 from torusweep.models.model import SECONDS_PER_DAY, Model
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.coupled import Pair, search
 from torusweep.transfers.coupling import Coupling
-from torusweep.transfers.results import Columns, rows_of
+from torusweep.transfers.results import Columns, rows_of, tally_of
 
 # The longest that an arc may take to leave, in turns of its system.
 _TURNS = 3
@@ -42,7 +43,7 @@ def sphere_radius(model: Model, ratio: float) -> float:
 def patched(
     source: Orbit | Torus, kind: str, arcs: int, radius: float, step_off_km: float | None = None
 ) -> Gateway:
-    """Within one system."""
+    """Follow this `kind` of manifold, within its own system, out to a sphere of this `radius`."""
     manifold = Manifold(source, kind, step_off_km)
     model, around = manifold.model, math.ceil(math.sqrt(arcs)) if manifold.dimension == 2 else 1
     if source.apoapsis > radius:
@@ -61,12 +62,7 @@ def patched(
         "phases": flown.phases,
         "dv_mps": np.zeros(len(flown)),
     }
-    tally = {
-        "arcs": len(flown),
-        "impacts": int((flown.fates == "impact").sum()),
-        "failed": int((flown.fates == "failed").sum()),
-    }
-    return Gateway(model, rows_of(columns, flown.fates == "escape"), tally)
+    return Gateway(model, rows_of(columns, flown.fates == "escape"), tally_of(flown.fates))
 
 
 def moon_sphere(inner: Model, outer: Model) -> float:
@@ -82,7 +78,7 @@ def blended(lunar: Gateway, outer: Model, seconds: float, radius: float) -> Gate
         [coupling.to_outer(state) for coupling, state in zip(couplings, lunar.columns["state"], strict=True)],
         (-1, 6),
     )
-    stops = [surface_of(outer, outer.secondary), events.impact(outer.secondary.position, radius)]
+    stops = [stopping_event(outer, outer.secondary), events.impact(outer.secondary.position, radius)]
     flown = outer.flow.propagate(starts, 2 * math.pi, events=stops, tolerance=1e-12)
     stopped, far = (
         flown.status == Status.STOPPED_BY_EVENT,

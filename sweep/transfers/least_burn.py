@@ -9,9 +9,12 @@ from torusweep.transfers.coupling import Side
 
 #: The units in which SLSQP moves a lap and an angle, and the most of them that it may move.
 _UNITS, _REACH = np.array([0.02, 0.2]), 25.0
-#: In Hill units: a little above the rounding that each arc magnifies.
-_PRECISION = 1e-7
+#: SLSQP has one precision for the squared burn, in Hill units, and for the gaps. Those are scaled down, since the
+#: rounding that each arc magnifies keeps them from it.
+_PRECISION, _GAP_SCALE = 1e-9, 0.01
 _MAX_ITERATIONS = 60
+#: The steepest slope of the squared burn at a minimum. True ones leave under 1e-5, and a stalled search about 0.1.
+_STATIONARY = 1e-3
 
 
 class _LostArcError(Exception):
@@ -26,6 +29,7 @@ def least_burn(
     `matched` and `burn` are rows that take a jump in state to the gaps that must stay closed, and to the burn. The
     result is None if no minimum is reached, as when the burn falls all the way to the edge of a cut.
     """
+    from scipy.linalg import null_space
     from scipy.optimize import minimize
 
     dimensions = [side.manifold.dimension for side in sides]
@@ -53,7 +57,8 @@ def least_burn(
         change = burn @ difference
         return change @ change, 2 * change @ burn @ slopes
 
-    gaps = {"type": "eq", "fun": lambda x: matched @ jump(*x)[0], "jac": lambda x: matched @ jump(*x)[1]}
+    rows = _GAP_SCALE * matched
+    gaps = {"type": "eq", "fun": lambda x: rows @ jump(*x)[0], "jac": lambda x: rows @ jump(*x)[1]}
     try:
         result = minimize(
             squared_burn,
@@ -67,5 +72,10 @@ def least_burn(
     except _LostArcError:
         return None
     if not result.success or np.isclose(np.abs(result.x), _REACH).any():
+        return None
+    # SLSQP also reports success when it stalls in a narrow valley.
+    gradient = squared_burn(result.x)[1]
+    free_directions = null_space(matched @ jump(*result.x)[1])
+    if np.linalg.norm(gradient @ free_directions) > _STATIONARY:
         return None
     return [side.manifold.wrapped(point[None]) for side, point in zip(sides, moved(result.x), strict=True)]

@@ -39,7 +39,18 @@ class Transfers:
         return self.courses[row]()
 
     def __repr__(self) -> str:
-        return f"<{len(self)} transfers" + (f", from {self['dv_mps'].min():.6g} m/s>" if len(self) else ">")
+        if len(self):
+            return f"<{len(self)} transfers, from {self['dv_mps'].min():.6g} m/s>"
+        return f"<0 transfers; {', '.join(f'{name}: {count}' for name, count in self.tally.items())}>"
+
+
+def tally_of(fates: np.ndarray) -> dict[str, int]:
+    """How many arcs with these fates were tried, hit a body, and could not be followed."""
+    return {
+        "arcs": len(fates),
+        "impacts": int((fates == "impact").sum()),
+        "failed": int((fates == "failed").sum()),
+    }
 
 
 def joined(parts: Sequence[Transfers]) -> Transfers:

@@ -53,7 +53,7 @@ class _Matches(Problem[np.ndarray]):
         return replace(self._pair, inner=inner, outer=outer), points
 
     def gaps(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """And their derivatives by the laps."""
+        """The gaps on the section, less the burn, and their derivatives by the laps."""
         try:
             pair, points = self.at(z)
         except (ConvergenceError, InputError):
@@ -134,8 +134,8 @@ def zero_cost_transfers(
         raise InputError(
             "only transfers between planar orbits in one plane can be made free by a change of energy"
         )
-    inner, outer, _, tried = meetings(pair)
-    parts, seen = [Transfers({}, {"arcs": tried, "failed": 0})], list[np.ndarray]()
+    inner, outer, _, tally = meetings(pair)
+    parts, seen = [Transfers({}, tally)], list[np.ndarray]()
     for one, other in zip(inner, outer, strict=True):
         problem, z = _Matches(pair, (one[0], other[0])), np.array([one[1], other[1], 0, 0, 0])
         z[_BURN] = problem.gaps(z)[0][2]

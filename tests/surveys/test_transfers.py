@@ -1,11 +1,16 @@
 """Surveys of transfers, end to end."""
 
+import re
+from itertools import product
+from unittest.mock import MagicMock
+
 import numpy as np
 import pytest
 from support.four_body import SETTINGS, SUN, E, four_body_flow
 from support.surveys import command, surveyed
 
 import torusweep as ts
+from torusweep.surveys.stages.fronts import Fronts
 from torusweep.surveys.transfer_claims import TOLERANCE, misses
 from torusweep.surveys.verify import verify
 
@@ -139,3 +144,57 @@ def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
     claim = {name: values[row] for name, values in found.columns.items()}
     right, wrong = misses(model, [claim, claim | {"sun_angle_deg": claim["sun_angle_deg"] + 0.01}], {})
     assert right < TOLERANCE < wrong
+
+
+def test_a_cheaper_row_on_circles_does_not_beat_a_lambert_arc():
+    rows = {
+        "route": np.array(["direct", "staged", "lambert", "lambert"]),
+        "arrival_system": np.array(["sun-mars", "sun-mars", "sun-mars", "sun-venus"]),
+        "dv_mps": np.array([4000.0, 4500, 6000, 5000]),
+        "flight_days": np.array([200.0, 250, 300, 150]),
+    }
+    source = MagicMock()
+    source.__len__.return_value = 4
+    source.columns = lambda *names: {name: rows.get(name, np.zeros(4)) for name in names}
+    (task,) = Fronts().split(None, {"source": source})
+    fronts = Fronts.run(None, task.inputs)["fronts"]
+    places = dict(zip(fronts["dv_mps"], zip(fronts["rank"], fronts["best"], strict=True), strict=True))
+    assert places == {4000: (1, True), 4500: (2, False), 6000: (1, True), 5000: (1, True)}
+
+
+@pytest.mark.validation
+def test_fronts_rank_only_like_with_like(tmp_path):
+    baseline = {
+        "kind": "lambert",
+        "epoch": "2030-01-01",
+        "offset_days": [0, 300, 380],
+        "flight_days": [150, 200, 300],
+    }
+    stages = {
+        "orbit": {"kind": "lissajous", "point": 2, "amplitude_x_km": 100_000, "amplitude_z_km": 50_000},
+        "arcs": {"kind": "mmat", "source": "orbit", "burns": 2, "arcs": 9, "other_arcs": 6}
+        | {"other_system": "sun-mars", "other_point": 1, "other_jacobi": 3.00019, "other_sphere_ratio": 1e-4},
+        "mars": baseline | {"other_system": "sun-mars"},
+        "venus": baseline | {"other_system": "sun-venus"},
+        "fronts": {"kind": "fronts", "source": ["arcs", "mars", "venus"]},
+    }
+    atlas = surveyed({"model": {"system": "sun-earth"}, "stages": stages}, tmp_path)
+    names = ["route", "arrival_system", "dv_mps", "flight_days"]
+    transfers = atlas.read("transfers", atlas.select("transfers").rows, names)
+    fronts = atlas.read(
+        "fronts", atlas.select("fronts").rows, [*names, "dated", "rank", "best", "departure_point"]
+    )
+    assert (fronts["dated"] == (fronts["route"] == "lambert")).all()
+    assert set(fronts["departure_point"][fronts["route"] == "patched"]) == {2}
+    for target, dated in product(("sun-mars", "sun-venus"), (False, True)):
+        rivals = (transfers["arrival_system"] == target) & ((transfers["route"] == "lambert") == dated)
+        points = set(zip(transfers["dv_mps"][rivals], transfers["flight_days"][rivals], strict=True))
+        unbeaten = {p for p in points if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in points)}
+        own = (fronts["arrival_system"] == target) & (fronts["dated"] == dated)
+        best = own & fronts["best"]
+        assert set(zip(fronts["dv_mps"][best], fronts["flight_days"][best], strict=True)) == unbeaten
+        assert set(fronts["rank"][own]) == set(range(1, len(set(fronts["route"][own])) + 1))
+    summary = "\n".join(Fronts.summarize(atlas, "fronts"))
+    assert re.search(r"1\. lambert from planet to sun-mars: .* \(true dates, ranked apart\)", summary)
+    assert re.search(r"patched from L2 lissajous to sun-mars: .* \(planets on circles", summary)
+    command("plot", atlas.path, "--kind", "fronts", "-o", tmp_path / "a.png")

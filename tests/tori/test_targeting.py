@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.references import cr3bp_jacobi
 from support.tori import lujan_halo, lujan_halos, scipy_error
 
 import torusweep as ts
@@ -96,3 +97,26 @@ def test_an_nrho_given_at_perilune():
 def test_refining_adds_segments_where_it_must():
     torus = ts.torus_at(lujan_halos().at(period=3.366)[0], 1.86, 0.17)
     assert ts.torus_at(torus, torus.omega0, torus.omega1, tolerance=1e-12).error < 1e-12
+
+
+@pytest.fixture(scope="module")
+def of_phobos():
+    """At this mass ratio, all Jacobi constants about the moon are within 1e-4 of 3."""
+    return ts.lissajous(ts.CR3BP.named("mars-phobos"), 2, 1.0, 3.0)
+
+
+def test_energy_and_distance_are_met_at_a_tiny_mass_ratio(of_phobos):
+    model = of_phobos.model
+    targets = {"jacobi": of_phobos.jacobi - 2e-7, "apoapsis_km": of_phobos.apoapsis_km + 0.05}
+    torus = ts.torus_at(of_phobos, **targets)
+    assert np.abs(cr3bp_jacobi(model.mu, torus.curve) - targets["jacobi"]).max() < 1e-10
+    distances = np.linalg.norm(torus.surface(120, 120)[..., :3] - model.secondary.xyz, axis=-1)
+    assert distances.max() * model.length_km == pytest.approx(targets["apoapsis_km"], rel=1e-4)
+
+
+def test_an_energy_just_out_of_reach_is_not_passed_off_at_a_tiny_mass_ratio(of_phobos):
+    """No motion about a libration point has a Jacobi constant above that of the point itself."""
+    model = of_phobos.model
+    at_rest = cr3bp_jacobi(model.mu, np.append(model.libration_point(2), np.zeros(3)))
+    with pytest.raises(ts.UnreachableError):
+        ts.torus_at(ts.lissajous(model, 2, 0.1, 0.3), jacobi=at_rest + 2e-8)

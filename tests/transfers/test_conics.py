@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
 
 import torusweep as ts
 from torusweep.models.frames import turn, turned
@@ -89,3 +90,56 @@ def test_fronts():
     dv, days = np.array([3.0, 1, 2, 2.5, 1]), np.array([1.0, 3, 2, 2.5, 4])
     assert pareto_front(dv, days).tolist() == [0, 2, 1]
     assert beaten_share(dv, days, (1, 1), (4, 4)) == pytest.approx(6 / 9)
+
+
+@pytest.mark.parametrize(
+    ("end", "duration"),
+    [([0.3, -1.4, 0.5], 6.0), ([-2, 1e-3, 1e-3], 5.0), ([0, 3, 1], 0.4), ([0.2, 0.1, -2], 30.0)],
+    ids=["the long way", "nearly opposite", "hyperbolic", "steep and slow"],
+)
+def test_a_lambert_arc_is_prograde_and_arrives(end, duration):
+    first, last = ts.lambert([1, 0, 0], end, duration, 1.0)
+    assert first[1] > 0
+    np.testing.assert_allclose(kepler([1, 0, 0, *first], duration), [*end, *last], atol=1e-8)
+
+
+def test_hohmann_inwards():
+    cost, duration = ts.hohmann(5.0, 0.5, 1.0)
+    apoapsis_speed = np.sqrt(2 * 0.5 / (5.0 * 5.5))
+    end = kepler([5, 0, 0, 0, apoapsis_speed, 0], duration)
+    np.testing.assert_allclose(end[:2], [-0.5, 0], atol=1e-9)
+    assert cost == pytest.approx(5**-0.5 - apoapsis_speed + abs(end[4]) - 0.5**-0.5)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        [1, 0.2, 0.1, -0.9, 1.4, 0.6],
+        [0.6, 0.8, 0, 0.9, -0.5, 0],
+        [0, 1, 0, -1, 0, 0],
+        [1, 0, 0, -0.3, 0, 0.2],
+    ],
+    ids=["hyperbolic", "retrograde in the plane", "circular", "polar and narrow"],
+)
+def test_elements_give_scipys_trajectory(state):
+    elements = ts.Elements.of(state, 1.0)
+    angles = [elements.node, elements.inclination, elements.argument + elements.anomaly]
+    np.testing.assert_allclose(
+        Rotation.from_euler("ZXZ", angles).apply([np.linalg.norm(state[:3]), 0, 0]), state[:3], atol=1e-12
+    )
+    later = elements.anomaly + 1.5
+    np.testing.assert_allclose(
+        kepler(state, elements.time_between(elements.anomaly, later)), elements.states(later), atol=1e-7
+    )
+    periapsis = kepler(state, elements.time_between(elements.anomaly, 0.0))
+    assert np.linalg.norm(periapsis[:3]) == pytest.approx(elements.periapsis)
+    energy = np.dot(state[3:], state[3:]) / 2 - 1 / np.linalg.norm(state[:3])
+    assert elements.semi_major == pytest.approx(-0.5 / energy)
+    assert elements.apoapsis == pytest.approx(-1 / energy - elements.periapsis if energy < 0 else np.inf)
+
+
+def test_elements_refuse_what_is_no_state_or_mass():
+    with pytest.raises(ts.InputError, match="gm must be a positive"):
+        ts.Elements.of([1, 0, 0, 0, 1, 0], -1)
+    with pytest.raises(ts.InputError, match="three positions"):
+        ts.Elements.of([1, 0, 0, 1], 1)

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support.ephemeris import gaps, moon_distances
-from support.references import cr3bp_flow
+from support.references import cr3bp_flow, cr3bp_jacobi
 
 import torusweep as ts
 
@@ -85,3 +85,42 @@ def test_a_transfer_is_refined_to_zero_cost_and_keeps_its_ends():
     assert moon_distances(last)[days < days[0] + 30].max() < 1e5
     far = np.linalg.norm(last.nodes[days > days[-1] - 300, :3], axis=1) * last.model.length_km
     assert far.min() > 1.0e6 and far.max() < 2.1e6
+
+
+@pytest.mark.parametrize(("inner", "outer"), [("earth-moon", "sun-mars"), ("jupiter-europa", "sun-earth")])
+def test_a_moon_is_not_coupled_to_another_planet(inner, outer):
+    ends = [
+        ts.family(ts.CR3BP.named(name), "lyapunov", point=2, max_members=3)[-1] for name in (inner, outer)
+    ]
+    with pytest.raises(ts.InputError, match="the inner system must be the outer one's smaller body"):
+        ts.coupled_transfers(*ends, inner_deg=215)
+
+
+def test_the_tally_counts_arcs_that_hit_a_body():
+    """With an Earth ten times too large, the manifold's own arcs say how many end on it."""
+    outer = OUTER.replace(secondary_radius_km=63_710)
+    arrival = lyapunov(outer, 3.00075)
+    arcs = ts.Manifold(arrival, "stable").arcs(
+        300, side="towards", section=ts.Section.angle(outer.secondary, 270)
+    )
+    found = ts.coupled_transfers(lyapunov(INNER, 3.145), arrival, inner_deg=240)
+    assert found.tally["arcs"] == 600
+    assert found.tally["impacts"] == (arcs.fates == "impact").sum() > 0
+
+
+def test_scipy_finds_no_burn_on_a_free_transfer_of_other_systems():
+    """A heavier moon of a lighter planet, inwards. The units are arbitrary."""
+    outer = ts.CR3BP(2e-6, length_km=2e8, time_s=7e6)
+    inner = ts.CR3BP(0.015, length_km=4.5e5, time_s=7e6 * np.sqrt((4.5e5 / 2e8) ** 3 / 2e-6))
+    found = ts.zero_cost_transfers(lyapunov(outer, 3.00058), lyapunov(inner, 3.17), inner_deg=120)
+    far = cr3bp_flow(outer.mu, found["departure_state"][0], found["departure_days"][0] / outer.days(1))
+    near = cr3bp_flow(inner.mu, found["arrival_state"][0], -found["arrival_days"][0] / inner.days(1))
+    inertial = []
+    for model, state, centre, angle in ((outer, far, 1 - outer.mu, 0), (inner, near, 0, 90 - 120)):
+        place = state[0] - centre + 1j * state[1]
+        velocity = state[3] + 1j * state[4] + 1j * place
+        inertial.append(
+            np.exp(1j * np.radians(angle)) * np.array([place * model.length_km, velocity * model.speed_mps])
+        )
+    assert (np.abs(inertial[0] - inertial[1]) < [0.5, 1e-3]).all()
+    assert cr3bp_jacobi(inner.mu, near) == pytest.approx(found["arrival_jacobi"][0], abs=1e-9)

@@ -129,3 +129,42 @@ def test_a_matched_epoch_has_the_sun_where_de421_does():
         1.0, abs=0.01 + 1.5 * miss[0]
     )
     assert np.degrees(miss[0]) < 2
+
+
+@pytest.mark.parametrize(
+    ("text", "julian_date"),
+    [("1858-11-17T00:00:00.000 TDB", 2400000.5), ("2100-03-01T06:00:00.000 TDB", 2488128.75)],
+)
+def test_far_epochs_have_their_julian_dates(text, julian_date):
+    """The first is the origin of modified Julian dates, and 2100 is no leap year."""
+    seconds = (julian_date - 2451545.0) * 86400
+    assert ts.epoch_seconds(text) == seconds
+    assert ts.epoch_text(seconds) == text
+
+
+@pytest.mark.parametrize("scale", ["TDB", "UTC"])
+def test_an_epoch_that_cannot_be_written_is_refused(scale):
+    with pytest.raises(ts.InputError, match="from the year 1 to 9999"):
+        ts.epoch_text(1e12, scale)
+
+
+def test_the_ephemeris_flies_a_close_pass_backwards_as_scipy_does():
+    model = ts.Ephemeris("1905-06-01")
+    units = np.repeat([model.length_km, model.length_km / model.time_s], 3)
+    moon, sun = model.moon_and_sun(0.0)
+    with de421() as kernel:
+        places = moon_and_sun(kernel, model.seconds)
+    np.testing.assert_allclose(np.array([moon[:3], sun[:3]]) * model.length_km, places, atol=1e-3)
+    start = moon * units + [0, 0, 1900, 2.4, 0, 0]
+    expected = ephemeris_flow(start[None], model.seconds, np.array([-0.5 * model.time_s]))[0]
+    np.testing.assert_allclose(model.flow.propagate(start / units, -0.5).states * units, expected, atol=1e-3)
+
+
+def test_the_closest_approaches_are_those_of_a_fine_sample(nrho):
+    (found,) = ts.refine(nrho, "2040-08-01", days=8)
+    times = np.linspace(*found.times[[0, -1]], 20_001)
+    positions = found.states(times)[:, :3] * found.model.length_km
+    with de421() as kernel:
+        moon = moon_and_sun(kernel, found.model.seconds + times * found.model.time_s)[0].T
+    assert found.closest_moon_km == pytest.approx(np.linalg.norm(positions - moon, axis=1).min(), rel=2e-4)
+    assert found.closest_earth_km == pytest.approx(np.linalg.norm(positions, axis=1).min(), rel=2e-4)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from support.ephemeris import SUN, de421
 
 import torusweep as ts
 from torusweep.transfers.gateways import patched, sphere_radius
@@ -79,3 +80,44 @@ def test_a_date_gives_the_same_transfers_however_it_is_written():
 def test_wrong_arguments_are_named(moons, wrong):
     with pytest.raises(ts.InputError, match=next(iter(wrong)).split("s_")[0]):
         ts.mmat(*moons, **wrong)
+
+
+def planet_of_de421(number, julian_dates):
+    """From the Sun, in km and km/s, in the axes of the ICRF."""
+    with de421() as kernel:
+        position, velocity = np.subtract(
+            *(kernel[0, k].compute_and_differentiate(julian_dates) for k in (number, 10))
+        )
+    return position.T, velocity.T / 86400
+
+
+def test_a_row_with_no_phase_error_still_misses_mars_and_says_by_how_much():
+    ends = [lyapunov(ts.CR3BP.named(name), point, 0.5) for name, point in (("sun-earth", 2), ("sun-mars", 1))]
+    found = ts.mmat(
+        *ends, burns=2, arcs=6, sphere_ratios=2e-4, epoch="2030-01-01", offset_days=range(0, 780, 20)
+    )
+    on_conics = found["flight_days"] - found["departure_days"] - found["arrival_days"]
+    earth = np.linalg.norm(planet_of_de421(3, found["exit_jd"])[0], axis=1)
+    mars = np.linalg.norm(planet_of_de421(4, found["exit_jd"] + on_conics)[0], axis=1)
+    circle = ends[1].model.length_km
+    by_cosines = np.sqrt(
+        mars**2 + circle**2 - 2 * mars * circle * np.cos(np.radians(found["phase_error_deg"]))
+    )
+    # ERFA's series is good to some tens of thousands of kilometres.
+    np.testing.assert_allclose(found["arrival_miss_km"], by_cosines, atol=6e4)
+    np.testing.assert_allclose(found["departure_miss_km"], np.abs(earth - ends[0].model.length_km), atol=6e4)
+    assert 1e6 < found["arrival_miss_km"][np.abs(found["phase_error_deg"]).argmin()] < 2.5e7
+
+
+@pytest.mark.parametrize(
+    ("ends", "numbers", "days"), [(("mars", "venus"), (4, 2), 250), (("earth", "mars"), (3, 4), 400)]
+)
+def test_lambert_transfers_join_the_planets_of_de421(ends, numbers, days):
+    found = ts.lambert_transfers(*(f"sun-{name}" for name in ends), "2033-02-01 TDB", days, offset_days=30)
+    assert found["epoch_jd"].item() == 2463629.5 + 30
+    start, own_velocity = planet_of_de421(numbers[0], found["epoch_jd"].item())
+    end, their_velocity = planet_of_de421(numbers[1], found["epoch_jd"].item() + days)
+    velocities = ts.lambert(start, end, days * 86400, SUN)
+    burns = 1e3 * np.linalg.norm(np.subtract(velocities, [own_velocity, their_velocity]), axis=1)
+    np.testing.assert_allclose(found["burns_mps"][0], [0, *burns], atol=15)
+    assert found["dv_mps"].item() == pytest.approx(burns.sum(), abs=20)

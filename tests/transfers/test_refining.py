@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.ephemeris import gaps, moon_distances
+from support.ephemeris import de421, gaps, moon_and_sun, moon_distances
 
 import torusweep as ts
 
@@ -71,3 +71,30 @@ def test_an_inward_transfer_ends_at_the_moon():
     assert distances[0] > 7e5 and distances[-12:].max() < 1e5
     with pytest.raises(ts.InputError, match=r"course\(row\)"):
         ts.refine(found, "2030-01-01")
+
+
+def test_the_drift_is_the_distance_from_the_orbit_in_the_moons_own_frame(halo):
+    found = continuous(halo, "2044-05-05", days=25)
+    seconds = found.model.seconds + found.times * found.model.time_s
+    with de421() as kernel:
+        moon, later = (moon_and_sun(kernel, seconds + step)[0].T for step in (0, 1))
+    normal = np.cross(moon, later)
+    axes = np.stack([moon, np.cross(normal, moon), normal], axis=1)
+    axes *= np.linalg.norm(moon, axis=1)[:, None, None] / np.linalg.norm(axes, axis=2, keepdims=True)
+    from_the_moon = halo.states(found.times / halo.period)[:, :3] - MOON.secondary.xyz
+    guess = moon + np.einsum("ni,nij->nj", from_the_moon, axes)
+    distances = np.linalg.norm(found.nodes[:, :3] * MOON.length_km - guess, axis=1)
+    assert found.drift_km == pytest.approx(distances.max(), abs=1)
+
+
+def test_the_segments_of_an_oem_differ_by_the_burn():
+    found = ts.coupled_transfers(lyapunov(MOON, 2, 3.135), lyapunov(EARTH, 2, 3.00075), inner_deg=240)
+    first = ts.refine(found.course(0), "2035-01-01")[0]
+    _, before, after = ts.oem_text(first).split("META_START")
+    last_line = before.strip().splitlines()[-1].split()
+    first_line = after.split("META_STOP")[1].strip().splitlines()[0].split()
+    assert last_line[0] == first_line[0]
+    jump = np.array(first_line[1:], float) - np.array(last_line[1:], float)
+    assert np.abs(jump[:3]).max() < 1e-3
+    assert 1e3 * np.linalg.norm(jump[3:]) == pytest.approx(gaps(first)[1].max(), abs=1e-3)
+    assert first.dv_mps > 1

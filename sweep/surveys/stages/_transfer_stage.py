@@ -20,7 +20,7 @@ from torusweep.orbits.names import family_name
 from torusweep.surveys.records import essentials, one_row
 from torusweep.surveys.sources import Row, Source
 from torusweep.surveys.stage import Stage
-from torusweep.surveys.tables import ORBITS
+from torusweep.surveys.tables import ORBITS, TORI
 from torusweep.surveys.transfer_tables import SEARCHES, TRANSFERS
 
 if TYPE_CHECKING:
@@ -39,6 +39,22 @@ def _epoch(value: Any) -> str:
 Epoch = Annotated[str, BeforeValidator(_epoch)]
 
 
+def _family_and_point(model: Model, row: Row) -> tuple[str, int]:
+    """The name of a source. A torus has that of what it grew from, or is just "torus" if that is not known."""
+    if row.table.name == "orbits":
+        return row["family"], row["point"]
+    if orbit := row.linked(ORBITS, "orbit_id"):
+        return f"quasi-{orbit['family']}", orbit["point"]
+    if parent := row.linked(TORI, "parent_torus_id"):
+        return _family_and_point(model, parent)
+    if row["hold"] != "amplitudes":
+        return "torus", -1
+    # The stage `lissajous` does not store its point, but the torus surrounds it.
+    x = row["nodes"][:, 0].mean()
+    points = (1, 2, 3) if len(model.bodies) > 1 else (1, 2)
+    return "lissajous", min(points, key=lambda point: abs(model.libration_point(point)[0] - x))
+
+
 class TransferStage(Stage):
     tables: ClassVar[tuple[Table, ...]] = (SEARCHES, TRANSFERS)
     sources: ClassVar = {"source": ("tori", "orbits")}
@@ -48,15 +64,9 @@ class TransferStage(Stage):
     ) -> Iterator[tuple[dict[str, Any], dict[str, Row]]]:
         """The inputs and the links of a task for each source."""
         for row in sources["source"]:
-            orbit = row if row.table.name == "orbits" else row.linked(ORBITS, "orbit_id")
-            name = (
-                ("quasi-" * (orbit is not row) + orbit["family"], orbit["point"])
-                if orbit
-                else ("lissajous", -1)
-            )
             inputs = {
                 "source": essentials(row),
-                "name": (getattr(model, "system", None) or "", *name),
+                "name": (getattr(model, "system", None) or "", *_family_and_point(model, row)),
                 "settings": self.model_dump(),
             }
             yield inputs, {f"{row.table.dimension}_id": row}
