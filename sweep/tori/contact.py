@@ -14,6 +14,8 @@ from torusweep.tori.torus import Torus
 _TRAJECTORIES = {1: 255, 2: 31}
 # A torus grazes the surface if it comes within this many mean radii of it, at one of these many times in a segment.
 _GRAZING, _SAMPLES = 0.01, 100
+# These say why a branch ends, however near the surface it is.
+_DELIBERATE_ENDS = ("impact", "periapsis", "collapse")
 
 
 def surface_refusal(torus: Torus) -> Refusal | None:
@@ -40,7 +42,9 @@ def end_at_surface(last: Torus, end: Refusal) -> Refusal:
     """
     model, body = last.model, last.model.secondary
     margin = _GRAZING * body.radius_km / model.length_km
-    if not body.axes_km or end.wall or last.periapsis > model.surface(body).outer_radius + margin:
+    if not body.axes_km or end.reason in _DELIBERATE_ENDS:
+        return end
+    if last.periapsis > model.surface(body).outer_radius + margin:
         return end
     starts, when = _trajectories(last)
     span = last.period / last.segments
