@@ -18,7 +18,7 @@ help:
 	@echo "make test      run the tests"
 	@echo "make validate  run the long reproductions of published results"
 	@echo "make bench     measure speed beside heyoka and scipy"
-	@echo "make catalogs  rebuild the catalogs that come with the package"
+	@echo "make catalogs  measure the bundled catalogs' columns again, or compute a missing one"
 	@echo "make lint      run ruff, mypy and import-linter"
 	@echo "make install   only set up .venv, for .venv/bin/torusweep"
 	@echo "make clean     remove .venv, demo/ and what the tools have made"

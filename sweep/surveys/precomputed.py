@@ -1,5 +1,9 @@
-"""`python -m torusweep.surveys.precomputed FOLDER [NAMES]` rebuilds the catalogs that come with the package."""
+"""`python -m torusweep.surveys.precomputed FOLDER [NAMES]` brings the bundled catalogs up to date.
 
+Users cite their rows by number, so a catalog that exists keeps its rows, and only its columns are measured again.
+"""
+
+import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +14,8 @@ import numpy as np
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.writer import CatalogWriter
 from torusweep.surveys.engine import run
+from torusweep.surveys.recomputing import recompute
+from torusweep.surveys.status import workspace_of
 
 # The omega0 of halos on narrow parts of the quasi-halo surface, which evenly spaced ones step over.
 _NARROWS = [
@@ -54,7 +60,17 @@ RECIPES: dict[str, dict[str, Any]] = {
 _LEFT_OUT = ("cuts", "cells")
 
 
-def rebuild(name: str, folder: Path) -> None:
+def update(name: str, folder: Path) -> None:
+    """Measure the catalog of this name again, or compute it if the folder lacks it."""
+    path = folder / name
+    if path.exists():
+        print(f"{name}: rows changed, by column: {recompute(path, path)}")
+    else:
+        build(name, folder)
+    shutil.rmtree(workspace_of(path).path, ignore_errors=True)
+
+
+def build(name: str, folder: Path) -> None:
     with TemporaryDirectory() as scratch:
         if not run(name, Path(scratch, "whole.zarr"), overrides=RECIPES[name]).ok:
             raise SystemExit(f"some tasks of {name} failed")
@@ -77,4 +93,4 @@ def copy_results(whole: Catalog, path: Path) -> None:
 
 if __name__ == "__main__":
     for each in sys.argv[2:] or RECIPES:
-        rebuild(each, Path(sys.argv[1]))
+        update(each, Path(sys.argv[1]))

@@ -23,7 +23,7 @@ from torusweep.models.registry import build_model
 from torusweep.surveys.merge import refuse_output_inside
 from torusweep.surveys.remeasuring import RECOMPUTED_WITH, is_same, remeasured
 from torusweep.surveys.status import workspace_of
-from torusweep.surveys.tables import ORBITS, TORI
+from torusweep.surveys.tables import BRANCHES, ORBITS, TORI
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -66,12 +66,12 @@ def recompute(
     refuse_output_inside([source], output)
     check_destination(output)
     tables = [_with_new_columns(table) for table in source.tables.values()]
-    # Tori come before the connections that repeat their amplitudes.
+    # Tori come before the tables that repeat their columns.
     in_order = sorted(tables, key=lambda table: table.name not in _MEASURED)
     total = sum(source.count(name) for name in _MEASURED if name in source.tables)
     attributes = source.attributes | {RECOMPUTED_WITH: __version__}
     changed: Counter[str] = Counter()
-    amplitudes = [np.empty(0)]
+    repeats = _Repeats()
     done = 0
 
     workspace = workspace_of(output)
@@ -85,13 +85,12 @@ def recompute(
             if table.name in _MEASURED:
                 results = _measure_blocks(source, table.name, blocks, client, workers)
             else:
-                known = np.concatenate(amplitudes)
-                results = ((rows, _amplitudes_of_ends(rows, known)) for rows in blocks)
+                results = repeats.corrected(table.name, blocks)
             for rows, new in results:
                 changed.update(_count_changes(table.name, rows, new))
                 writer.append(table.name, rows | new)
                 if table.name == TORI.name:
-                    amplitudes.append(new["amplitude1_km"])
+                    repeats.note(rows, new)
                 if table.name in _MEASURED:
                     done += len(rows["period"])
                     progress(done, total)
@@ -151,16 +150,35 @@ def _measure(spec: dict[str, Any], table: str, rows: Rows) -> Rows:
         return remeasured(build_model(spec), table, rows)
 
 
-def _amplitudes_of_ends(rows: Rows, amplitudes: np.ndarray) -> Rows:
-    """The amplitudes that connections and near misses repeat from the tori at their ends."""
-    new = {}
-    for end in _ENDS:
-        name = f"{end}_amplitude1_km"
-        if name in rows and f"{end}_torus_id" in rows:
-            tori = rows[f"{end}_torus_id"]
-            new[name] = rows[name].copy()
-            new[name][tori >= 0] = amplitudes[tori[tori >= 0]]
-    return new
+class _Repeats:
+    """What other tables repeat from `tori`: a connection its ends' amplitudes, and a branch its transitions."""
+
+    def __init__(self) -> None:
+        self._amplitudes = [np.empty(0)]
+        self._false_transitions: Counter[int] = Counter()  # by branch
+
+    def note(self, stored: Rows, new: Rows) -> None:
+        """Take in the next rows of `tori`."""
+        self._amplitudes.append(new["amplitude1_km"])
+        self._false_transitions.update(
+            stored["branch_id"][stored["transition"] & ~new["transition"]].tolist()
+        )
+
+    def corrected(self, table: str, blocks: Iterable[Rows]) -> Iterator[tuple[Rows, Rows]]:
+        """Each block of another table, with its new columns."""
+        amplitudes = np.concatenate(self._amplitudes)
+        for number, rows in enumerate(blocks):
+            new = {}
+            if table == BRANCHES.name:
+                branches = number * _BLOCK_ROWS + np.arange(len(rows["transitions"]))
+                new["transitions"] = rows["transitions"] - [self._false_transitions[k] for k in branches]
+            for end in _ENDS:
+                name = f"{end}_amplitude1_km"
+                if name in rows and f"{end}_torus_id" in rows:
+                    tori = rows[f"{end}_torus_id"]
+                    new[name] = rows[name].copy()
+                    new[name][tori >= 0] = amplitudes[tori[tori >= 0]]
+            yield rows, new
 
 
 def _count_changes(table: str, stored: Rows, new: Rows) -> dict[str, int]:

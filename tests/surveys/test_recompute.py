@@ -26,7 +26,7 @@ def whole(catalog, table):
     return rows | {each.column.name: catalog.parts(table, each, rows) for each in schema.ragged}
 
 
-def as_first_release(catalog, path, spoiled):
+def as_first_release(catalog, path, spoiled, misclassed=False):
     """A copy with one column of each table 10% too large, and no column `box`."""
     tables = [
         replace(table, columns=tuple(each for each in table.columns if each.name != "box"))
@@ -40,6 +40,11 @@ def as_first_release(catalog, path, spoiled):
             rows.pop("box", None)
             if table in spoiled:
                 rows[spoiled[table]] = 1.1 * rows[spoiled[table]]
+            if table == "tori" and misclassed:
+                rows["normal"] = np.array([*rows["normal"][:-1], "elliptic"], object)
+                rows["transition"] = np.arange(len(rows["normal"])) == len(rows["normal"]) - 1
+            if table == "branches" and misclassed:
+                rows["transitions"] = np.append(rows["transitions"][:-1], 1)
             writer.append(table, rows)
         writer.commit()
     return path
@@ -72,6 +77,17 @@ def test_wrong_and_missing_columns_are_mended_in_place(fresh, old, monkeypatch, 
     changed = recompute(old, old, workers=workers)
     assert changed == {"orbits.periapsis_km": 4, "tori.amplitude1_km": 8, "tori.box": 8}
     assert_same(ts.open_catalog(old), fresh, fresh.tables)
+
+
+def test_a_transition_that_rested_on_a_wrong_class_goes(fresh, tmp_path):
+    old = as_first_release(fresh, tmp_path / "old.zarr", {}, misclassed=True)
+    assert recompute(old, old) == {
+        "tori.box": 8,
+        "tori.normal": 1,
+        "tori.transition": 1,
+        "branches.transitions": 1,
+    }
+    assert_same(ts.open_catalog(old), fresh, ["tori", "branches"])
 
 
 def test_connections_take_the_amplitudes_of_their_tori(tmp_path):
