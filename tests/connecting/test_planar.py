@@ -94,6 +94,7 @@ def test_unequal_energies_are_refused():
         ts.connections(one, other)
 
 
+@pytest.mark.validation
 def test_a_family_of_connections_clears_an_ellipsoid_and_ends_at_it():
     axes_km = [5, 3, 2.5]
     model = ts.Ellipsoid(body="phobos", axes_km=axes_km)

@@ -57,7 +57,11 @@ def flight_about(blocks, model, start, duration):
 
 @pytest.mark.parametrize(
     ("blocks", "kind"),
-    [(BRICK, "unstable"), (HORSESHOE, "stable"), (BILOBED, "unstable")],
+    [
+        (BRICK, "unstable"),
+        (HORSESHOE, "stable"),
+        pytest.param(BILOBED, "unstable", marks=pytest.mark.validation),
+    ],
     ids=["brick", "horseshoe", "bilobed"],
 )
 def test_arcs_end_at_their_first_contact_with_a_mesh(blocks, kind):
@@ -76,6 +80,7 @@ def test_arcs_end_at_their_first_contact_with_a_mesh(blocks, kind):
         assert_impact(found, k, position, velocity, blocks.normal(position), RATE)
 
 
+@pytest.mark.validation
 def test_scattered_arcs_pass_through_a_hollow_but_through_no_rock():
     orbit = vertical_orbit(HORSESHOE)
     arcs = ts.Manifold(orbit).arcs(10, side="towards", duration=8, velocity_error=2.0, draws=20)

@@ -36,7 +36,9 @@ def test_the_points_of_eros_are_outside_its_ellipsoid():
 
 
 @pytest.mark.parametrize("frame", ["spinning", "hill"])
-@pytest.mark.parametrize("slowness", [0.3, 0.8, 1, 2, 100])
+@pytest.mark.parametrize(
+    "slowness", [0.3, 1, *(pytest.param(each, marks=pytest.mark.validation) for each in (0.8, 2, 100))]
+)
 @pytest.mark.parametrize(
     "axes", [(17.2, 5.6, 5.6), (40, 2, 2.5), (5, 20, 4), (12, 12, 3), (6, 5, 30), (9, 8.99, 8)]
 )

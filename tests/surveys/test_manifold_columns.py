@@ -8,6 +8,8 @@ from support.toy_cluster import threaded_client
 
 import torusweep as ts
 
+pytestmark = pytest.mark.validation
+
 MU, LENGTH_KM, RADIUS_KM = 1.901109735892602e-7, 238040.0, 60.0
 TIME_S = (LENGTH_KM**3 / 3.7931213e7) ** 0.5
 DAYS, SPEED_MPS, HILL = TIME_S / 86400, 1e3 * LENGTH_KM / TIME_S, (MU / 3) ** (1 / 3)

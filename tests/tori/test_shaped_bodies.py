@@ -66,6 +66,7 @@ def test_a_map_is_of_the_height_over_the_mesh(branch):
     np.testing.assert_allclose(found["altitude_km"], np.linalg.norm(places - ground, axis=-1), atol=1e-9)
 
 
+@pytest.mark.validation
 def test_a_figure_draws_the_mesh(branch):
     side_view = plot_torus(branch[0]).axes[2]
     corners = np.concatenate([path.vertices for path in side_view.collections[-1].get_paths()])
