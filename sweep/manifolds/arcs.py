@@ -14,15 +14,10 @@ from torusweep.kernels.flow import TOLERANCE
 from torusweep.kernels.integrator import Status
 from torusweep.manifolds.sections import Section
 from torusweep.models import contact
-from torusweep.models.model import Body, Model
+from torusweep.models.model import Model
 
 if TYPE_CHECKING:
     from torusweep.manifolds.manifold import Manifold
-
-
-def surface_of(model: Model, body: Body) -> events.Event:
-    """The event that stops trajectories at a body, as `contact.stopping_event` describes it."""
-    return contact.stopping_event(model, body)
 
 
 def scattered(
@@ -114,7 +109,7 @@ def shoot(
     errors: np.ndarray | float = 0.0,
 ) -> Arcs:
     model, section, bodies = manifold.model, bounds.section, manifold.model.bodies
-    stops = [surface_of(model, body) for body in bodies]
+    stops = [contact.stopping_event(model, body) for body in bodies]
     fates = ["impact"] * len(bodies)
     if bounds.escape:
         stops, fates = (
