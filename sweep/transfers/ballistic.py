@@ -18,7 +18,7 @@ from torusweep.models.model import Body, Model
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
-from torusweep.transfers.course import FRAMES, Course, on_manifold, with_the_sky
+from torusweep.transfers.course import FRAMES, Course, on_manifold, system_of, with_the_sky
 from torusweep.transfers.launch import launch_body
 from torusweep.transfers.results import Columns, Transfers, rows_of, tally_of
 
@@ -220,11 +220,12 @@ def _course(manifold: Manifold, point: np.ndarray, time: float) -> Course:
     """Nodes from the perigee to a stay on the arrival. Any burn is at the flight's farthest, where it is cheapest."""
     model = manifold.model
     when = {name: value[0] for name, value in manifold.timing(point[None]).items()}
-    nodes = on_manifold(manifold, point, time, max(_STAY_DAYS / model.days(1.0), manifold.source.period))
-    if nodes[0, 1] == FRAMES["sun-earth"]:
+    if system_of(model) == "sun-earth":
+        nodes = on_manifold(manifold, point, time, manifold.source.period)
         launch = _launch_nodes(manifold, point, time, when)
         nodes = np.vstack([launch, nodes[nodes[:, 0] > launch[-1, 0] + 1]])
     else:
+        nodes = on_manifold(manifold, point, time, _STAY_DAYS / model.days(1.0))
         # The step-off may be at perilune, which is no place for a node.
         near_the_moon = np.linalg.norm(nodes[:, 2:5], axis=1) <= 0.2 * model.hill_radius
         nodes = nodes[(nodes[:, 1] != FRAMES["earth-moon"]) | ~near_the_moon]

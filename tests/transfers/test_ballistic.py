@@ -132,8 +132,8 @@ def test_hills_problem_agrees_with_the_sun_earth_system():
     quickest = []
     for model in (hill, SUN_EARTH):
         halos = ts.family(model, "halo", point=2, max_members=8)
-        orbit = halos.where(lambda each: np.ptp(each.trajectory(64)[:, 2]) * each.model.length_km - 4e5)[0]
-        found = ts.ballistic_transfers(orbit, 400, max_days=300, max_altitude_km=2000)
+        orbit = halos.where(lambda each: np.ptp(each.trajectory(64)[:, 2]) * each.model.length_km - 8e5)[0]
+        found = ts.ballistic_transfers(orbit, 400, max_days=300)
         quickest.append([found["flight_days"][0], found["launch_mps"].max()])
     np.testing.assert_allclose(*quickest, rtol=0.03)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support.ephemeris import SUN, de421
+from support.references import cr3bp_flow, cr3bp_solution
 
 import torusweep as ts
 from torusweep.transfers.gateways import patched, sphere_radius
@@ -121,3 +122,40 @@ def test_lambert_transfers_join_the_planets_of_de421(ends, numbers, days):
     burns = 1e3 * np.linalg.norm(np.subtract(velocities, [own_velocity, their_velocity]), axis=1)
     np.testing.assert_allclose(found["burns_mps"][0], [0, *burns], atol=15)
     assert found["dv_mps"].item() == pytest.approx(burns.sum(), abs=20)
+
+
+def axes_of(position, velocity):
+    """As columns: outwards, ahead, and along the angular momentum."""
+    normal = np.cross(position, velocity)
+    axes = np.column_stack([position, np.cross(normal, position), normal])
+    return axes / np.linalg.norm(axes, axis=0)
+
+
+def test_scipy_flies_a_direct_departure_through_both_systems():
+    moon, earth = ts.CR3BP.named("earth-moon"), ts.CR3BP.named("sun-earth")
+    ends = lyapunov(moon, 2, 1.0), lyapunov(ts.CR3BP.named("sun-venus"), 2, 0.5)
+    found = ts.mmat(
+        *ends, burns=2, arcs=6, sphere_ratios=2e-4, epoch="2036-03-01", offset_days=range(0, 28, 4)
+    )
+    row = {
+        name: values[(found["exit_jd"] - found["epoch_jd"]).argmin()]
+        for name, values in found.columns.items()
+    }
+    # The arc leaves away from the Moon, and changes systems at Laplace's radius of the Moon against the Sun.
+    start = ts.Manifold(ends[0]).starts(np.array([[-1, row["departure_phases"][0] / (2 * np.pi), 0]]))[0][0]
+    radius = (moon.mu * earth.mu) ** 0.4 * earth.length_km / moon.length_km
+    radius = max(radius, 1.2 * ends[0].apoapsis)
+    lunar = cr3bp_solution(
+        moon.mu, start, 8, lambda _, y: np.linalg.norm(y[:3] - moon.secondary.xyz) - radius
+    )
+    position, velocity = lunar.y_events[0][0].reshape(2, 3)
+    date = row["epoch_jd"] + moon.days(lunar.t_events[0][0])
+    with de421() as kernel:
+        turn = axes_of(*planet_of_de421(3, date)).T @ axes_of(*kernel[3, 301].compute_and_differentiate(date))
+    velocity = turn @ (velocity + np.cross([0, 0, 1], position)) * moon.speed_mps / earth.speed_mps
+    position = turn @ position * moon.length_km / earth.length_km
+    state = np.append(position + earth.secondary.xyz, velocity - np.cross([0, 0, 1], position))
+    end = cr3bp_flow(earth.mu, state, (row["exit_jd"] - date) / earth.days(1))
+    # ERFA's directions are good to some arcseconds, which the flight magnifies.
+    assert np.linalg.norm((end - row["departure_state"])[:3]) * earth.length_km < 5000
+    assert np.linalg.norm((end - row["departure_state"])[3:]) * earth.speed_mps < 1

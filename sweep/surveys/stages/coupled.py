@@ -34,7 +34,12 @@ class Coupled(TwoSystems):
     members: int = Field(0, ge=0, le=1000)
 
     def check(self, model: Model) -> None:
+        from torusweep.transfers.coupling import Coupling
+
         super().check(model)
+        inner, outer = sorted((model, self._other_model), key=lambda each: each.length_km)
+        # This refuses two systems of which neither is part of the other.
+        Coupling.tilted(inner, outer, 0.0)
         if (self.inner_deg is None) == (self.moon_deg is None):
             raise InputError("give one of inner_deg and moon_deg")
         if self.members and not self.zero_cost:
