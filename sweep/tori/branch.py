@@ -11,6 +11,7 @@ from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
+from torusweep.tori.classes import changes_of_class
 from torusweep.tori.contact import end_at_surface, surface_refusal
 from torusweep.tori.holds import Hold, hold_names, named_hold
 from torusweep.tori.seeds import leave_orbit, leave_torus
@@ -41,8 +42,7 @@ class Branch(Sequence[Torus]):
 
         Unresolved tori are passed over.
         """
-        resolved = [k for k, torus in enumerate(self) if torus.normal != "unresolved"]
-        return [k for before, k in pairwise(resolved) if self[k].normal != self[before].normal]
+        return changes_of_class([torus.normal for torus in self])
 
     def __repr__(self) -> str:
         return f"<branch: {len(self)} tori, ended by {self.end}>"

@@ -19,6 +19,7 @@ from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages._torus_stage import TorusStage
 from torusweep.surveys.tables import BRANCHES, TORI
+from torusweep.tori.classes import changes_of_class
 from torusweep.tori.strategies import STRATEGIES
 
 if TYPE_CHECKING:
@@ -166,6 +167,11 @@ class Tori(TorusStage):
             branch["members"] - dropped["tori"],
             np.array([dropped["tori"]]),
         )
+        # A torus that was dropped may have been the first of its class.
+        normals = result["tori"]["normal"].tolist()
+        transitions = changes_of_class(normals)
+        result["tori"]["transition"] = np.isin(np.arange(len(normals)), transitions)
+        branch["transitions"] = np.array([len(transitions)])
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
         first = rows["source"] * (1.15 if self.mode is None else 1)
