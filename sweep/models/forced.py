@@ -80,12 +80,16 @@ class _SunSettings(ThreeBody.Settings):
     sun_mass: float | None = Field(None, ge=0)
     sun_distance: float | None = Field(None, gt=2)
     sun_rate: float | None = Field(None, gt=0, lt=1)
-    #: Clockwise from +x, at time zero.
+    #: The Sun's mean angle, clockwise from +x, at time zero.
     sun_angle_deg: float = 0.0
 
 
 class Forced(ThreeBody):
-    """Takes the settings of `CR3BP` and its own. Named systems have defaults where they are known."""
+    """Takes the settings of `CR3BP` and its own.
+
+    Some named systems have a default `eccentricity`. Only "earth-moon" has defaults for the Sun, and each of the
+    three stands alone: another `sun_distance` does not change `sun_rate`. Any other system must give all three.
+    """
 
     def __init__(self, mu: float | None = None, **settings: Any) -> None:
         given = checked(self.Settings, {"mu": mu, **settings})

@@ -66,7 +66,9 @@ def measure_amplitudes(
         loops = np.ascontiguousarray(curves).reshape(*curves.shape[:2], *node_shape, -1)
         centres, radii = centres_and_radii(loops)
         if division == 0:
-            rough_middle = _middle([_Level(centres, radii, step, np.zeros((len(curves), intervals), bool))], mirror)
+            rough_middle = _middle(
+                [_Level(centres, radii, step, np.zeros((len(curves), intervals), bool))], mirror
+            )
         set_first_radii(radii, centres, rough_middle)
         if division == 0:
             scales = radii[..., :3].mean(axis=(0, 1))

@@ -79,7 +79,9 @@ def measure_extent(torus: Torus) -> Extent:
         owner = hits.event * (torus.segments * grid.size) + hits.trajectory
         periods = hits.time * (torus.segments / torus.period)
         extremes.widen(bounds, hits.event, owner, periods, values, *_stencil(grid))
-    amplitudes = measure_amplitudes(torus, grid, sampled.swapaxes(1, 2), span / samples, signs if halved else ())
+    amplitudes = measure_amplitudes(
+        torus, grid, sampled.swapaxes(1, 2), span / samples, signs if halved else ()
+    )
     if halved:
         for column in (k for k, sign in enumerate(signs, start=1) if sign < 0):
             reach = np.maximum(bounds[1, column], -bounds[0, column])

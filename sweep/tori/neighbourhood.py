@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from torusweep.errors import ConvergenceError, InputError, whole_number
+from torusweep.kernels import events
 from torusweep.orbits.correction import correct_loop
 from torusweep.orbits.loop import Loop, fractions_of
 from torusweep.orbits.orbit import Orbit
@@ -18,6 +19,9 @@ from torusweep.tori.torus import Torus
 
 _STRAYED = 1.3
 _BISECTIONS = 9
+#: Two states are the same if they differ by less than this share of their orbit's size.
+_SAME_STATE = 1e-6
+_PATH_SAMPLES = 2000
 
 
 def stable_region(
@@ -108,7 +112,21 @@ def resonant_orbits(torus: Torus, max_order: int = 12) -> list[Orbit]:
     """The periodic orbits in the nearest resonance gap: what is left of the torus on which ω0:ω1 = q:p.
 
     There are usually two (Poincaré and Birkhoff), each of q revolutions. `torus` must be close to the gap.
+
+    Parameters
+    ----------
+    torus
+        A torus of an unforced model.
+    max_order
+        The largest q to consider.
+
+    Raises
+    ------
+    ConvergenceError
+        If no such orbit is found. The orbit at the torus's core, gone round q times, is not one.
     """
+    if torus.clock:
+        raise InputError("a forced torus has no resonant orbits beside it; use its unforced parent")
     turn = Fraction(torus.rho1 / (2 * math.pi)).limit_denominator(whole_number("max_order", max_order))
     laps, found = turn.denominator, list[Orbit]()
     count = max(2, laps)
@@ -123,9 +141,30 @@ def resonant_orbits(torus: Torus, max_order: int = 12) -> list[Orbit]:
         )
         loop = Loop(torus.model, laps * torus.period, nodes, quarter, symmetries_of(torus.model, nodes))
         with suppress(ConvergenceError):
-            found.append(correct_loop(loop, f"resonant {laps}:{turn.numerator}"))
+            orbit = correct_loop(loop, f"resonant {laps}:{turn.numerator}")
+            if _winds_round_the_core(orbit, torus, laps) and not any(_is_same(orbit, each) for each in found):
+                found.append(orbit)
     if not found:
         raise ConvergenceError(
             f"no {laps}:{turn.numerator} orbit is near {torus!r}; start closer to the resonance"
         )
     return found
+
+
+def _winds_round_the_core(orbit: Orbit, torus: Torus, laps: int) -> bool:
+    """Whether an orbit needs all its `laps` to close, or with one lap, lies nearer to the torus than to its core."""
+    if laps == 1:
+        path = orbit.trajectory(_PATH_SAMPLES)
+        to_curve = np.linalg.norm(path[:, None] - torus.curve, axis=2).min()
+        return bool(to_curve < np.linalg.norm(path - torus.curve.mean(axis=0), axis=1).min() / 2)
+    returns = orbit.states(np.arange(laps) / laps)
+    return bool(np.linalg.norm(returns[1:] - returns[0], axis=1).min() > _SAME_STATE * torus.loop_size)
+
+
+def _is_same(first: Orbit, second: Orbit) -> bool:
+    """The two orbits of a gap are very alike, so this asks whether one passes through the other's state."""
+    velocity = first.model.flow.field(second.state)
+    section = events.plane(velocity, velocity @ second.state)
+    crossings = first.model.flow.propagate(first.state, 1.5 * first.period, events=[section]).hits.states
+    misses = np.linalg.norm(crossings - second.state, axis=1)
+    return bool(misses.min(initial=math.inf) < _SAME_STATE * size_of(first.trajectory()))
