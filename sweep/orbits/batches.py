@@ -26,6 +26,9 @@ def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | R
     groups: dict[tuple[Quarter, int], list[tuple[int, np.ndarray, np.ndarray]]] = defaultdict(list)
     if any(symmetry.time < 0 for symmetry in problem.symmetries):
         for index, guess, chord in path.guesses(arclengths):
+            # There a small gap may hide a large error, which only the full corrector removes.
+            if problem.near_kepler:
+                continue
             groups[problem.mesh, index // _MOST_AT_ONCE].append(
                 (index, guess, np.array([chord, problem.weights]))
             )

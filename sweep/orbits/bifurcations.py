@@ -18,6 +18,11 @@ KINDS = ("fold", "tangent", "period-doubling", "period-m", "hopf")
 
 # Nearer than this to a critical value, a stability parameter cannot be said to be on either side of it.
 _NOISE = 2e-9
+# The error of the multipliers of an orbit near the Kepler limit, with a stability index under the next.
+_MULTIPLIER_NOISE = 1e-11
+_NEARLY_STABLE = 1.1
+# The arclength on each side at which a fold shows in the Jacobi constant. Near the Kepler limit, orbits are noisier.
+_FOLD_REACH, _KEPLER_FOLD_REACH = 1e-4, 1e-2
 
 
 @dataclass(frozen=True)
@@ -52,17 +57,28 @@ def _discriminant(orbit: Orbit) -> float:
     return (alpha**2 - 4 * (beta - 2)) / (1 + alpha**2)
 
 
-def stability_parameters(orbit: Orbit) -> list[complex]:
-    """λ + 1/λ for each pair of multipliers, by rising real part.
+def _departure(multiplier: complex) -> complex:
+    """λ + 1/λ - 2, in a form that keeps its digits where λ is near one."""
+    return (multiplier - 1) ** 2 / multiplier
 
-    Broucke's α and β would give them too, but lose half the digits where both are near 2, as round a Kepler orbit.
+
+def _departures(orbit: Orbit) -> list[complex]:
+    """One for each pair of multipliers, by rising real part.
+
+    Broucke's α and β would give them too, but lose half the digits where both are small, as round a Kepler orbit.
     """
-    ordered = sorted(orbit.multipliers.tolist(), key=lambda value: (value + 1 / value).real)
-    return [each + 1 / each for each in (max(ordered[k : k + 2], key=abs) for k in range(0, len(ordered), 2))]
+    ordered = sorted(orbit.multipliers.tolist(), key=lambda value: _departure(value).real)
+    return [_departure(max(ordered[k : k + 2], key=abs)) for k in range(0, len(ordered), 2)]
 
 
-def _excess(pair: int, critical: float, orbit: Orbit) -> float:
-    return math.asinh(stability_parameters(orbit)[pair].real - critical) / math.sqrt(orbit.stability)
+def _excess(pair: int, turn: Fraction, orbit: Orbit) -> float:
+    """Zero where this pair of multipliers is exp(±2πi·turn), and scaled so that its noise is under `_NOISE`."""
+    excess = _departures(orbit)[pair].real + 4 * math.sin(math.pi * turn) ** 2
+    if not turn and orbit.loop.near_kepler and orbit.stability < _NEARLY_STABLE:
+        # The ellipse precesses by an angle of order mu in a period, so one pair's departure is of order mu².
+        mu = orbit.model.parameters["mu"]
+        return math.asinh(excess / mu**2) * _NOISE * mu / _MULTIPLIER_NOISE
+    return math.asinh(excess) / math.sqrt(orbit.stability)
 
 
 def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
@@ -70,10 +86,8 @@ def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
     found, pairs = [], family[0].model.size // 2 - 1
     for turn in sorted(turns):
         for pair in range(pairs):
-            for arclength, orbit in family.zeros(
-                partial(_excess, pair, 2 * math.cos(2 * math.pi * turn)), _NOISE
-            ):
-                if abs(stability_parameters(orbit)[pair].imag) < 1e-3:
+            for arclength, orbit in family.zeros(partial(_excess, pair, turn), _NOISE):
+                if abs(_departures(orbit)[pair].imag) < 1e-3:
                     found.append(Bifurcation(_kind(family, arclength, orbit, turn), orbit, turn, arclength))
     # The two pairs of a planar orbit pass through each other.
     if pairs > 1 and not any(
@@ -88,7 +102,8 @@ def find_bifurcations(family: Family, max_multiple: int) -> list[Bifurcation]:
 def _kind(family: Family, arclength: float, orbit: Orbit, turn: Fraction) -> str:
     if turn:
         return "period-doubling" if turn.denominator == 2 else "period-m"
-    reach = min(1e-4, arclength - family.arclengths[0], family.arclengths[-1] - arclength)
+    reach = _KEPLER_FOLD_REACH if orbit.loop.near_kepler else _FOLD_REACH
+    reach = min(reach, arclength - family.arclengths[0], family.arclengths[-1] - arclength)
     before, after = (family.path.member_at(arclength + side * reach) for side in (-1, 1))
     if isinstance(before, Refusal) or isinstance(after, Refusal):
         return "tangent"

@@ -18,23 +18,46 @@ from torusweep.orbits.symmetry import sign_changes, symmetries_of
 _LONGEST_SEARCH = 40.0
 # In the relative units of arclength.
 _FURTHEST = 0.3
+# A corrected orbit that is this near to a symmetry, relative to its size, has it.
+_SYMMETRIC = 1e-7
+# Near the Kepler limit, rounding leaves an orbit's shape uncertain by up to this over mu.
+_KEPLER_ROUNDING = 1e-13
 
 
 def correct(model: Model, state: ArrayLike, period: float | None = None, family: str = "") -> Orbit:
-    """The periodic orbit nearest to a guess. Without a `period`, the guess's first close return gives one."""
+    """Find the periodic orbit nearest to a guess.
+
+    Parameters
+    ----------
+    model
+        A model with no forcing.
+    state
+        The guess, at any phase of the orbit, in the model's units.
+    period
+        A guess at the period. Without one, the state's first close return gives it.
+    family
+        A label for the orbit. It is not checked.
+
+    Raises
+    ------
+    ConvergenceError
+        If no periodic orbit is near the guess.
+    """
     guess = Orbit(model, state, 1.0 if period is None else period).loop
     if period is None:
         guess = replace(guess, period=_return_time(model, guess.nodes[0]))
     return correct_loop(meshed(guess), family)
 
 
-def meshed(loop: Loop, start: float = 0.0) -> Loop:
+def meshed(loop: Loop, start: float = 0.0, tolerance: float = _SYMMETRIC) -> Loop:
     """The same loop from the fraction `start` on, with calm nodes and the symmetries that they show."""
     quarter = loop.calm_quarter(start)
     nodes = loop.at(start + fractions_of(quarter))
     if not np.isfinite(nodes).all():
         raise ConvergenceError("the guess cannot be integrated for a period")
-    return Loop(loop.model, loop.period, nodes, quarter, symmetries_of(loop.model, nodes))
+    return Loop(
+        loop.model, loop.period, nodes, quarter, symmetries_of(loop.model, nodes, tolerance=tolerance)
+    )
 
 
 def correct_loop(guess: Loop, family: str = "", furthest: float = _FURTHEST) -> Orbit:
@@ -42,7 +65,9 @@ def correct_loop(guess: Loop, family: str = "", furthest: float = _FURTHEST) -> 
     z = problem.vector(Orbit.of_loop(guess))
     if np.ptp(guess.nodes, axis=0).max() < 1e-12:
         raise ConvergenceError("the guess is an equilibrium, not an orbit")
-    result = newton(problem.system(Plane(z, problem.weights * problem.null_direction(z)), z), z)
+    start = problem.settled(z)
+    plane = Plane(start, problem.weights * problem.null_direction(start))
+    result = problem.correct(problem.system(plane, start), start)
     if not result.converged:
         raise ConvergenceError(f"no periodic orbit is near the guess: the gaps stay at {result.residual:.1e}")
     orbit = problem.orbit(result.z)
@@ -76,17 +101,20 @@ def on_its_mirror(orbit: Orbit) -> Orbit:
     """The corrected orbit, starting on a mirror if it has one, so that its family keeps the symmetry."""
     loop = orbit.loop if orbit.loop.quarter else correct_loop(meshed(orbit.loop)).loop
     flow = loop.model.flow
+    tolerance = _SYMMETRIC
+    if loop.near_kepler:
+        tolerance = max(tolerance, _KEPLER_ROUNDING / loop.model.parameters["mu"])
     found: list[tuple[float, float]] = []
     for signs in () if loop.crossings() else sign_changes(loop.model, loop.nodes[0], -1):
         odd = np.array(signs) < 0
         hits = flow.propagate(
             loop.nodes, loop.spans * loop.period, events=[events.plane(np.eye(len(odd))[odd][0])]
         ).hits
-        square = np.abs(hits.states[:, odd]).max(axis=1) < 1e-7 * np.ptp(loop.nodes, axis=0).max()
+        square = np.abs(hits.states[:, odd]).max(axis=1) < tolerance * np.ptp(loop.nodes, axis=0).max()
         times = loop.fractions[hits.trajectory] + hits.time / loop.period
         found += zip(np.abs(flow.field(hits.states[square])).max(axis=1), times[square], strict=True)
     return (
-        correct_loop(meshed(loop, min(found)[1]), orbit.family)
+        correct_loop(meshed(loop, min(found)[1], tolerance), orbit.family)
         if found
         else Orbit.of_loop(loop, orbit.family)
     )

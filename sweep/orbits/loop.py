@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from torusweep.kernels.flow import Arcs
+from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
 from torusweep.orbits.symmetry import Symmetry
 
@@ -15,6 +16,12 @@ Quarter = tuple[float, ...]
 
 _CHOICES = np.array([4, 3, 5, 2, 6, 1, 7]) / 8
 _LONGEST_SEGMENT, _MOST_PER_QUARTER = 3.5, 8
+#: Above this mass ratio, no orbit is so near a Kepler ellipse that the corrector needs help.
+_SMALL_MASS_RATIO = 1e-4
+#: An orbit that reaches this many Hill radii from the smaller body is mostly beyond its pull.
+_FAR_HILL_RADII = 10.0
+#: For transition matrices that must show terms in the least mass ratio, 1e-9.
+FINE_STM_TOLERANCE = 1e-14
 
 
 @cache
@@ -67,9 +74,21 @@ class Loop:
         return self.model.flow.propagate(self.nodes[node], offset * self.period).states
 
     @cached_property
+    def near_kepler(self) -> bool:
+        """Whether it is a Kepler orbit about the larger body, but for terms in a small mass ratio."""
+        model = self.model
+        if not isinstance(model, CR3BP) or model.mu >= _SMALL_MASS_RATIO:
+            return False
+        reach = np.linalg.norm(self.nodes[:, :3] - model.secondary.position, axis=1).max()
+        return bool(reach > _FAR_HILL_RADII * model.hill_radius)
+
+    @cached_property
     def segments(self) -> Arcs:
         """From each node to the next, with transition matrices."""
-        return self.model.flow.propagate(self.nodes, self.spans * self.period, stm=True, stm_tolerance=1e-12)
+        tolerance = FINE_STM_TOLERANCE if self.near_kepler else 1e-12
+        return self.model.flow.propagate(
+            self.nodes, self.spans * self.period, stm=True, stm_tolerance=tolerance
+        )
 
     @cached_property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.correction import correct, correct_loop
 from torusweep.orbits.following import MOST_MEMBERS, STEPS, leave
-from torusweep.orbits.loop import Loop, fractions_of
+from torusweep.orbits.loop import FINE_STM_TOLERANCE, Loop, fractions_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
 
@@ -65,9 +65,11 @@ def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuati
     changed, other = (VZ, Z) if name == "axial" else (Z, VZ)
 
     def response(orbit: Orbit) -> float:
-        return float(
-            model.flow.propagate(orbit.loop.at(0.0), orbit.period / 2, stm=True).stms[0, other, changed]
+        # At L3 this is of order mu all along the family, so the transition matrix must be better than that.
+        arcs = model.flow.propagate(
+            orbit.loop.at(0.0), orbit.period / 2, stm=True, stm_tolerance=FINE_STM_TOLERANCE
         )
+        return float(arcs.stms[0, other, changed])
 
     planar, before = linear_mode(model, point, "lyapunov"), 0.0
     # Under strong radiation the two frequencies are nearly equal, and the fork comes at once.
@@ -79,7 +81,10 @@ def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuati
             break
         before = now
     else:
-        raise ConvergenceError(f"no {name} family leaves the L{point} Lyapunov family at this mass ratio")
+        raise ConvergenceError(
+            f"no {name} family leaves the L{point} Lyapunov family of {model!r}, which was followed to period "
+            f"{planar.members[-1].period:.6g}. Give a guess to correct and family_through"
+        )
     fork = planar.locate(response, planar.arclengths[-2], planar.arclengths[-1], 1e-9)[1]
     if isinstance(fork, Refusal):
         raise ConvergenceError(f"could not locate where the L{point} {name} family starts ({fork})")
@@ -144,7 +149,5 @@ def resonant(model: CR3BP, ratio: Fraction, eccentricity: float, towards: bool) 
             reached, step = trial, 1.5 * step
         except ConvergenceError:
             if (step := step / 3) < 1e-4 * model.mu:
-                raise ConvergenceError(
-                    f"this resonant orbit is lost at mu = {reached:.3g}; try another eccentricity"
-                ) from None
+                raise ConvergenceError(f"the orbit is lost at mu = {reached:.3g}") from None
     return Orbit.of_loop(replace(orbit.loop, model=model))

@@ -5,22 +5,25 @@ are imposed on the nodes, so that a bifurcation that breaks one is no singularit
 outnumber the unknowns but are consistent, and are solved by least squares.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from torusweep.kernels.flow import Arcs
 from torusweep.numerics.dense import least_squares_solver
-from torusweep.numerics.newton import Solve
+from torusweep.numerics.newton import Correction, Solve, System, newton
 from torusweep.numerics.problem import Plane, Problem, Refusal
-from torusweep.orbits.loop import Loop, Quarter, fractions_of
+from torusweep.orbits import kepler_limit
+from torusweep.orbits.loop import FINE_STM_TOLERANCE, Loop, Quarter, fractions_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.symmetry import symmetric_basis
 
 # Near a collision, families turn sharply and run close to others. A step may change a periapsis this much.
 _PERIAPSIS_FACTOR = 2.0
 _MOST_STEPS = 20_000
+# Newton's method needs the Jacobian only roughly.
+_STM_TOLERANCE = 1e-11
 # A segment that takes fewer steps has no close pass.
 _STEPS_OF_A_PASS = 45
 _NOISE, _MOST_NOISE = 3e-12, 1e-9
@@ -38,10 +41,13 @@ class OrbitProblem(Problem[Orbit]):
         self.model, self.symmetries, self.family = sample.model, sample.symmetries, family
         #: The gaps that rounding may leave.
         self.noise = _NOISE
+        #: Tells from two consecutive orbits that a step has landed on another family.
+        self.has_jumped: Callable[[Orbit, Orbit], bool] | None = None
         self._fit(sample)
 
     def _fit(self, loop: Loop) -> None:
         self._quarter, self._sample = loop.calm_quarter(), loop
+        self.near_kepler = loop.near_kepler
         self.basis = symmetric_basis(self.symmetries, 4 * len(self._quarter), loop.nodes.shape[1])
         moved = loop if loop.quarter == self._quarter else replace(loop, nodes=self._nodes(loop))
         (lengths, speeds), (count, size) = moved.scales, moved.nodes.shape
@@ -108,10 +114,20 @@ class OrbitProblem(Problem[Orbit]):
         self._closure = Closure(self, [plane, *self._phase(plane.point, previous)])
         return self._closure
 
+    def correct(self, system: System, z: np.ndarray) -> Correction:
+        if self.near_kepler and isinstance(system, Closure):
+            return kepler_limit.correct_near_kepler(system, z)
+        return newton(system, z)
+
+    def settled(self, z: np.ndarray) -> np.ndarray:
+        """A guess, moved if need be to where `null_direction` can tell the family from other Kepler orbits."""
+        return kepler_limit.onto_kepler(Closure(self, self._phase(z, z)), z) if self.near_kepler else z
+
     def null_direction(self, z: np.ndarray) -> np.ndarray:
         """The unit tangent to the family, of either sign, with no neighbour to go by."""
         scaled = self.basis / np.sqrt(self._weights @ self.basis**2)
-        matrix = Closure(self, self._phase(z, z)).jacobian(z) @ scaled
+        tolerance = FINE_STM_TOLERANCE if self.near_kepler else _STM_TOLERANCE
+        matrix = Closure(self, self._phase(z, z)).jacobian(z, tolerance) @ scaled
         return scaled @ np.linalg.svd(np.nan_to_num(matrix))[2][-1]
 
     def review(self, z: np.ndarray, previous: Orbit) -> Orbit | Refusal:
@@ -123,6 +139,12 @@ class OrbitProblem(Problem[Orbit]):
             ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
             if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:
                 return Refusal("jump", "a periapsis changed abruptly")
+        if self.near_kepler and kepler_limit.steps_over_the_body(orbit.loop, previous.loop):
+            return Refusal("jump", "a flyby changed sides")
+        if self.near_kepler and kepler_limit.steps_over_a_gap(orbit.loop, previous.loop):
+            return Refusal("jump", "the line of apsides reversed")
+        if self.has_jumped and self.has_jumped(orbit, previous):
+            return Refusal("jump", "the step landed on a neighbouring family")
         return orbit
 
 
@@ -142,9 +164,9 @@ class Closure:
     arcs: Arcs
 
     def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
-        self._problem, self.flow, self._basis = problem, problem.model.flow, problem.basis
+        self._problem, self.flow, self.basis = problem, problem.model.flow, problem.basis
         self.acceptable = problem.noise
-        self._points = np.reshape([plane.point for plane in planes], (-1, len(self._basis)))
+        self._points = np.reshape([plane.point for plane in planes], (-1, len(self.basis)))
         self._normals = np.reshape([p.normal / np.linalg.norm(p.normal) for p in planes], self._points.shape)
 
     def residual(self, z: np.ndarray) -> np.ndarray:
@@ -154,14 +176,14 @@ class Closure:
         residual = np.concatenate([gaps.ravel(), (self._normals * (z - self._points)).sum(axis=1)])
         return residual if arcs.finished else residual * np.nan
 
-    def jacobian(self, z: np.ndarray) -> np.ndarray:
+    def jacobian(self, z: np.ndarray, tolerance: float = _STM_TOLERANCE) -> np.ndarray:
         loop = self._problem.loop(z)
         arcs = self.flow.propagate(
-            loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=1e-11, max_steps=_MOST_STEPS
+            loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=tolerance, max_steps=_MOST_STEPS
         )
         by_period = (self.flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
         return np.concatenate([np.concatenate([cyclic_matrix(arcs.stms), by_period], axis=1), self._normals])
 
     def factorise(self, z: np.ndarray) -> Solve:
-        solve = least_squares_solver(self.jacobian(z) @ self._basis)
-        return lambda residual: self._basis @ solve(residual)
+        solve = least_squares_solver(self.jacobian(z) @ self.basis)
+        return lambda residual: self.basis @ solve(residual)
