@@ -6,7 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from torusweep.errors import ConvergenceError
+from torusweep.errors import ConvergenceError, InputError
+from torusweep.models.model import Body
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Refusal
@@ -21,6 +22,10 @@ MOST_MEMBERS = 1500
 STEPS = Steps(first=5e-5, largest=0.06, smallest=2e-6)
 # In units of a body's Hill radius, the pass that counts as a collision with its centre.
 _COLLISION = 1e-4
+# A periapsis that falls to less than this much of the last is closing in.
+_CLOSING_IN = 0.999
+# An orbit with a shorter period is close to a body all the way round, with no pass to notice.
+_SHORT_PERIOD = 0.1
 _FAR_AWAY = 100.0
 # Closure is noisy, so a family ends well before 1e-8, to leave room for the orbits between its last members.
 _LAST_CLOSURE = 3e-9
@@ -39,7 +44,18 @@ class Course:
     step: float = STEPS.largest
     until: Callable[[Orbit], bool] | None = None
 
+    def stops_at(self, orbit: Orbit) -> bool:
+        return self.until is not None and self.until(orbit)
 
+    def ending(self, orbit: Orbit, count: int) -> Refusal | None:
+        """Why a family ends at this orbit, which is its member number `count`, if it does."""
+        if self.stops_at(orbit):
+            return _BOUND
+        return _ENOUGH if count >= self.most else None
+
+
+_BOUND = Refusal("bound", "it has gone as far as was asked")
+_ENOUGH = Refusal("count", "it has max_members orbits")
 _WHOLE = Course()
 
 
@@ -68,25 +84,47 @@ def one_way(name: str, continuation: Continuation[Orbit], course: Course = _WHOL
     )
 
 
-def family_through(orbit: Orbit, name: str = "", course: Course = _WHOLE) -> Family:
-    """The family of any orbit, both ways. It is ordered so that the period rises at that orbit."""
+def both_ways(orbit: Orbit, name: str) -> tuple[Continuation[Orbit], Continuation[Orbit]]:
+    """The two ways along the family from an orbit: first the one in which the period rises."""
     start = on_its_mirror(orbit)
-    start.family = name = name or orbit.family
+    start.family = name
     problem = OrbitProblem(start.loop, name)
     z = problem.vector(start)
     tangent = problem.null_direction(z)
     tangent *= np.copysign(STEPS.first, tangent[-1])
     steps = replace(STEPS, first=STEPS.largest / 8)
     behind, ahead = problem.orbit(z - tangent), problem.orbit(z + tangent)
-    forth = Continuation(problem, behind, start, steps)
+    return Continuation(problem, behind, start, steps), Continuation(problem, ahead, start, steps)
+
+
+def family_through(orbit: Orbit, name: str = "", course: Course = _WHOLE) -> Family:
+    """Follow the family of any periodic orbit, both ways, to its natural ends.
+
+    Parameters
+    ----------
+    orbit
+        A member of the family, as from `correct`.
+    name
+        A label for the family, by default the orbit's. It is not checked.
+    course
+        How far to go each way, and in what steps.
+
+    Returns
+    -------
+    Family
+        Ordered so that the period rises at `orbit`. Its `beginning` and `end` say why it goes no further.
+    """
+    if not isinstance(orbit, Orbit):
+        raise InputError(f"family_through takes an orbit, such as correct(model, state) gives; not {orbit!r}")
+    name = name or orbit.family
+    forth, back = both_ways(orbit, name)
     end = follow(forth, course)
-    back = Continuation(problem, ahead, start, steps)
     beginning = end if end.reason == "closed" else follow(back, course)
     members = back.members[:1:-1] + forth.members[1:]
     if len(members) < 2:
         raise ConvergenceError(f"no family could be followed from {orbit!r} ({end})")
     arclengths = [-s for s in back.arclengths[:1:-1]] + forth.arclengths[1:]
-    return Family(name, Path(problem, members, arclengths), end, beginning)
+    return Family(name, Path(forth.problem, members, arclengths), end, beginning)
 
 
 def follow(continuation: Continuation[Orbit], course: Course = _WHOLE) -> Refusal:
@@ -98,23 +136,32 @@ def follow(continuation: Continuation[Orbit], course: Course = _WHOLE) -> Refusa
             continuation.retract(
                 Refusal("closure", "further orbits magnify rounding too much to close to 1e-8")
             )
-        elif end := _out_of_bounds(orbit) or _junction(continuation) or _closed(continuation):
+        elif end := _out_of_bounds(continuation) or _junction(continuation) or _closed(continuation):
             return end
-        elif course.until and course.until(orbit) and len(continuation.members) > 3:
-            return Refusal("bound", "it has gone as far as was asked")
+        elif course.stops_at(orbit) and len(continuation.members) > 3:
+            return _BOUND
         sensitive = sensitive and orbit.closure > 1e-3 * _LAST_CLOSURE
-    return continuation.end or Refusal("count", f"{course.most} members reached")
+    return continuation.end or _ENOUGH
 
 
-def _out_of_bounds(orbit: Orbit) -> Refusal | None:
+def _collides(path: Path[Orbit], body: Body) -> bool:
+    """A family may be born within the limit, as butterflies are for a small mu, and then has to close in further."""
+    orbit = path.members[-1]
+    if not (orbit.passes_close or orbit.period < _SHORT_PERIOD):
+        return False
+    nearest = orbit.distance_range(body)[0]
+    limit = _COLLISION * (body.gm / 3) ** (1 / 3)
+    return nearest < limit and nearest < _CLOSING_IN * path.members[-2].distance_range(body)[0]
+
+
+def _out_of_bounds(path: Path[Orbit]) -> Refusal | None:
+    orbit = path.members[-1]
     model = orbit.model
     for body in model.bodies:
         if model.solid:
             if orbit.hits(body):
                 return Refusal("impact", f"the orbits reach the surface of {body.name}")
-        elif (orbit.passes_close or orbit.period < 0.1) and orbit.distance_range(body)[0] < _COLLISION * (
-            body.gm / 3
-        ) ** (1 / 3):
+        elif _collides(path, body):
             return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
     if np.abs(orbit.loop.nodes[:, : model.size // 2]).max() > _FAR_AWAY * max(model.hill_radius, 1.0):
         return Refusal("escape", "the orbits grow without bound")

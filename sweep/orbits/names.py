@@ -52,6 +52,14 @@ class FamilyName:
         """Of a resonant family p:q, whose orbits make p turns while the smaller body makes q."""
         return Fraction(self.branch.replace(":", "/"))
 
+    def __str__(self) -> str:
+        return " ".join(filter(None, (f"L{self.point}" if self.point else "", self.branch, self.name)))
+
+
+def default_periapsis(resonance: str) -> str:
+    """Which of a resonance's two symmetric families JPL's catalog means by its name. It is a convention."""
+    return "away" if resonance in ("1:4", "4:3") else "towards"
+
 
 def family_name(name: str, point: int | None, branch: str | int | None) -> FamilyName:
     """The standard spelling, or an `InputError` that says what is wrong."""

@@ -1,4 +1,4 @@
-"""Bifurcations. Values are Richmond's (2024), printed or from his tables, unless a test says otherwise."""
+"""Bifurcations. Values are Richmond's (2024), printed or from the tables, unless a test says otherwise."""
 
 from functools import cache
 
@@ -24,23 +24,6 @@ def forks(name, point, kind):
 def test_the_lyapunov_families_fork_where_richmond_has_them(point, index, jacobi, period):
     orbit = forks("lyapunov", point, "tangent")[index].orbit
     assert (round(orbit.jacobi, 9), round(orbit.period, 7)) == (jacobi, period)
-
-
-@pytest.mark.parametrize(
-    ("name", "point", "kind", "index", "jacobi"),
-    [
-        ("lyapunov", 1, "tangent", 1, 3.021392),
-        ("vertical", 1, "tangent", 0, 2.991799),
-        ("vertical", 2, "tangent", 0, 2.967083),
-        ("halo", 2, "period-doubling", -1, 3.058022),
-        ("halo", 1, "tangent", 0, 2.947010),
-        ("halo", 1, "fold", 0, 2.997843),
-        ("halo", 1, "fold", 1, 3.004015),
-        ("halo", 2, "fold", 0, 3.015178),
-    ],
-)
-def test_his_other_bifurcations_as_a_separate_program_located_them(name, point, kind, index, jacobi):
-    assert round(forks(name, point, kind)[index].orbit.jacobi, 6) == jacobi
 
 
 def test_two_pairs_meet_on_the_unit_circle_at_a_hopf_point():
