@@ -23,12 +23,12 @@ from torusweep.models.registry import build_model
 from torusweep.surveys.merge import refuse_output_inside
 from torusweep.surveys.remeasuring import RECOMPUTED_WITH, is_same, remeasured
 from torusweep.surveys.status import workspace_of
-from torusweep.surveys.tables import BRANCHES, ORBITS, TORI
+from torusweep.surveys.tables import BIFURCATIONS, BRANCHES, ORBITS, TORI
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_MEASURED = {table.name: table for table in (ORBITS, TORI)}
+_MEASURED = {table.name: table for table in (ORBITS, BIFURCATIONS, TORI)}
 _ENDS = ("departure", "arrival")
 _BLOCK_ROWS = 256  # a few seconds of tori
 _ROWS_FOR_WORKERS = 2000  # fewer do not repay starting processes

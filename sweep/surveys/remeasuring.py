@@ -32,7 +32,7 @@ def is_outdated(attributes: Mapping[str, Any]) -> bool:
 
 
 def remeasured(model: Model, table: str, rows: Rows) -> Rows:
-    """The derived columns of some rows of `orbits` or `tori`, which all belong to `model`."""
+    """The derived columns of some rows of `orbits`, `bifurcations` or `tori`, which all belong to `model`."""
     count = len(rows["period"])
     each_row = [
         {name: values[index] for name, values in rows.items() if name != "nodes"} for index in range(count)
@@ -40,6 +40,9 @@ def remeasured(model: Model, table: str, rows: Rows) -> Rows:
     if table == "orbits":
         measured = orbit_rows(model, [orbit_from(model, row) for row in each_row])
         _keep_the_order_of_multipliers(measured, rows)
+    elif table == "bifurcations":
+        of_orbits = orbit_rows(model, [orbit_from(model, row) for row in each_row])
+        measured = {name: values for name, values in of_orbits.items() if name in rows}
     else:
         ends = np.cumsum(rows["segments"] * rows["n1"] * rows["n2"])
         curves = np.split(rows["nodes"], ends[:-1])

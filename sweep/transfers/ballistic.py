@@ -131,8 +131,8 @@ def ballistic_transfers(
     part : slice
         Only these rows of the grid.
     body : str, optional
-        The body to leave, by name or as "primary" or "secondary". By default it is the planet of a named system, such
-        as the Earth in both "earth-moon" and "sun-earth". Any other model needs it, unless a body has the Earth's GM.
+        The body to leave, by name or as "primary" or "secondary". By default it is the planet, such as the Earth
+        in both "earth-moon" and "sun-earth". A Hill model needs it, unless its body has the Earth's GM.
 
     Returns
     -------

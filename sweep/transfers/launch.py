@@ -10,6 +10,8 @@ from torusweep.models.three_body import ThreeBody
 
 #: An unnamed body is the Earth if its GM is this near, relatively. The Moon, which may be counted in, adds 1.2%.
 _SAME_GM = 0.02
+#: The least mass that burns hydrogen, about 0.08 of the Sun's.
+_LIGHTEST_STAR_GM = 0.08 * GM_KM3_S2["sun"]
 
 
 def gm_km3_s2(model: Model, body: Body) -> float:
@@ -18,13 +20,13 @@ def gm_km3_s2(model: Model, body: Body) -> float:
 
 
 def _planet_of(model: Model) -> Body | None:
-    """The planet of a named system, which is its smaller body if the larger is the Sun. In any other, the Earth."""
-    if isinstance(model, ThreeBody) and model.system:
-        return model.secondary if model.primary.name == "Sun" else model.primary
+    """The body with the Earth's GM; or else the larger of two, unless that is a star."""
     for body in model.bodies:
         if abs(gm_km3_s2(model, body) / GM_KM3_S2["earth"] - 1) < _SAME_GM:
             return body
-    return None
+    if not isinstance(model, ThreeBody):
+        return None
+    return model.secondary if gm_km3_s2(model, model.primary) > _LIGHTEST_STAR_GM else model.primary
 
 
 def launch_body(model: Model, name: str | None = None) -> Body:
@@ -35,8 +37,8 @@ def launch_body(model: Model, name: str | None = None) -> Body:
     model : Model
         A three-body, four-body or Hill model, with units.
     name : str, optional
-        The body's name, or "primary" or "secondary" for the larger or the smaller. By default it is the planet of a
-        named system, and in any other model a body with the Earth's GM.
+        The body's name, or "primary" or "secondary" for the larger or the smaller. By default it is the planet: a
+        body with the Earth's GM, or else the larger of two, unless that is a star.
     """
     if not isinstance(model, ThreeBody | Hill) or math.isnan(model.speed_mps):
         raise InputError(

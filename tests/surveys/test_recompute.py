@@ -17,7 +17,7 @@ SURVEY = {
     "model": {"mu": [0.01215, 0.01216]},
     "stages": {"halos": HALOS, "tori": {"kind": "tori", "source": "halos", "count": 2}},
 }
-SPOILED = {"orbits": "periapsis_km", "tori": "amplitude1_km"}
+SPOILED = {"orbits": "periapsis_km", "bifurcations": "jacobi", "tori": "amplitude1_km"}
 
 
 def whole(catalog, table):
@@ -75,6 +75,7 @@ def test_wrong_and_missing_columns_are_mended_in_place(fresh, old, monkeypatch, 
     monkeypatch.setattr(recomputing, "_BLOCK_ROWS", 3)  # so that a block holds two models
     monkeypatch.setattr(recomputing, "_ROWS_FOR_WORKERS", 0)
     changed = recompute(old, old, workers=workers)
+    assert changed.pop("bifurcations.jacobi") == fresh.count("bifurcations") > 0
     assert changed == {"orbits.periapsis_km": 4, "tori.amplitude1_km": 8, "tori.box": 8}
     assert_same(ts.open_catalog(old), fresh, fresh.tables)
 

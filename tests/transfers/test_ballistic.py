@@ -91,9 +91,7 @@ def test_transfers_from_a_larger_body():
     """Pluto and Charon, whose L1 orbits pass close to both."""
     model = ts.CR3BP(0.1085, length_km=19_596, time_s=87_830, primary_radius_km=1188, secondary_radius_km=606)
     orbit = ts.family(model, "lyapunov", point=1, until=lambda orbit: orbit.jacobi < 3.4)[-1]
-    with pytest.raises(ts.InputError, match=r"no body of .* is the Earth.*'secondary' or 'primary'"):
-        ts.ballistic_transfers(orbit)
-    found = ts.ballistic_transfers(orbit, 40, body="primary", step_off_km=5, max_days=8, max_altitude_km=3000)
+    found = ts.ballistic_transfers(orbit, 40, step_off_km=5, max_days=8, max_altitude_km=3000)
     assert_scipy_agrees(model, found, 0, x=-model.mu, gm=1 - model.mu, radius_km=1188)
     with pytest.raises(ts.InputError, match="from the Earth"):
         found.course(0)
