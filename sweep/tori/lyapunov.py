@@ -26,13 +26,15 @@ if TYPE_CHECKING:
 #: long enough to put that under `ELLIPTIC`.
 _RUNS = (1000, 4000, 16000, 64000)
 #: The run is lengthened until each exponent is known to the first share of itself. It is resolved with the second.
-_AIM, _RESOLVED = 1e-3, 1e-2
+_AIM, _RESOLVED = 3e-3, 1e-2
 #: Transition matrices are multiplied together up to this size. Beyond it, their errors would hide small exponents.
 _LARGEST_FACTOR = 1e3
 #: The least relative error of a transition matrix.
 _INTEGRATION_ERROR = 1e-12
 #: A real bundle's sign is read from its harmonics up to this order, in half turns of each angle.
 _HALF_HARMONICS = 8
+#: The end of a run, where the bundle has been found, is long enough to tell those harmonics apart.
+_SIGN_PERIODS = 4000
 #: The growths of a complex quadruplet's two columns are equal, to their doubt and this.
 _SAME_GROWTH = 1e-7
 #: A second run starts at this angle. With a nearly rational rotation, one run sees only a few points of the curve.
@@ -94,7 +96,7 @@ def run_multipliers(torus: Torus) -> np.ndarray:
             (angle,) = _angles(_solutions(frames, triangles, pair))
             unstable[pair] = size * np.exp([1j * angle, -1j * angle])
         else:
-            unstable[column] = size * _sign(frames[:, column], torus.rho)
+            unstable[column] = size * _sign(frames[-_SIGN_PERIODS:, column], torus.rho)
     central = slice(outside, flow.normal_size - outside)
     angles = _angles(_solutions(frames, triangles, central)) if outside < len(growths) else []
     return _in_order(unstable, np.sort(angles))
@@ -123,9 +125,13 @@ class _LinearFlow:
         self.normal_size = torus.model.size - self._excluded.shape[1]
         #: The relative error of the matrices: from truncation, or seen in how they carry the torus's tangents.
         self.error = float(np.max([_INTEGRATION_ERROR, self._truncation(), self._leak(tangents, ahead)]))
-        self._table = np.hstack([self._factors.reshape(grid.size, -1), self._excluded.reshape(grid.size, -1)])
+        self._tables = [each.reshape(grid.size, -1) for each in (self._factors, self._excluded)]
         if len(grid.shape) == 1:
-            self._table = np.ascontiguousarray(grid.resample(self._table, (quick_count(_FINER * grid.size),)))
+            finer = (quick_count(_FINER * grid.size),)
+            self._tables = [
+                np.ascontiguousarray(grid.resample(table, finer)) if table.size else np.empty((*finer, 0))
+                for table in self._tables
+            ]
 
     def _truncation(self) -> float:
         scaled = self._factors / np.abs(self._factors).max(axis=(0, 2, 3), keepdims=True)
@@ -145,14 +151,14 @@ class _LinearFlow:
             2 * np.pi
         )
         if len(self._rho) == 1:
-            values = interpolated(self._table, angles.ravel() / (2 * np.pi))
+            matrices, excluded = (interpolated(table, angles.ravel() / (2 * np.pi)) for table in self._tables)
         else:
             batches = np.array_split(angles, math.ceil(periods / _POINTS_AT_ONCE))
-            values = np.vstack([self._grid.evaluate(self._table, batch) for batch in batches])
-        matrices, excluded = np.hsplit(values, [self._factors[0].size])
+            values = np.vstack([self._grid.evaluate(np.hstack(self._tables), batch) for batch in batches])
+            matrices, excluded = (part.copy() for part in np.hsplit(values, [self._factors[0].size]))
         return (
-            matrices.reshape(periods, *self._factors.shape[1:]).copy(),
-            excluded.reshape(periods, *self._excluded.shape[1:]).copy(),
+            matrices.reshape(periods, *self._factors.shape[1:]),
+            excluded.reshape(periods, *self._excluded.shape[1:]),
         )
 
     def turned(self, matrices: np.ndarray, angle: float) -> np.ndarray:

@@ -47,7 +47,7 @@ def test_scipy_closes_the_orbit_at_any_angle_of_the_sun(resonance, angle):
     assert np.abs(orbit.curve[0] - nrho(resonance).state)[:3].max() < 0.025
 
 
-@pytest.mark.parametrize("sun_angle_deg", [13, 38])
+@pytest.mark.parametrize("sun_angle_deg", [13, pytest.param(38, marks=pytest.mark.validation)])
 def test_a_torus_with_both_forcings_out_of_phase(sun_angle_deg):
     """At 38°, the nearest symmetric solution is at perilune at time zero."""
     model = ts.ECR4BP(eccentricity=E, anomaly_deg=50, sun_angle_deg=sun_angle_deg, **SETTINGS, **SUN)
