@@ -94,12 +94,13 @@ def measure_amplitudes(
         middle = _middle(levels, mirror)
         for level in levels:
             set_first_radii(level.radii, level.centres, middle)
-    totals = sum(integrals(level.radii, level.step, level.divided) for level in levels)
+    totals = np.sum([integrals(level.radii, level.step, level.divided) for level in levels], axis=0)
     return totals[: 1 + len(grid.shape)] / duration
 
 
 def _middle(levels: list[_Level], mirror: tuple[float, ...]) -> np.ndarray:
     """The mean position of the centres."""
     duration = levels[0].divided.size * levels[0].step
-    middle = sum(integrals(level.centres, level.step, level.divided) for level in levels) / duration
+    totals = np.sum([integrals(level.centres, level.step, level.divided) for level in levels], axis=0)
+    middle = totals / duration
     return (middle + middle * mirror) / 2 if mirror else middle

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 #: long enough to put that under `ELLIPTIC`.
 _RUNS = (1000, 4000, 16000, 64000)
 #: The run is lengthened until each exponent is known to the first share of itself. It is resolved with the second.
-_AIM, _RESOLVED = 3e-3, 1e-2
+_AIM, _RESOLVED = 1e-3, 1e-2
 #: Transition matrices are multiplied together up to this size. Beyond it, their errors would hide small exponents.
 _LARGEST_FACTOR = 1e3
 #: The least relative error of a transition matrix.

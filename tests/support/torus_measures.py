@@ -62,3 +62,19 @@ def mean_radii(positions):
         radii.append(np.linalg.norm(positions - centres[..., None, :], axis=-1).mean())
         positions = centres
     return radii[::-1]
+
+
+def normal_growth(torus, periods):
+    """The growth in a period of one vector, kept normal to an unforced 2-D torus and to its conjugate directions."""
+    angles = (0.3 + torus.rho1 * np.arange(periods + 1)) % (2 * np.pi)
+    along = torus.model.flow.field(interpolate(torus.curve, angles))
+    around = interpolate(torus.curve, angles + 1e-4) - interpolate(torus.curve, angles - 1e-4)
+    tangents = np.stack([along, around], axis=-1)
+    bases = np.linalg.qr(np.concatenate([tangents, torus.model.symplectic_form @ tangents], axis=-1))[0]
+    vector, logs = np.ones(6), []
+    for matrix, basis in zip(transition_matrices(torus, angles[:-1]), bases[1:], strict=True):
+        vector = matrix @ vector
+        vector -= basis @ (basis.T @ vector)
+        logs.append(np.log(np.linalg.norm(vector)))
+        vector /= np.linalg.norm(vector)
+    return np.average(logs, weights=np.hanning(periods) ** 2)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.torus_measures import operator_eigenvalues, qr_growths
+from support.torus_measures import normal_growth, operator_eigenvalues, qr_growths
 
 import torusweep as ts
 from torusweep.numerics.problem import Refusal
@@ -69,7 +69,10 @@ def test_a_rough_torus_does_not_claim_a_small_exponent():
 @pytest.mark.validation
 @pytest.mark.parametrize("row", [4800, 4801])
 def test_an_exponent_whose_bundle_turns_sharply(row):
-    assert growth(stored(row)) == pytest.approx(qr_growths(stored(row), 20000)[0], rel=0.01)
+    """These turn so slowly that the bundle shrinks for many periods on end. Errors along the torus then overtake
+    it in a run of the full matrices, whose result scatters by 2 to 5% from one stretch to the next."""
+    assert growth(stored(row)) == pytest.approx(normal_growth(stored(row), 6000), rel=0.002)
+    assert growth(stored(row)) == pytest.approx(qr_growths(stored(row), 6000)[0], rel=0.05)
 
 
 @pytest.mark.validation
