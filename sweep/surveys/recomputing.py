@@ -87,10 +87,10 @@ def recompute(
             else:
                 results = repeats.corrected(table.name, blocks)
             for rows, new in results:
+                if table.name == TORI.name:
+                    new["transition"] = repeats.add_tori(rows | new)
                 changed.update(_count_changes(table.name, rows, new))
                 writer.append(table.name, rows | new)
-                if table.name == TORI.name:
-                    repeats.note(rows, new)
                 if table.name in _MEASURED:
                     done += len(rows["period"])
                     progress(done, total)
@@ -155,14 +155,21 @@ class _Repeats:
 
     def __init__(self) -> None:
         self._amplitudes = [np.empty(0)]
-        self._false_transitions: Counter[int] = Counter()  # by branch
+        # By branch:
+        self._transitions: Counter[int] = Counter()
+        self._last_class: dict[int, str] = {}
 
-    def note(self, stored: Rows, new: Rows) -> None:
-        """Take in the next rows of `tori`."""
-        self._amplitudes.append(new["amplitude1_km"])
-        self._false_transitions.update(
-            stored["branch_id"][stored["transition"] & ~new["transition"]].tolist()
-        )
+    def add_tori(self, rows: Rows) -> np.ndarray:
+        """Take in the next rows of `tori`. Returns which of them differ in class from the one before."""
+        self._amplitudes.append(rows["amplitude1_km"])
+        flags = np.zeros(len(rows["normal"]), bool)
+        for index, (branch, normal) in enumerate(zip(rows["branch_id"], rows["normal"], strict=True)):
+            if branch < 0 or normal == "unresolved":
+                continue
+            flags[index] = self._last_class.get(branch, normal) != normal
+            self._transitions[branch] += int(flags[index])
+            self._last_class[branch] = normal
+        return flags
 
     def corrected(self, table: str, blocks: Iterable[Rows]) -> Iterator[tuple[Rows, Rows]]:
         """Each block of another table, with its new columns."""
@@ -171,7 +178,7 @@ class _Repeats:
             new = {}
             if table == BRANCHES.name:
                 branches = number * _BLOCK_ROWS + np.arange(len(rows["transitions"]))
-                new["transitions"] = rows["transitions"] - [self._false_transitions[k] for k in branches]
+                new["transitions"] = np.array([self._transitions[branch] for branch in branches])
             for end in _ENDS:
                 name = f"{end}_amplitude1_km"
                 if name in rows and f"{end}_torus_id" in rows:

@@ -50,8 +50,6 @@ def remeasured(model: Model, table: str, rows: Rows) -> Rows:
             torus_from(model, row | {"nodes": nodes}) for row, nodes in zip(each_row, curves, strict=True)
         ]
         measured = torus_rows(model, tori)
-        # A change of class that rested on a wrong class is none.
-        measured["transition"] = rows["transition"] & (measured["normal"] == rows["normal"])
     return {
         name: np.where(is_same(values, rows[name]), rows[name], values) if name in rows else values
         for name, values in measured.items()
