@@ -365,6 +365,7 @@ def test_there_are_no_terminator_orbits_without_sunlight():
         ts.family(ts.CR3BP(0.02), "terminator")
 
 
+@pytest.mark.validation
 def test_the_names_of_other_models():
     """In Hill's problem and in Kepler's, by the sign of the angular momentum and by the linear frequencies."""
     hill = ts.Hill()

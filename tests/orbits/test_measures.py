@@ -57,7 +57,7 @@ def test_the_units_of_a_system_give_its_observed_period():
     ("mu", "name", "point", "period"),
     [
         (1e-9, "halo", 2, 2.0),
-        (1e-9, "vertical", 1, 4.0),
+        pytest.param(1e-9, "vertical", 1, 4.0, marks=pytest.mark.validation),
         pytest.param(1e-6, "butterfly", None, 3.6, marks=pytest.mark.validation),
         (0.4, "axial", 2, None),
         (0.5, "dro", None, 1.0),

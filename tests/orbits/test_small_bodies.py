@@ -98,3 +98,20 @@ def test_kepler_tori_keep_their_semi_major_axis():
     inverse = 2 / np.hypot(x, y) - (vx - model.spin * y) ** 2 - (vy + model.spin * x) ** 2
     np.testing.assert_allclose(1 / inverse, axis, rtol=1e-9)
     assert orbit.period == pytest.approx(13.9457, abs=1e-4) and torus.apoapsis > 1.1 * axis
+
+
+@pytest.mark.parametrize(("branch", "sense"), [("north", 1), ("south", -1)])
+def test_terminator_orbits_face_the_sun_from_behind_the_body(branch, sense):
+    """By scipy, with the radiation pressure along x."""
+    beta = 50.0
+    model = ts.AugmentedHill(body="ryugu", beta=beta)
+    orbit = ts.family(model, "terminator", branch=branch, until=lambda orbit: orbit.period < 0.2)[-1]
+    push = np.array([0, 0, 0, beta, 0, 0])
+    flight = solve_ivp(
+        lambda t, y: hill_rates(t, y) + push, (0, orbit.period), orbit.state, "DOP853", rtol=1e-12, atol=1e-13
+    )
+    x, y, z, _, vy, vz = flight.y
+    assert flight.y[:, -1] == pytest.approx(orbit.state, abs=1e-7)
+    assert x.min() > 0 and np.ptp(x) < 0.2 * np.ptp(z)
+    assert np.ptp(y) == pytest.approx(np.ptp(z), rel=0.1)
+    assert (sense * (y * vz - z * vy) > 0).all()
