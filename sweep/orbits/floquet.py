@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# How far from the unit circle a computed multiplier may be, and still be taken to lie on it.
-_ON_THE_CIRCLE = 1e-6
+# Rounding at a close pass moves a multiplier off the unit circle by far less than this.
+_NEAR_THE_CIRCLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,16 @@ def normal_modes(
     return values[order].astype(complex), section @ vectors[:, order]
 
 
+def _is_centre(value: complex, values: np.ndarray) -> bool:
+    """Whether one of the multipliers is complex and on the unit circle.
+
+    Each has its image in the circle among them. That is itself, unless it belongs to a quadruplet off the circle.
+    """
+    if not value.imag or abs(abs(value) - 1) > _NEAR_THE_CIRCLE:
+        return False
+    return bool(values[np.abs(values - 1 / value.conjugate()).argmin()] == value)
+
+
 def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) -> list[CentreMode]:
     """One mode for each pair on the unit circle, by rising `rho`.
 
@@ -54,7 +64,7 @@ def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) 
     modes = []
     values, vectors = normal_modes(monodromy, velocity, form)
     for value, vector in zip(values, vectors.T, strict=True):
-        if value.imag and abs(abs(value) - 1) < _ON_THE_CIRCLE and vector.real @ form @ vector.imag < 0:
+        if _is_centre(value, values) and vector.real @ form @ vector.imag < 0:
             vector = vector + velocity * (velocity @ monodromy @ vector) / (
                 (value - 1) * (velocity @ velocity)
             )

@@ -253,3 +253,23 @@ def test_the_columns_of_a_survey_at_enceladus(tmp_path):
             assert row.impact.item() == (near * kilometres < 252.1)
             impacts.append(row.impact.item())
     assert set(impacts) == {True, False}
+
+
+def test_rounding_at_a_close_pass_does_not_drop_a_centre_mode():
+    """This 2:3 resonant orbit starts 0.028 from the larger body, and a modulus comes out 1e-6 from one."""
+    model = ts.CR3BP.named("earth-moon")
+    orbit = ts.Orbit(model, [-0.04032567271125753, 0, 0, 0, -8.300911590471653, 0], 18.868787196577404)
+    theirs = multipliers(model.mu, cr3bp_flow(model.mu, orbit.state, 1.0), orbit.period)
+    ours = np.exp(1j * np.array([mode.rho for mode in orbit.centre_modes]))
+    assert_same_set(np.append(ours, ours.conj()), theirs, 1e-3)
+
+
+def test_a_quadruplet_just_off_the_circle_has_no_centre_mode():
+    halos = family(0.01215, "halo", 1)
+    hopf = next(each for each in halos.bifurcations(1) if each.kind == "hopf")
+    sides = [halos.path.member_at(hopf.arclength + change) for change in (-1e-8, 1e-8)]
+    for orbit in sides:
+        off = np.abs(np.abs(multipliers(0.01215, orbit.state, orbit.period)) - 1).max()
+        assert off < 1e-3
+        assert len(orbit.centre_modes) == (0 if off > 1e-5 else 2)
+    assert {len(orbit.centre_modes) for orbit in sides} == {0, 2}
