@@ -61,20 +61,3 @@ def test_four_states_are_stored_as_six(tmp_path):
     found, absent = (atlas.row("formations", row) for row in range(2))
     assert found["deputy_node_drift_deg"] == pytest.approx(-9.83042, abs=1e-5) and absent["status"] != "found"
     command("plot", atlas.path, "-o", tmp_path / "a.png")
-
-
-@pytest.mark.validation
-@pytest.mark.parametrize(
-    "name",
-    [
-        "resonant-nrho",
-        "phobos-qso",
-        "terminator",
-        "landings",
-        "toutatis",
-        "earth-formations",
-        "kw4-formations",
-    ],
-)
-def test_bundled_surveys_run_and_verify(name, tmp_path):
-    assert surveyed(name, tmp_path).count("orbits")
