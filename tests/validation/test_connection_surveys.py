@@ -35,7 +35,6 @@ def test_survey_planar_connections(run_survey):
 def test_survey_torus_connections(run_survey):
     atlas = run_survey()
     rows = atlas.query("connections")
-    print(rows.sizes, rows.error.max().item(), atlas.count("near_misses"))
     assert rows.sizes["connection"] == pytest.approx(1200, rel=0.02) and rows.error.max() <= 1e-9
     assert set(rows.jacobi.values.round(7)) == {3.11, 3.12, 3.13, 3.14, 3.15}
     assert (rows.departure_point == 1).all() and (rows.arrival_point == 2).all()
@@ -44,7 +43,7 @@ def test_survey_torus_connections(run_survey):
         for row in range(0, rows.sizes["connection"], 10)
         for end, name in enumerate(("departure", "arrival"))
     ]
-    print(min(distances), np.median(distances), max(distances))
-    assert max(distances) < 2e-3
+    # The step-off is 6.5e-5 in position, and the distance counts the velocity too.
+    assert 5e-5 < min(distances) < max(distances) < 3e-4
     costs = atlas.query("near_misses").dv_mps
     assert len(costs) == pytest.approx(131, rel=0.1) and 0 < costs.min() < costs.max() <= 50
