@@ -20,8 +20,8 @@ DATA = Path(_NAMED_FOLDER or Path(__file__).parents[3] / "shared/data")
 if _NAMED_FOLDER and not DATA.is_dir():
     raise FileNotFoundError(f"TORUSWEEP_REFERENCE_DATA names {DATA}, which is not a folder")
 
-#: The families in which JPL's stability index may be off by over 1e-5. Their rows start at a close pass, or are
-#: stable orbits at which rounding has split the double multiplier at one.
+#: The Earth-Moon families in which JPL's stability index may be off by over 1e-5. Their rows start at a close pass,
+#: or are stable orbits at which rounding has split the double multiplier at one.
 _ILL_CONDITIONED = ("lyapunov L2", "halo L2", "halo L3", "dpo", "lpo W", "resonant 3:1")
 _LETTERS = {
     "A": "axial",
@@ -106,7 +106,7 @@ def check_family(name, rows):
     results = mismatches(name, rows)
     assert max(distance for _, distance, _ in results) <= 1e-8
     disputed = [(orbit, difference) for orbit, _, difference in results if difference > 1e-5]
-    assert not disputed or any(family in str(name) for family in _ILL_CONDITIONED)
+    assert not disputed or any(f"earth-moon {family}" in str(name) for family in _ILL_CONDITIONED)
     assert all(difference < 4e-3 for _, difference in disputed)
     # There scipy decides, from a point far from the close pass at which JPL's row starts.
     for orbit, _ in sorted(disputed, key=lambda each: -each[1])[:3]:

@@ -15,7 +15,8 @@ def run_survey(request, tmp_path):
         with threaded_client(1) as client:
             assert ts.run(name, path, client, overrides=overrides, progress=False).ok
         verification = verify(path, sample=4)
-        assert verification.passed and any(len(table.rows) for table in verification.tables.values())
+        assert verification.passed, verification
+        assert any(len(table.rows) for table in verification.tables.values())
         return ts.open_catalog(path)
 
     return run
