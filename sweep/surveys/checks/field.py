@@ -11,7 +11,7 @@ from torusweep.kernels.equations import Equations, Expression
 from torusweep.models.model import Model
 
 # In Hill radii. A central difference over the cube root of the rounding error is good to about 1e-10.
-_DIFFERENCE_STEP = 1e-5
+_DIFFERENCE_STEP, _DIFFERENCE_ERROR = 1e-5, 1e-10
 
 
 class Field:
@@ -27,21 +27,33 @@ class Field:
         #: The state from which the others are measured, so that rounding near it is small.
         self.origin = np.array(self._formulas.origin(*self._parameters), float)
 
+    @property
+    def jacobian_error(self) -> float:
+        """The relative noise in the derivatives of the rates, which for a plugin are finite differences."""
+        return _DIFFERENCE_ERROR if self._formulas.equations.plugins else 0.0
+
     def rates(self, times: Any, states: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """The derivatives of the states by time."""
-        result = np.empty_like(states)
-        for index, rate in enumerate(self._formulas.rates(*self._symbols(times, states, phases))):
-            result[index] = rate
-        return result
+        return self._rates(self._symbols(times, states, phases), states)
 
-    def variations(self, times: Any, states: np.ndarray, phases: np.ndarray, stms: np.ndarray) -> np.ndarray:
-        """The derivatives by time of transition matrices, of shape (states, states, arcs)."""
-        places, slopes = self._formulas.jacobian
+    def variations(
+        self, times: np.ndarray, states: np.ndarray, phases: np.ndarray, stms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives by time of the states and of their transition matrices, of shape (states, states, arcs)."""
+        outputs, slopes = self._linearised_outputs(times, states, phases)
+        symbols = [times, *states, *phases, *self._parameters, *outputs]
         # A plugin's outputs count as further states, whose changes follow from those of the position.
-        changes = [*stms, *self._output_changes(times, states, phases, stms)]
+        changes = [*stms, *(np.einsum("pa,psa->sa", slope, stms[: len(slope)]) for slope in slopes)]
+        places, jacobian = self._formulas.jacobian
         result = np.zeros_like(stms)
-        for (row, column), slope in zip(places, slopes(*self._symbols(times, states, phases)), strict=True):
-            result[row] += slope * changes[column]
+        for (row, column), entry in zip(places, jacobian(*symbols), strict=True):
+            result[row] += entry * changes[column]
+        return self._rates(symbols, states), result
+
+    def _rates(self, symbols: list[Any], states: np.ndarray) -> np.ndarray:
+        result = np.empty_like(states)
+        for index, rate in enumerate(self._formulas.rates(*symbols)):
+            result[index] = rate
         return result
 
     def _symbols(self, times: Any, states: np.ndarray, phases: np.ndarray) -> list[Any]:
@@ -51,17 +63,19 @@ class Field:
         arguments = self._formulas.arguments(times, *states, *phases, *self._parameters)
         return self.model.plugin_outputs(*arguments) if arguments else ()
 
-    def _output_changes(self, times: Any, states: np.ndarray, phases: np.ndarray, stms: np.ndarray) -> Any:
+    def _linearised_outputs(
+        self, times: np.ndarray, states: np.ndarray, phases: np.ndarray
+    ) -> tuple[Any, Any]:
+        """Those of any plugin, and their derivatives by position, of shape (outputs, axes, arcs)."""
         if not self._formulas.equations.plugins:
-            return ()
+            return (), ()
         step = _DIFFERENCE_STEP * self.model.hill_radius
-        changes = 0.0
-        for axis in range(len(states) // 2):
-            nudge = step * np.eye(len(states))[:, [axis]]
-            ahead = self._outputs(times, states + nudge, phases)
-            behind = self._outputs(times, states - nudge, phases)
-            changes = changes + np.subtract(ahead, behind)[:, None] / (2 * step) * stms[axis]
-        return changes
+        nudges = step * np.eye(len(states))[: len(states) // 2, :, None]
+        points = [states, *(states + nudges), *(states - nudges)]
+        outputs = self._outputs(np.tile(times, len(points)), np.hstack(points), np.tile(phases, len(points)))
+        outputs = np.reshape(outputs, (len(outputs), len(points), -1))
+        ahead, behind = np.split(outputs[:, 1:], 2, axis=1)
+        return outputs[:, 0], (ahead - behind) / (2 * step)
 
     def integral(self, states: np.ndarray) -> np.ndarray:
         """The integral of motion of an unforced model."""

@@ -130,11 +130,12 @@ class _Integration:
     def _rates(self, arcs: np.ndarray, shares: np.ndarray, values: np.ndarray) -> np.ndarray:
         spans = self.spans[arcs]
         where = self.epochs[arcs] + shares * spans, values[: self.size], self.phases[:, arcs]
-        rates = self.field.rates(*where)
-        if len(values) > self.size:
-            stms = values[self.size :].reshape(self.size, self.size, -1)
-            rates = np.vstack([rates, self.field.variations(*where, stms).reshape(self.size**2, -1)])
-        return rates * spans
+        if len(values) == self.size:
+            return self.field.rates(*where) * spans
+        rates, variations = self.field.variations(
+            *where, values[self.size :].reshape(self.size, self.size, -1)
+        )
+        return np.vstack([rates, variations.reshape(self.size**2, -1)]) * spans
 
     def _step(
         self,
@@ -166,7 +167,10 @@ class _Integration:
         sizes[:half] = sizes[:half].max(axis=0)
         sizes[half : self.size] = sizes[half : self.size].max(axis=0, initial=self.field.model.hill_speed)
         sizes[self.size :] = sizes[self.size :].max(axis=0, initial=1.0)
-        return _ROUNDING + self.tolerances[arcs] * sizes
+        allowed = _ROUNDING + self.tolerances[arcs] * sizes
+        # No step is short enough to get under the noise of the rates.
+        allowed[self.size :] += self.field.jacobian_error * sizes[self.size :]
+        return allowed
 
     def _paths(
         self, ends: np.ndarray, arcs: np.ndarray, shares: np.ndarray, states: np.ndarray, rates: np.ndarray

@@ -7,7 +7,7 @@ import numpy as np
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows
 from torusweep.models.model import Model
-from torusweep.surveys.checks.audit import Audit, Check, stage_of
+from torusweep.surveys.checks.audit import ARITHMETIC, Audit, Check, stage_of
 
 #: What the rows of one ranking share, and then what those of one front share too. Older catalogs lack some.
 _RANKING = ("stage", "model_id", "arrival_system", "dated")
@@ -77,7 +77,13 @@ def _compare_ranks(audit: Audit, fronts: Rows) -> None:
         heights = [max(most_dv - dv[own & (days <= edge)].min(), 0.0) for edge in edges[:-1]]
         return float(np.diff(edges) @ heights) / ((most_dv - dv.min()) * (most_days - days.min()) or 1.0)
 
-    audit.compare("share", share(members[tuple(audit.row[name] for name in _FRONT)]))
+    shares = {key: share(own) for key, own in members.items()}
+    own_share = shares[tuple(audit.row[name] for name in _FRONT)]
+    audit.compare("share", own_share)
+    # Fronts with one share have one rank. Rounding may part them, so a rank is checked only if none are close.
+    distinct = np.unique(list(shares.values()))
+    if not (np.diff(distinct) < ARITHMETIC).any():
+        audit.require("rank", 1 + int((distinct > own_share).sum()))
     # Of two equal points, only one is marked as the best.
     own = (dv == audit.row["dv_mps"]) & (days == audit.row["flight_days"])
     if own.sum() == 1:

@@ -20,6 +20,8 @@ BIFURCATION_CLOSURE = 1e-4
 # The error allowed in Broucke's α and β, relative to their size: that of a matrix integrated to 1e-12 a step,
 # along an orbit that closes to 1e-8, with a wide margin.
 _BROUCKE = 1e-6
+# The same where nothing magnifies it.
+_BEST_BROUCKE = 1e-8
 # The monodromy matrix is found from two starts, and again with longer steps. What those steps change is allowed
 # too, and this many times what the start changes. Both count only where a close pass magnifies errors.
 _SAFETY = 10
@@ -144,12 +146,15 @@ def _compare_stability(audit: Audit, monodromies: np.ndarray) -> None:
     if not np.isfinite([first, second, rough]).all():
         audit.compare("stability", np.nan)
         return
-    error = _BROUCKE * (1 + np.abs(first).sum())
-    error += _SAFETY * np.abs(first - second).max() + np.abs(first - rough).max()
+    doubt = _SAFETY * np.abs(first - second).max() + np.abs(first - rough).max()
+    error = _BROUCKE * (1 + np.abs(first).sum()) + doubt
     alpha = audit.compare("broucke_alpha", first[0], atol=error)
     beta = audit.compare("broucke_beta", first[1], atol=error)
     if (alpha, beta) == (row["broucke_alpha"], row["broucke_beta"]):
-        error = _BROUCKE * (1 + abs(alpha) + abs(beta))
+        # How well they agree shows how good the stored matrix was, and the other columns are held to that.
+        scale = 1 + abs(alpha) + abs(beta)
+        doubt += _SAFETY * np.abs(first - [alpha, beta]).max()
+        error = min(_BROUCKE * scale, _BEST_BROUCKE * scale + doubt)
 
     multipliers = _multipliers(alpha, beta, size)
     corners = [_multipliers(alpha + a, beta + b, size) for a, b in product((error, -error), repeat=2)]

@@ -142,6 +142,16 @@ def _compare_growths(audit: Audit, growths: np.ndarray, errors: np.ndarray, pair
         # Their angles are defined only up to multiples of the rotation angle, and are taken as stored.
         logs = np.concatenate([growths[:pairs], -growths[:pairs][::-1], [np.nan, np.nan]])[: len(sizes)]
         shares = np.concatenate([allowed[:pairs], allowed[:pairs][::-1], [0.0, 0.0]])[: len(sizes)]
-        values = np.exp(logs + 1j * np.angle(multipliers))
-        audit.compare("multipliers_real", values.real, atol=shares * np.exp(logs))
-        audit.compare("multipliers_imag", values.imag, atol=shares * np.exp(logs))
+        _compare_sizes(audit, np.exp(logs), shares)
+
+
+def _compare_sizes(audit: Audit, sizes: np.ndarray, shares: np.ndarray) -> None:
+    """Where a multiplier's size is wrong by more than its share, give each part the value that would mend it."""
+    real, imag = audit.row["multipliers_real"], audit.row["multipliers_imag"]
+    wrong = np.abs(np.hypot(real, imag) / sizes - 1) > shares
+    mended_real = np.copysign(np.sqrt(sizes**2 - imag**2), real)
+    mended_imag = np.copysign(np.sqrt(sizes**2 - real**2), imag)
+    audit.compare("multipliers_real", np.where(wrong, mended_real, real), atol=shares * sizes * wrong)
+    audit.compare(
+        "multipliers_imag", np.where(wrong & (imag != 0), mended_imag, imag), atol=shares * sizes * wrong
+    )
