@@ -44,7 +44,8 @@ class Coupling:
 
     def __init__(self, model: Model, settings: Row) -> None:
         other = other_model(settings)
-        self.first, self.last = (other, model) if settings["reverse"] else (model, other)
+        self.first: Model = other if settings["reverse"] else model
+        self.last: Model = model if settings["reverse"] else other
         self.inner, self.outer = sorted((model, other), key=lambda each: each.length_km)
         node = settings["node_deg"]
         moon = settings.get("moon_deg")

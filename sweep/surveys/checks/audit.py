@@ -64,8 +64,9 @@ class Audit:
         wrong = ~agrees & ~np.isnan(stored)
         if wrong.any():
             worst = int(np.where(wrong, np.nan_to_num(errors, nan=np.inf), -1.0).argmax())
-            found = (float(array.flat[worst]) for array in (stored, value, allowed))
-            self.mismatches.append(Mismatch(self.index, column, worst if stored.ndim else None, *found))
+            own, right, tolerance = (float(array.flat[worst]) for array in (stored, value, allowed))
+            component = worst if stored.ndim else None
+            self.mismatches.append(Mismatch(self.index, column, component, own, right, tolerance))
         trusted = np.where(agrees, stored, value)[()]
         if twin:
             unit = self._unit(twin)

@@ -72,8 +72,8 @@ class Field:
         step = _DIFFERENCE_STEP * self.model.hill_radius
         nudges = step * np.eye(len(states))[: len(states) // 2, :, None]
         points = [states, *(states + nudges), *(states - nudges)]
-        outputs = self._outputs(np.tile(times, len(points)), np.hstack(points), np.tile(phases, len(points)))
-        outputs = np.reshape(outputs, (len(outputs), len(points), -1))
+        flat = self._outputs(np.tile(times, len(points)), np.hstack(points), np.tile(phases, len(points)))
+        outputs = np.reshape(flat, (len(flat), len(points), -1))
         ahead, behind = np.split(outputs[:, 1:], 2, axis=1)
         return outputs[:, 0], (ahead - behind) / (2 * step)
 

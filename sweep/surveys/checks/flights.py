@@ -97,9 +97,9 @@ class _Integration:
 
     def run(self) -> Paths:
         count = len(self.spans)
-        arcs = np.arange(count)
-        shares = np.zeros(count)
-        steps = np.full(count, _FIRST_STEP)
+        arcs: np.ndarray = np.arange(count)
+        shares: np.ndarray = np.zeros(count)
+        steps: np.ndarray = np.full(count, _FIRST_STEP)
         values = self.values
         rates = self._rates(arcs, shares, values)
         ends = np.full_like(values, np.nan)

@@ -67,7 +67,7 @@ def _compare_ranks(audit: Audit, fronts: Rows) -> None:
     keys = list(zip(*(ranking[name] for name in _FRONT), strict=True))
     members = {key: np.array([other == key for other in keys]) for key in set(keys)}
     no_worse = (dv[:, None] <= dv) & (days[:, None] <= days)
-    beaten = (no_worse & ~no_worse.T).any(axis=0)
+    beaten = np.count_nonzero(no_worse & ~no_worse.T, axis=0) > 0
     most_dv = _MARGIN * max(dv[own].min() for own in members.values())
     most_days = _MARGIN * days[~beaten].max()
 

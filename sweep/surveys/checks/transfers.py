@@ -76,7 +76,7 @@ def _compare_ballistic(model: Model, audit: Audit) -> None:
         audit.compare("dv_mps", audit.settings["insertion_mps"])
 
     # Catalogs that do not name the body are from the larger one.
-    home = {body.name: body for body in model.bodies}.get(row.get("departure_body"), model.bodies[-1])
+    home = {body.name: body for body in model.bodies}.get(row.get("departure_body", ""), model.bodies[-1])
     position = row["departure_state"][:3] - home.xyz
     velocity = row["departure_state"][3:] + np.cross([0, 0, model.spin], position)
     state = np.append(position, velocity)
