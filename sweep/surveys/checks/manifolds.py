@@ -81,7 +81,7 @@ def _compare_flights(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> None:
                 continue
             start, place = model.narrowed([arc["start"], audit.row["state"]])
             time = time_to(own, start, place, audit.row["time"], _phases(model, arc))
-            if abs(time / audit.row["time"] - 1) > TIME:
+            if abs(time - audit.row["time"]) > TIME * abs(time):
                 times[audit.index] = time
             else:
                 audit.compare("state", end, atol=allowed)
