@@ -86,11 +86,11 @@ def test_survey_l1_quasi_halo(run_survey):
 
 
 def test_survey_l2_quasi_halo(run_survey):
-    branches = {"tori.step": 0.04, "tori.max_nodes": 95, "tori.depth": 1, "tori.spawn_every": 2}
+    branches = {"tori.step": 0.04, "tori.max_nodes": 95, "tori.depth": 1, "tori.spawn_every": 1}
     gaps = {"spacing": 0.005, "min_omega0": 1.85, "max_omega0": 1.9, "min_omega1": 0.2, "max_omega1": 0.3}
     atlas = run_survey({"halos.count": 6, **branches, **{f"gaps.{key}": each for key, each in gaps.items()}})
     assert set(atlas.query("branches").strategy.values) == {"", "stair", "bounce", "roots"}
-    assert atlas.count("tori") == about(1000) and atlas.select("tori", "hold == 'gap'").matched == about(158)
+    assert atlas.count("tori") == about(1980) and atlas.select("tori", "hold == 'gap'").matched == about(158)
     tori = atlas.query("tori")
     # Lujan's (2023) Jacobi constants are from 3.001239 to 3.151819.
     assert (tori.jacobi.min(), tori.jacobi.max()) == pytest.approx((3.001239, 3.151819), abs=0.01)
