@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from torusweep.models.model import Body, Model
-from torusweep.models.shaped import Shaped
 from torusweep.models.zonal import Zonal
 from torusweep.surveys.checks.audit import Audit, Check, Row
 from torusweep.surveys.checks.flights import TIME, Flights, fly, time_to
@@ -128,7 +127,7 @@ def _compare_site(model: Model, audit: Audit, arc: Row, body: Body) -> None:
         audit.compare(name, value, atol=_ANGLE_DEG)
     audit.compare("speed_mps", np.linalg.norm(velocity) * model.speed_mps)
     # Longitude counts from the point that faces the larger body, which lies along -x, or else from +x.
-    is_locked = model.settings.frame == "hill" if isinstance(model, Shaped) else not model.solid
+    is_locked = model.spec().get("frame") == "hill" if body.axes_km else not model.solid
     meridian = 180 if is_locked and body.name == model.secondary.name else 0
     if not isinstance(model, Zonal):
         longitude = math.degrees(math.atan2(position[1], position[0])) - meridian
