@@ -34,8 +34,10 @@ SAME_PERIOD = 1e-2
 CIRCLE_PERIOD, EGG_PERIOD = 1.0, 4.5
 #: An egg crosses the x-axis this many times as far from the body on one side as on the other.
 LOPSIDED = 3.0
-#: A pseudo-circular orbit's least radius is at least this much of its greatest.
-ROUND = 0.7
+#: A pseudo-circular orbit's least radius is at least this much of its greatest, and a circle's the second.
+ROUND, CIRCULAR = 0.7, 0.9
+#: A mode is vertical if z and vz make up this much of its unit eigenvector, which is about half in squares.
+VERTICAL_SHARE = 0.7
 SAMPLES = 128
 
 
@@ -47,6 +49,13 @@ class Trait:
     holds: Callable[[Orbit], bool]
     #: Families change shape as they grow, so some traits are asked of the first orbit alone.
     lasting: bool = True
+    #: A family may lose this one and regain it, so it is asked of every orbit. It must be cheap.
+    may_return: bool = False
+
+
+def is_vertical(eigenvector: np.ndarray) -> bool:
+    """Whether a linear mode, of unit length, is mostly across the xy-plane. About a lopsided body, modes are tilted."""
+    return bool(np.linalg.norm(eigenvector[[Z, VZ]]) > VERTICAL_SHARE)
 
 
 def crossings(orbit: Orbit, component: int, level: float = 0.0) -> np.ndarray:
@@ -182,7 +191,7 @@ def _linear_frequencies(model: Model, point: int) -> tuple[list[float], list[flo
     if not isinstance(model, CR3BP):
         values, vectors = np.linalg.eig(field_jacobian(model, np.append(position, np.zeros(model.size // 2))))
         oscillating = values.imag > np.abs(values.real) / SAME_PERIOD
-        upright = np.abs(model.widened(vectors.T)[:, Z]) > np.linalg.norm(vectors[:Z], axis=0)
+        upright = np.array([is_vertical(vector) for vector in model.widened(np.abs(vectors.T))])
         return values.imag[oscillating & ~upright].tolist(), values.imag[oscillating & upright].tolist()
     # The characteristic equations of Szebehely (1967, chapter 5).
     if point > 3:
@@ -281,12 +290,24 @@ def resonant_traits(model: CR3BP, ratio: Fraction, towards: bool) -> list[Trait]
         x = mirror_crossings(orbit)[:, X] - model.primary.position[X]
         return bool(((x > 0) & (x < semi_major_axis)).any()) == towards
 
+    def lasts_q_turns(orbit: Orbit) -> bool:
+        return round(orbit.period / (2 * math.pi)) == q
+
+    def is_in_resonance(orbit: Orbit) -> bool:
+        """Flybys may change the period. But circles of another period lead on to the next resonance's ellipses."""
+        # JPL's 2:1 family goes on into circles, and no resonance lies beyond those.
+        if q == 1 or lasts_q_turns(orbit):
+            return True
+        least, greatest = orbit.distance_range(model.primary)
+        return least < CIRCULAR * greatest
+
     return [
         PLANAR,
         MIRRORED,
         # The frame's own q turns take q from the p that are seen from outside.
         _circles(f"the {model.primary.name}", model.primary.xyz, p - q),
-        Trait(f"last {q} turns of the frame", lambda o: round(o.period / (2 * math.pi)) == q, lasting=False),
+        Trait(f"last {q} turns of the frame", lasts_q_turns, lasting=False),
+        Trait(f"not become circles away from the {p}:{q} resonance", is_in_resonance, may_return=True),
         Trait(
             f"have {'a' if towards else 'no'} periapsis towards the smaller body",
             points_as_asked,
@@ -334,18 +355,24 @@ def require(traits: list[Trait], orbit: Orbit) -> None:
 def checked(family: Family, traits: list[Trait]) -> Family:
     """The family as far as it answers to its name, on both sides of the orbit from which it was grown.
 
-    That orbit must have every trait. A continuation that strays does not come back, so the lasting traits are
+    That orbit must have every trait. A continuation that strays seldom comes back, so most lasting traits are
     tested at the ends, and where one fails the family is cut, by bisection, with the reason "strayed".
     """
     seed = int(np.abs(family.arclengths).argmin())
     require(traits, family[seed])
     lasting = [trait for trait in traits if trait.lasting]
+    # A closed family is a loop through its first orbit, and leads to no other.
+    passing = [trait for trait in lasting if trait.may_return and family.end.reason != "closed"]
 
     def lacks(index: int) -> Trait | None:
         return next((trait for trait in lasting if not trait.holds(family[index])), None)
 
     def reach(indices: range, end: Refusal | None) -> tuple[int, Refusal | None]:
         """How many of these members to keep, and why there are no more."""
+        for count, index in enumerate(indices):
+            if not all(trait.holds(family[index]) for trait in passing):
+                indices = indices[: count + 1]
+                break
         if not indices or not lacks(indices[-1]):
             return len(indices), end
         count = bisect_left(indices, True, key=lambda index: lacks(index) is not None)

@@ -15,6 +15,7 @@ from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Refusal
 from torusweep.orbits.correction import correct, correct_loop
+from torusweep.orbits.definitions import is_vertical
 from torusweep.orbits.following import MOST_MEMBERS, STEPS, leave
 from torusweep.orbits.loop import FINE_STM_TOLERANCE, Loop, fractions_of
 from torusweep.orbits.orbit import Orbit
@@ -43,7 +44,7 @@ def linear_mode(model: Model, point: int, name: str | int) -> Continuation[Orbit
         frequency, vector = modes[name]
         phase = max(vector[: model.size // 2], key=abs)
     else:
-        modes = [mode for mode in modes if (np.linalg.norm(mode[1][[Z, VZ]]) > 0.7) == (name == "vertical")]
+        modes = [mode for mode in modes if is_vertical(mode[1]) == (name == "vertical")]
         if not modes:
             routh = " above mu = 0.03852 (Routh)" * isinstance(model, CR3BP)
             raise InputError(f"L{point} is unstable{routh}, and has no {name} family")

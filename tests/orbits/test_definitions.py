@@ -308,6 +308,17 @@ def test_a_resonant_family_does_not_step_over_a_tiny_body():
     assert max(orbit.jacobi for orbit in family) == pytest.approx(grazing, abs=5e-3)
 
 
+@pytest.mark.parametrize(("branch", "periapsis"), [("3:2", "towards"), ("2:3", "away")])
+def test_a_resonant_family_does_not_run_on_into_the_next_resonance(branch, periapsis):
+    """Circles join these Sun-Jupiter families to the 2:1 and the 1:2 ellipses, which last one turn fewer."""
+    family = ts.family(ts.CR3BP(9.537e-4), "resonant", branch=branch, periapsis=periapsis)
+    assert family.beginning.reason == "strayed" and f"{branch} resonance" in family.beginning.detail
+    flight = Flight(family[0])
+    assert flight.period / (2 * math.pi) == pytest.approx(int(branch[-1]) - 0.45, abs=0.05)
+    radii = np.linalg.norm(flight.states[:, :2], axis=1)
+    assert 0.9 < radii.min() / radii.max() < 1
+
+
 @pytest.mark.parametrize(
     ("found", "asked", "message"),
     [
@@ -329,6 +340,13 @@ def test_another_family_is_not_returned_under_a_name(monkeypatch, found, asked, 
     monkeypatch.setattr(named, "_grow", lambda *_: impostor)
     with pytest.raises(ts.ConvergenceError, match=f"not reached.*{message}"):
         ts.family(model, asked[0], point=asked[1], branch=asked[2])
+
+
+def test_flybys_may_take_a_resonant_family_far_from_its_period():
+    """The Earth-Moon 3:4 family of the bundled catalog, which has periods of 2.33 to 4.99 turns."""
+    family = ts.family(ts.CR3BP.named("earth-moon"), "resonant", branch="3:4")
+    turns = [orbit.period / (2 * math.pi) for orbit in family]
+    assert (min(turns), max(turns)) == pytest.approx((2.33, 4.99), abs=0.05)
 
 
 def test_a_family_that_strays_is_cut_where_it_does():

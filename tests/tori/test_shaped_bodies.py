@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.inertial import Z, inertial_start, mean_anomaly
-from support.meshes import BRICK, HORSESHOE, KLEOPATRA
+from support.meshes import BILOBED, BRICK, HORSESHOE, KLEOPATRA
 
 import torusweep as ts
 from torusweep.models.contact import touches
@@ -29,6 +29,18 @@ def test_a_family_ends_at_the_mesh(verticals):
     assert verticals.end.reason == "impact"
     assert least_height_km(last.trajectory(2000)) < 0 < least_height_km(clear.trajectory(2000))
     assert last.impacts and not clear.impacts
+
+
+def test_a_lopsided_bodys_vertical_family_is_its_more_upright_mode():
+    """Both modes are tilted, and this one by 45 degrees. The frequencies are from the prisms' own gravity."""
+    model = ts.Polyhedron(**BILOBED.mesh(), gm_km3_s2=0.31, rate_rad_s=4e-4)
+    place = model.libration_point(2) * model.length_km
+    differences = [BILOBED.gravity(place + step) - BILOBED.gravity(place - step) for step in 0.01 * np.eye(3)]
+    stiffness = np.array(differences) / 0.02 * model.length_km**3 + np.diag([1, 1, 0])
+    coriolis = np.array([[0, 2, 0], [-2, 0, 0], [0, 0, 0]])
+    values, vectors = np.linalg.eig(np.block([[np.zeros((3, 3)), np.eye(3)], [stiffness, coriolis]]))
+    expected = abs(values[np.abs(vectors[2]).argmax()])
+    assert ts.family(model, "vertical", point=2, max_members=2)[0].omega0 == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("blocks", [BRICK, HORSESHOE], ids=["brick", "horseshoe"])
