@@ -67,12 +67,13 @@ SMALL_BODIES: dict[str, dict[str, Any]] = {
     },
 }
 
-#: The rate of the frame that a body's entry does not describe: from the periods of spin of Bennu and Ryugu, and from
-#: the semi-major axis of Toutatis's orbit. Phobos is locked, and has one rate.
+#: The rate of the frame that a body's entry does not describe: from the periods of spin of Bennu (Barnouin and others
+#: 2019) and Ryugu (Watanabe and others 2019), and from the semi-major axis of Toutatis's chaotic orbit, which was
+#: 2.531 au in 2004 (JPL's Small-Body Database) and 2.534 in 2016. Phobos is locked, and has one rate.
 OTHER_RATES: dict[tuple[str, str], float] = {
-    ("bennu", "spinning"): 2 * math.pi / (4.296 * 3600),
-    ("ryugu", "spinning"): 2 * math.pi / (7.633 * 3600),
-    ("toutatis", "hill"): _about_the_sun(2.54),
+    ("bennu", "spinning"): 2 * math.pi / (4.296057 * 3600),
+    ("ryugu", "spinning"): 2 * math.pi / (7.63262 * 3600),
+    ("toutatis", "hill"): _about_the_sun(2.53),
 }
 
 #: After Baresi (2017), whose unit of time for 1999 KW4 sets its GM.

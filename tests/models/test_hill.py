@@ -28,7 +28,7 @@ def test_the_flow_is_that_of_a_point_mass_in_a_tide(model):
     np.testing.assert_allclose(inertial_start(model, found, last), end, atol=1e-8)
 
 
-@pytest.mark.parametrize(("body", "gm", "au"), [("bennu", 4.892e-9, 1.126), ("toutatis", 1.7926e-6, 2.54)])
+@pytest.mark.parametrize(("body", "gm", "au"), [("bennu", 4.892e-9, 1.126), ("toutatis", 1.7926e-6, 2.53)])
 def test_an_asteroids_hill_radius_is_set_by_its_orbit_and_not_its_spin(body, gm, au):
     expected = au * AU_KM * (gm / (3 * GM_SUN)) ** (1 / 3)
     for model in (
@@ -40,7 +40,7 @@ def test_an_asteroids_hill_radius_is_set_by_its_orbit_and_not_its_spin(body, gm,
 
 def test_a_spinning_asteroid_turns_in_hours_and_not_years():
     model = ts.Ellipsoid(body="bennu", axes_km=[0.28, 0.27, 0.25], frame="spinning")
-    assert 24 * model.days(2 * np.pi) == pytest.approx(4.296)
+    assert 24 * model.days(2 * np.pi) == pytest.approx(4.296057)
     assert model.replace(rate_rad_s=1e-4).replace(frame="hill").time_s == pytest.approx(1e4)
 
 
