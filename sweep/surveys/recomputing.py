@@ -178,7 +178,7 @@ class _Repeats:
             new = {}
             if table == BRANCHES.name:
                 branches = number * _BLOCK_ROWS + np.arange(len(rows["transitions"]))
-                new["transitions"] = np.array([self._transitions[branch] for branch in branches])
+                new["transitions"] = np.array([self._transitions[branch] for branch in branches.tolist()])
             for end in _ENDS:
                 name = f"{end}_amplitude1_km"
                 if name in rows and f"{end}_torus_id" in rows:
