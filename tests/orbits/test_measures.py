@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from support.references import cr3bp_field, cr3bp_flow, cr3bp_jacobi, cr3bp_monodromy, cr3bp_solution
+from support.surveys import surveyed
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
@@ -273,3 +274,27 @@ def test_a_quadruplet_just_off_the_circle_has_no_centre_mode():
         assert off < 1e-3
         assert len(orbit.centre_modes) == (0 if off > 1e-5 else 2)
     assert {len(orbit.centre_modes) for orbit in sides} == {0, 2}
+
+
+@pytest.mark.validation
+def test_a_very_long_orbit_finishes_its_period():
+    """At mu = 1e-9, L4's slow libration lasts 12,000 turns. Szebehely (1967) gives both frequencies."""
+    mu = 1e-9
+    orbit = ts.family(ts.CR3BP(mu), "longp", point=4, max_members=2)[0]
+    root = np.sqrt(1 - 27 * mu * (1 - mu))
+    assert orbit.omega0 == pytest.approx(np.sqrt((1 - root) / 2), rel=1e-3)
+    assert orbit.closure < 1e-8
+    # In a whole period, a small step across the plane turns by the vertical frequency, which is one.
+    assert orbit.monodromy[2, 2] == pytest.approx(np.cos(orbit.period), abs=1e-3)
+
+
+@pytest.mark.validation
+def test_a_survey_stores_why_a_family_begins_where_it_does(tmp_path):
+    """Sun-Jupiter 3:2 begins with the last circle that is nearer to it than to the 2:1 resonance."""
+    stages = {"hilda": {"kind": "orbits", "family": "resonant", "branch": "3:2", "max_multiple": 0}}
+    atlas = surveyed({"model": {"mu": 9.537e-4}, "stages": stages}, tmp_path)
+    assert atlas.row("families", 0)["start_reason"] == "strayed"
+    first = atlas.row("orbits", 0)
+    radii = np.linalg.norm(cr3bp_solution(9.537e-4, first["state"], first["period"]).y[:2], axis=0)
+    assert 0.9 < radii.min() / radii.max() < 1
+    assert first["period"] / (2 * np.pi) == pytest.approx(1.55, abs=0.05)

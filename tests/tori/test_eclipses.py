@@ -7,6 +7,7 @@ from scipy.ndimage import label
 from support.four_body import FAR, MASS, MU, RATE, SETTINGS, SUN
 
 import torusweep as ts
+from torusweep.tori.maps import shadow
 
 MODEL = ts.BCR4BP(**SETTINGS, **SUN)
 #: The centre and the radius of each.
@@ -78,3 +79,30 @@ def test_the_time_to_the_next_eclipse(torus):
         )
         assert found["lit_days"][cell] == pytest.approx(MODEL.days(times[dark][0]), abs=0.01)
     assert found["lit_days"].max() <= found.longest_lit_days
+
+
+@pytest.mark.validation
+def test_the_longest_stay_in_sunlight(torus):
+    times = np.arange(0, 250, 0.004)
+    angles = torus.omega1 * times
+    positions = torus.states(torus.omega0 * times % (2 * np.pi), angles % (2 * np.pi))[:, :3]
+    dark = np.any([in_penumbra(positions, angles, body) for body in BODIES], axis=0)
+    longest = MODEL.days(np.diff(times[dark]).max())
+    assert ts.torus_map(torus, 8, 8).longest_lit_days == pytest.approx(longest, abs=0.1)
+
+
+@pytest.mark.parametrize("behind_km", [60_000, 900_000], ids=["before the umbra's tip", "beyond it"])
+def test_a_shadows_depth_is_the_share_of_rays_that_the_moon_stops(behind_km):
+    """The rays come from along one diameter of the Sun."""
+    moon = MODEL.secondary
+    sun = np.array([FAR, 0, 0])
+    sources = sun + np.outer(np.linspace(-1, 1, 4001), [0, SUN_RADIUS, 0])
+    depths = []
+    for aside_km in np.linspace(0, 1800 + behind_km / 200, 40):
+        place = moon.xyz + np.array([-behind_km, aside_km, 0]) / 384399
+        rays = (sources - place) / np.linalg.norm(sources - place, axis=1, keepdims=True)
+        stopped = np.linalg.norm(np.cross(moon.xyz - place, rays), axis=1) < BODIES["secondary"][1]
+        depths.append(shadow(place, sun, moon, 384399))
+        assert depths[-1] == pytest.approx(stopped.mean(), abs=1e-3)
+    assert depths[-1] == 0
+    assert len(set(depths)) > 8

@@ -7,6 +7,8 @@ from support.ephemeris import SUN, de421
 from support.references import cr3bp_flow, cr3bp_solution
 
 import torusweep as ts
+from torusweep.transfers.coupled import Pair, search
+from torusweep.transfers.coupling import Coupling
 from torusweep.transfers.gateways import patched, sphere_radius
 
 URANUS = 5.793951e6
@@ -159,3 +161,35 @@ def test_scipy_flies_a_direct_departure_through_both_systems():
     # ERFA's directions are good to some arcseconds, which the flight magnifies.
     assert np.linalg.norm((end - row["departure_state"])[:3]) * earth.length_km < 5000
     assert np.linalg.norm((end - row["departure_state"])[3:]) * earth.speed_mps < 1
+
+
+@pytest.mark.validation
+def test_a_staged_departure_waits_on_its_orbit_from_where_the_coupled_transfer_ends():
+    earth = ts.CR3BP.named("sun-earth")
+    start = ts.family(ts.CR3BP.named("earth-moon"), "halo", point=2, max_members=20).at(period=3.35)[0]
+    end = lyapunov(ts.CR3BP.named("sun-mars"), 1, 0.5)
+    via = ts.family(earth, "halo", point=2, max_members=8).at(jacobi=3.0008)[0]
+    found = ts.mmat(
+        start,
+        end,
+        via=via,
+        burns=2,
+        arcs=6,
+        sphere_ratios=2e-4,
+        epoch="2030-01-01",
+        offset_days=range(0, 28, 3),
+    )
+    assert set(found["route"]) == {"staged"}
+    for index in (0, -1):
+        row = {name: values[index] for name, values in found.columns.items()}
+        coupling = Coupling.on_date(start.model, earth, (row["epoch_jd"] - 2451545.0) * 86400)
+        first_leg = search(Pair.of(start, via, coupling, 270.0), 24)
+        cheapest = first_leg["dv_mps"].argmin()
+        assert row["burns_mps"][0] == pytest.approx(first_leg["dv_mps"][cheapest], abs=0.01)
+        # scipy flies back from the sphere of influence to the day on which the first leg arrives.
+        days = row["exit_jd"] - row["epoch_jd"] - first_leg["arrival_days"][cheapest]
+        back = cr3bp_flow(earth.mu, row["departure_state"], -days / earth.days(1))
+        # The two differ by the first leg's step-off.
+        apart_km = np.linalg.norm((back - first_leg["arrival_state"][cheapest])[:3]) * earth.length_km
+        assert apart_km == pytest.approx(ts.Manifold(via).step_off * earth.length_km, rel=0.7)
+        assert row["departure_days"] == pytest.approx(first_leg["flight_days"][cheapest] + days, abs=1e-3)
