@@ -162,7 +162,13 @@ def ballistic_transfers(
     rows = rows[np.argsort(days[rows])]
     times = arcs.crossing_times[arc, cut]
     courses = [partial(_course, manifold, points[arc[row]], float(times[row])) for row in rows]
-    return Transfers(rows_of(columns, rows), tally, courses=courses if _can_be_refined(model, home) else ())
+    advice = (
+        f"no periapsis is {min_altitude_km:g} to {max_altitude_km:g} km above {home.name} within {max_days:g} days: "
+        "raise max_days, max_altitude_km or along"
+    )
+    return Transfers(
+        rows_of(columns, rows), tally, courses=courses if _can_be_refined(model, home) else (), advice=advice
+    )
 
 
 def _screened(

@@ -20,6 +20,8 @@ class Transfers:
     #: Of a spatial coupling: at each pair of phases, the count of transfers and the cheapest.
     phase_map: Columns = field(default_factory=dict)
     courses: Sequence[Callable[[], Course]] = ()
+    #: What was sought and what to change, which is shown if nothing was found.
+    advice: str = ""
 
     def __len__(self) -> int:
         return len(self.columns.get("dv_mps", ()))
@@ -41,7 +43,8 @@ class Transfers:
     def __repr__(self) -> str:
         if len(self):
             return f"<{len(self)} transfers, from {self['dv_mps'].min():.6g} m/s>"
-        return f"<0 transfers; {', '.join(f'{name}: {count}' for name, count in self.tally.items())}>"
+        counts = ", ".join(f"{name}: {count}" for name, count in self.tally.items())
+        return f"<0 transfers; {'; '.join(filter(None, (counts, self.advice)))}>"
 
 
 def tally_of(fates: np.ndarray) -> dict[str, int]:

@@ -97,6 +97,12 @@ def test_transfers_from_a_larger_body():
         found.course(0)
 
 
+def test_a_search_that_is_too_short_says_what_to_change():
+    found = ts.ballistic_transfers(halo(SUN_EARTH), 20)
+    assert len(found) == 0
+    assert "above Earth within 200 days: raise max_days" in repr(found)
+
+
 def test_the_default_body_is_the_planet():
     planets = {
         "earth-moon": "Earth",
