@@ -29,8 +29,9 @@ demo: install
 		--sort perilune_km --limit 10
 	$(TORUSWEEP) plot demo/quickstart.zarr -o demo/quickstart.png
 
+# Three processes keep two cores busy, since the cluster tests mostly wait.
 test: install
-	$(PY) -m pytest -n 2
+	$(PY) -m pytest -n 3 --dist worksteal
 
 validate: install
 	$(PY) -m pytest -n 2 -m validation

@@ -23,7 +23,7 @@ def test_points_are_the_selected_tori_and_their_parents(catalog):
     tori, parents = plot_surface(catalog, where="torus > 1").axes[0].collections
     expected = catalog.query("tori", "torus > 1")
     assert_allclose(tori.get_offsets(), np.column_stack([expected["omega0"], expected["omega1"]]))
-    assert_allclose(tori.get_array(), 3 - MUS[2:])
+    assert_allclose(tori.get_array(), 3 - MUS[2:] * (1 - MUS[2:]))  # the Jacobi constant of L4
     assert_allclose(parents.get_offsets(), [[1, linear_torus()["omega1"][0]]])
 
 
