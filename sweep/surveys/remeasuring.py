@@ -11,6 +11,11 @@ from torusweep.surveys.records import orbit_from, orbit_rows, torus_from, torus_
 
 #: These define a row, or record what its solver reached, so they stay as they are.
 _DEFINING = {"state", "nodes", "period", "rho1", "rho2", "segments", "n1", "n2", "clock", "error"}
+#: These all follow from the multipliers, as `stability` does.
+_FROM_MULTIPLIERS = {
+    *("multipliers_real", "multipliers_imag", "exponents", "normal"),
+    *("broucke_alpha", "broucke_beta", "time_constant", "centre_rho"),
+}
 # A stored value this near the new one is kept: the two differ only in rounding, or in where a search stopped.
 _SAME_RELATIVE = 1e-6
 _SAME_ABSOLUTE = 1e-9
@@ -50,11 +55,29 @@ def remeasured(model: Model, table: str, rows: Rows) -> Rows:
             torus_from(model, row | {"nodes": nodes}) for row, nodes in zip(each_row, curves, strict=True)
         ]
         measured = torus_rows(model, tori)
+    derived = {name: values for name, values in measured.items() if name not in _DEFINING}
+    return _keeping_what_was_right(derived, rows)
+
+
+def _keeping_what_was_right(measured: Rows, stored: Rows) -> Rows:
+    """The new columns, with the stored values wherever a row's whole quantity is the same.
+
+    Columns that state one quantity are kept or replaced together, or they would no longer agree with each other.
+    """
+    right: dict[str, np.ndarray] = {}
+    for name in measured.keys() & stored.keys():
+        same = is_same(measured[name], stored[name])
+        whole_rows = same.reshape(len(same), -1).all(axis=1)
+        right[_quantity(name)] = right.get(_quantity(name), True) & whole_rows
     return {
-        name: np.where(is_same(values, rows[name]), rows[name], values) if name in rows else values
+        name: np.where(right[_quantity(name)], stored[name].T, values.T).T if name in stored else values
         for name, values in measured.items()
-        if name not in _DEFINING
     }
+
+
+def _quantity(column: str) -> str:
+    without_unit = column.removesuffix("_km").removesuffix("_days")
+    return "stability" if without_unit in _FROM_MULTIPLIERS else without_unit
 
 
 def is_same(new: np.ndarray, stored: np.ndarray) -> np.ndarray:

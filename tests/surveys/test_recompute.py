@@ -11,6 +11,7 @@ import torusweep as ts
 from torusweep.catalogs.writer import CatalogWriter
 from torusweep.surveys import recomputing
 from torusweep.surveys.recomputing import recompute
+from torusweep.surveys.remeasuring import remeasured
 
 HALOS = {"kind": "orbits", "family": "halo", "point": 2, "branch": "south", "period": [3.3, 3.35]}
 SURVEY = {
@@ -89,6 +90,23 @@ def test_a_transition_that_rested_on_a_wrong_class_goes(fresh, tmp_path):
         "branches.transitions": 1,
     }
     assert_same(ts.open_catalog(old), fresh, ["tori", "branches"])
+
+
+def test_columns_that_state_one_quantity_are_replaced_together(fresh):
+    """In each pair, only the second is wrong by enough to count as changed."""
+    right = whole(fresh, "tori")
+    old = right | {
+        "amplitude1": right["amplitude1"] * (1 + 5e-7),
+        "amplitude1_km": right["amplitude1_km"] * (1 + 2e-6),
+        "stability": right["stability"] * (1 + 5e-7),
+        "exponents": right["exponents"] * (1 + 2e-6),
+        "periapsis": right["periapsis"] * (1 + 5e-7),
+    }
+    own = right["model_id"] == 0
+    new = remeasured(fresh.model(0), "tori", old)
+    for name in ("amplitude1", "amplitude1_km", "stability", "exponents"):
+        np.testing.assert_allclose(new[name][own], right[name][own], rtol=1e-7, err_msg=name)
+    np.testing.assert_array_equal(new["periapsis"][own], old["periapsis"][own])
 
 
 def test_connections_take_the_amplitudes_of_their_tori(tmp_path):
