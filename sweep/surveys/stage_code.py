@@ -5,6 +5,7 @@ uses, so an edit elsewhere in a script or a notebook outdates nothing. Any other
 by its files, with its whole package. The standard library and other installed libraries do not count.
 """
 
+import copyreg
 import dis
 import hashlib
 import inspect
@@ -20,16 +21,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from torusweep.catalogs.reader import Catalog
 from torusweep.cluster.installation import DIGEST_DIGITS, python_files, source_digest
+from torusweep.models.model import Model
 from torusweep.surveys.stage import Stage
 
 _CONSTANTS = (Number, str, bytes, PurePath, range, np.generic, type(None))
+# A later one gives the buffers of arrays in a form that hides their contents.
+_PICKLE_PROTOCOL = 4
 
 
 class StageCode(NamedTuple):
     """Two digests, both empty for a stage of torusweep's own.
 
-    `data` is of the lists, dicts, sets and arrays that the code names. It stands apart because they may
+    `data` is of the lists, dicts, sets, arrays and other objects that the code names. It stands apart because they may
     change while a process runs, so that a worker's need not match the driver's.
     """
 
@@ -103,8 +108,14 @@ class _Search:
 
     def _visit_instance(self, value: Any) -> None:
         self.visit(type(value), self.code)
-        if type(value).__module__ == self._home:
-            self.visit(tuple(getattr(value, "__dict__", {}).items()), self.data)
+        # All that an object holds is data, even the types of its parts, since a cache in it may fill as it is used.
+        if self.code is self.data:
+            self.visit(_contents(value), self.data)
+            return
+        within = _Search(self._home)
+        within.code = within.data = self.data
+        with suppress(RecursionError):
+            within.visit(_contents(value), self.data)
 
     def _visit_definition(self, definition: FunctionType | type) -> None:
         if definition.__module__ != self._home:
@@ -148,6 +159,24 @@ class _Search:
                 with suppress(SyntaxError, ValueError):  # nothing can import such a file
                     for package in _imported_packages(compile(file.read_bytes(), file, "exec"), name):
                         self._add_package(package)
+
+
+def _contents(value: Any) -> Any:
+    """What an object holds, as pickle would send it to a worker. It is None if that cannot be had."""
+    if isinstance(value, Model):
+        return value.spec()
+    if isinstance(value, Catalog):
+        return str(value.path)
+    if callable(value) and hasattr(value, "__wrapped__"):
+        return None
+    reducer = copyreg.dispatch_table.get(type(value))
+    try:
+        recipe = reducer(value) if reducer else value.__reduce_ex__(_PICKLE_PROTOCOL)
+    except Exception:  # locks, open files and the like refuse, each in its own way
+        return None
+    if isinstance(recipe, str):  # the name of a compiled function
+        return recipe
+    return tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe[1:])
 
 
 def _package_of(module: str | None) -> str:

@@ -78,7 +78,7 @@ def _reason(kind: str, before: dict[str, object], now: dict[str, object]) -> str
             f"The last run had {before.get('torusweep')}, and this is {now['torusweep']}, "
             "so its tasks are computed again."
         )
-    what = {"data": "data that the code uses", "tables": "layout of the tables"}.get(changed[0], changed[0])
+    what = {"tables": "layout of the tables"}.get(changed[0], changed[0])
     return f"The {what} of the stage {kind!r} has changed, so its tasks are computed again."
 
 

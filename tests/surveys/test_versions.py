@@ -95,6 +95,21 @@ def test_an_edit_elsewhere_in_the_script_does_not(define, old, new):
     assert stage_code(define(old, new)) == stage_code(define())
 
 
+@pytest.mark.parametrize(
+    "value",
+    [
+        "__import__('argparse').Namespace(scale={})",
+        "__import__('datetime').date(2030, 1, {})",
+        "__import__('torusweep').CR3BP(mu=0.0{})",
+        "np.polynomial.Polynomial([0, {}])",
+        "[None, np.sin, np.cos][{}]",
+    ],
+)
+def test_what_an_object_of_a_library_holds_is_in_the_digest(define, value):
+    first, again, second = (stage_code(define("np.ones(2)", value.format(n))) for n in (1, 1, 2))
+    assert first == again != second
+
+
 def test_an_edit_behind_a_decorator_changes_the_digest(define):
     plain = "def helper(x, offset=10)"
     digests = {stage_code(define(plain, f"@functools.cache\ndef helper(x, offset={n})")) for n in (1, 2)}
