@@ -17,11 +17,13 @@ from torusweep.catalogs.store import Location
 from torusweep.catalogs.where import parse_where
 from torusweep.errors import InputError, require_choice
 from torusweep.models.registry import build_model
-from torusweep.surveys.checks.audit import Audit, Mismatch
+from torusweep.surveys.checks.audit import Audit, Gap, Mismatch
 from torusweep.surveys.claims import CHECKS
 
 _TASK_ROWS = 50
 _ROWS_PER_WORKER = 64  # fewer do not repay starting a process
+# Rows that are integrated together share their steps, which can spoil a sensitive one's gap by up to this factor.
+_SHARED_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -248,7 +250,7 @@ def _run(catalog: Catalog, task: _Task) -> _Findings:
         audits = [Audit(catalog, model, index, rows[index]) for index in indices]
         flown = [audit for audit in audits if audit.index in task.tolerances]
         if check.gap and flown:
-            gaps = check.gap.misses(model, [audit.row for audit in flown], catalog.attributes)
+            gaps = _gaps(check.gap, flown, task.tolerances)
             for audit, gap in zip(flown, gaps, strict=True):
                 audit.holds = bool(np.isfinite(gap) and gap <= task.tolerances[audit.index])
             errors.extend(gaps)
@@ -257,3 +259,13 @@ def _run(catalog: Catalog, task: _Task) -> _Findings:
             check.columns(model, audits)
         mismatches += [mismatch for audit in audits for mismatch in audit.mismatches]
     return errors, mismatches
+
+
+def _gaps(gap: Gap, audits: list[Audit], tolerances: dict[int, float]) -> np.ndarray:
+    """Of some rows of one model. One that fails narrowly among the others is integrated again by itself."""
+    model, attributes = audits[0].model, audits[0].catalog.attributes
+    gaps = gap.misses(model, [audit.row for audit in audits], attributes)
+    for place, audit in enumerate(audits):
+        if len(audits) > 1 and 1 < gaps[place] / tolerances[audit.index] < _SHARED_STEPS:
+            (gaps[place],) = gap.misses(model, [audit.row], attributes)
+    return gaps

@@ -4,10 +4,11 @@ import numpy as np
 from support.catalogs import write_catalog
 
 
-def with_copies(catalog, path, table, index, changes):
+def with_copies(catalog, path, table, index, changes, repeated=None):
     """The catalog with a copy of one row for each of `changes` at the end of its table, and the copies' numbers.
 
     A change maps columns to their new values. To save time, the tables that this one does not refer to are left out.
+    `repeated` maps other tables to a row that is copied, unchanged, to their ends.
     """
 
     def batch(name, rows):
@@ -24,6 +25,7 @@ def with_copies(catalog, path, table, index, changes):
         if name in {table, *linked} or (table, name) == ("fronts", "transfers")
     ]
     batches = [(name, batch(name, np.arange(catalog.count(name)))) for name in kept]
+    batches += [(name, batch(name, np.array([number]))) for name, number in (repeated or {}).items()]
     row = batch(table, np.array([index]))
     for change in changes:
         altered = {name: np.array([value], row[name].dtype) for name, value in change.items()}

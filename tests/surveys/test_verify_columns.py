@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -320,6 +321,30 @@ def test_an_end_must_lie_on_the_source_that_it_names(catalogs, examine, name, ki
     assert "the departure is not on the manifold of its source" in departure[f"departure_{kind}_id"].remark
     assert "the arrival is not on the manifold of its source" in arrival[f"arrival_{kind}_id"].remark
     assert f"arrival_{kind}_id" in absent
+
+
+def test_one_orbit_in_two_rows_is_one_source(catalogs, tmp_path):
+    """As when two stages have found it."""
+    catalog = catalogs("planar-connections")
+    index = int(catalog.select("connections", "kind == 'homoclinic' and departure_orbit_id >= 0").rows[0])
+    orbit = catalog.row("connections", index)["arrival_orbit_id"]
+    changes = [
+        {"arrival_orbit_id": catalog.count("orbits"), "kind": each} for each in ("homoclinic", "heteroclinic")
+    ]
+    copy, rows = with_copies(catalog, tmp_path / "a.zarr", "connections", index, changes, {"orbits": orbit})
+    result = verify(copy, None, table="connections", where=f"connection >= {rows[0]}")
+    found = [(each.row, each.column, each.recomputed) for each in result.columns["connections"].mismatches]
+    assert found == [(rows[1], "kind", "homoclinic")]
+
+
+def test_a_sensitive_row_is_not_failed_for_the_steps_that_it_shared(catalogs, monkeypatch):
+    def misses(model, rows, attributes):
+        return np.array([row["tolerance"] * (3.0 if len(rows) > 1 else 0.5) for row in rows])
+
+    check = CHECKS["orbits"]
+    monkeypatch.setitem(CHECKS, "orbits", replace(check, gap=replace(check.gap, misses=misses)))
+    measured = verify(catalogs("released"), 2, table="orbits").tables["orbits"]
+    assert measured.errors.tolist() == (0.5 * measured.tolerances).tolist()
 
 
 def test_a_true_trajectory_that_misses_its_orbits_fails_with_or_without_their_rows(catalogs, examine):

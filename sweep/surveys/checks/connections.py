@@ -22,6 +22,8 @@ _REFOUND_PERIOD = 1e-6
 # A state this near the plane through the body, such as that on the section, is on neither side of it.
 _ON_THE_PLANE = 1e-8
 _SAMPLES = 2000
+# Sources whose states and periods differ by less than the first are one, and by more than the second, two.
+_ONE_SOURCE, _TWO_SOURCES = 1e-9, 1e-7
 
 
 def _segments(row: Row) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,15 +96,20 @@ def _compare_ends(model: Model, audits: Sequence[Audit]) -> None:
     stored: list[tuple[Audit, str, End, Row]] = []
     unstored: list[tuple[Audit, str, End]] = []
     for audit in audits:
+        sources = []
         for name, (waypoint, sense) in _ENDS.items():
             end = End(audit.row["waypoints"][waypoint], sense, audit.row[f"{name}_phases"])
             source = _compare_labels(audit, name, end)
+            if source:
+                sources.append(source)
             if source and source.get("n2", 1) > 1:
                 audit.require(f"{name}_torus_id", "a 2-D torus")
             elif source:
                 stored.append((audit, name, end, source))
             elif np.isnan(end.phases[1]):
                 unstored.append((audit, name, end))
+        if len(sources) == len(_ENDS):
+            _compare_kind(audit, *sources)
     steps = step_offs(model, [each[2] for each in stored], [each[3] for each in stored])
     for (audit, name, end, source), step in zip(stored, steps, strict=True):
         column = f"{name}_torus_id" if "nodes" in source else f"{name}_orbit_id"
@@ -119,7 +126,6 @@ def _compare_ends(model: Model, audits: Sequence[Audit]) -> None:
 
 def _compare_labels(audit: Audit, name: str, end: End) -> Row | None:
     """Compare what an end says of its source with the source's own row, and return that if there is one."""
-    row = audit.row
     torus = audit.linked(f"{name}_torus_id", "tori")
     orbit = audit.linked(f"{name}_orbit_id", "orbits")
     if torus and torus.get("orbit_id", -1) >= 0:
@@ -132,12 +138,20 @@ def _compare_labels(audit: Audit, name: str, end: End) -> Row | None:
     if source:
         audit.compare(f"{name}_period", source["period"])
         audit.compare(f"{name}_amplitude1_km", source.get("amplitude1_km", np.nan))
-    if source and name == "arrival" and max(row["departure_orbit_id"], row["departure_torus_id"]) >= 0:
-        same = all(row[f"departure_{kind}_id"] == row[f"arrival_{kind}_id"] for kind in ("orbit", "torus"))
-        # Two stages may have found one orbit, so ends with one row are not always called homoclinic.
-        if not same:
-            audit.require("kind", "heteroclinic")
     return source
+
+
+def _compare_kind(audit: Audit, departure: Row, arrival: Row) -> None:
+    """The sources' states are compared, and not their row numbers, since two stages may have found one orbit."""
+    first, second = (
+        np.append(source.get("nodes", source.get("state")), source["period"])
+        for source in (departure, arrival)
+    )
+    difference = np.abs(first - second).max() if first.shape == second.shape else np.inf
+    if difference < _ONE_SOURCE:
+        audit.require("kind", "homoclinic")
+    elif difference > _TWO_SOURCES:
+        audit.require("kind", "heteroclinic")
 
 
 def _lies_on_source(audit: Audit, name: str, column: str, step: StepOff) -> bool:
