@@ -12,7 +12,7 @@ from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
 from torusweep.tori.branch import continue_tori
 from torusweep.tori.characteristics import Measure, gradients, measure_of, reach_of
 from torusweep.tori.reaching import Miss, reach
-from torusweep.tori.targeting import UnreachableError
+from torusweep.tori.targeting import UNRESOLVED, UnreachableError
 from torusweep.tori.torus import Torus
 
 Bounds = Mapping[str | Measure, float]
@@ -61,6 +61,8 @@ def optimise(
         for key, v in (bounds or {}).items()
     ]
     search = _Search(start, terms, len(equal or {}), Accuracy.checked(tolerance, None, None, max_nodes))
+    if not search.is_resolved(start):
+        raise UnreachableError("the best objective", UNRESOLVED, start)
     best, width = start, _WIDEST / 3
     for _ in range(_MOST_ROUNDS):
         try:
@@ -96,8 +98,15 @@ class _Search:
         if isinstance(found := reach(near, frequencies, self._accuracy), Miss):
             self.refusal = found.refusal
             raise _OffTheFamilyError
+        if np.isnan(self._values(found)).any():
+            self.refusal = UNRESOLVED
+            raise _OffTheFamilyError
         self._known.append(found)
         return found
+
+    def is_resolved(self, torus: Torus) -> bool:
+        """Whether every term has a value and a slope there. Those of stability may be NaN."""
+        return not (np.isnan(self._values(torus)).any() or np.isnan(self._slopes(torus)).any())
 
     def _values(self, torus: Torus) -> np.ndarray:
         return np.array([sign * (measure(torus) - level) for measure, sign, level in self._terms])
@@ -131,8 +140,15 @@ class _Search:
         def values(x: np.ndarray) -> np.ndarray:
             return (self._values(self._torus(centre.frequencies + half * x)) - relaxed) / scales
 
+        def resolved(x: np.ndarray) -> Torus:
+            torus = self._torus(centre.frequencies + half * x)
+            if not self.is_resolved(torus):
+                self.refusal = UNRESOLVED
+                raise _OffTheFamilyError
+            return torus
+
         def slopes(x: np.ndarray) -> np.ndarray:
-            return self._slopes(self._torus(centre.frequencies + half * x)) * half / scales[:, None]
+            return self._slopes(resolved(x)) * half / scales[:, None]
 
         constraints = [
             {
@@ -151,6 +167,4 @@ class _Search:
             constraints=constraints,
             options={"ftol": 1e-11, "maxiter": 20},
         )
-        return self._torus(centre.frequencies + half * result.x), bool(
-            np.abs(result.x).max() < 0.999 and needed <= 0.7
-        )
+        return resolved(result.x), bool(np.abs(result.x).max() < 0.999 and needed <= 0.7)

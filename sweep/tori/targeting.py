@@ -23,6 +23,12 @@ _MOST_ITERATIONS = 60
 _AIM, _ENOUGH = 1e-11, 3e-8
 #: In squared Hill speeds. At a tiny mass ratio all Jacobi constants are nearly 3, so a miss is measured against this.
 _ENERGY_SCALE = 300.0
+#: Why a search by stability stops at a torus whose multipliers, or whose neighbours', are NaN.
+UNRESOLVED = Refusal(
+    "unresolved",
+    "the multipliers are unresolved at or beside the nearest torus, so they show no way to go; "
+    "start from one that is more unstable",
+)
 
 
 class UnreachableError(ConvergenceError):
@@ -130,7 +136,9 @@ def _first_torus(orbit: Orbit, targets: Mapping[str, float]) -> Torus:
     ]
     if not tori:
         raise ConvergenceError(f"no branch of tori would leave {orbit!r}")
-    return min(tori[1:] or tori, key=lambda torus: float(np.linalg.norm(_misfit(torus, targets))))
+    candidates = tori[1:] or tori
+    misfits = [np.linalg.norm(_misfit(torus, targets)) for torus in candidates]
+    return candidates[np.nan_to_num(misfits, nan=np.inf).argmin()]
 
 
 def _inverse_root(vector: np.ndarray) -> np.ndarray:
@@ -154,8 +162,13 @@ def _by_newton(torus: Torus, targets: Mapping[str, float], accuracy: Accuracy) -
         misfit = _misfit(torus, targets)
         if np.abs(misfit).max() < _AIM:
             break
+        if np.isnan(misfit).any():
+            return Miss(UNRESOLVED, torus)
         measures = [partial(_misfit_of, name, value) for name, value in targets.items()]
         *jacobian, growth = gradients(torus, [*measures, lambda each: math.log(size_of(each.curve))])
+        if np.isnan(jacobian).any():
+            refusal = UNRESOLVED
+            break
         # Changes of size count too, so that a free direction runs along the periodic orbits and not into them.
         metric = _inverse_root(0.1 * growth)
         inverse = metric @ np.linalg.pinv(jacobian @ metric)

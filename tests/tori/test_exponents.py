@@ -88,3 +88,11 @@ def test_the_weakly_unstable_and_the_stable_tori_of_the_atlas():
         torus = stored(row)
         if torus.normal != "unresolved":
             assert growth(torus) == pytest.approx(qr_growths(torus, 3000)[0], rel=0.01, abs=1.2e-3), row
+
+
+def test_a_search_by_stability_says_that_its_start_is_unresolved():
+    torus = ts.open_catalog("l2-quasi-halo").torus(605)
+    with pytest.raises(ts.UnreachableError, match="multipliers are unresolved"):
+        ts.torus_at(torus, omega0=torus.omega0, multiplier=1.05)
+    with pytest.raises(ts.UnreachableError, match="multipliers are unresolved"):
+        ts.optimise(torus, "stability")
