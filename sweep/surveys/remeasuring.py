@@ -64,11 +64,10 @@ def _keeping_what_was_right(measured: Rows, stored: Rows) -> Rows:
 
     Columns that state one quantity are kept or replaced together, or they would no longer agree with each other.
     """
-    right: dict[str, np.ndarray] = {}
+    right = {_quantity(name): np.ones(len(stored["period"]), bool) for name in measured}
     for name in measured.keys() & stored.keys():
         same = is_same(measured[name], stored[name])
-        whole_rows = same.reshape(len(same), -1).all(axis=1)
-        right[_quantity(name)] = right.get(_quantity(name), True) & whole_rows
+        right[_quantity(name)] &= same.reshape(len(same), -1).all(axis=1)
     return {
         name: np.where(right[_quantity(name)], stored[name].T, values.T).T if name in stored else values
         for name, values in measured.items()
