@@ -21,6 +21,8 @@ _STATEMENT = re.compile(
     r"(?<![a-z])(?:mu|μ|mass[ _-]?(?:ratio|parameter))(?![a-z])[^=:\d]{0,24}[=:,;\t ] *+"
     r"(\d?[.,]\d{1,30}+(?:[ed][-+]?\d{1,2})?|\d[ed]-\d{1,2})(?! ?[x×*·%])"
 )
+# As papers write an exponent: "× 10^-6", or "×10⁻⁶" once its superscripts are made plain.
+_POWER_OF_TEN = re.compile(r"(?<=\d) ?[x×*·] ?10 ?(?:\^|\*\*)?[({]?[-−](\d{1,2})[)}]?")
 _SEARCHED_CHARACTERS = 400
 
 
@@ -42,7 +44,7 @@ class Mention:
 def in_titles(lines: Sequence[str]) -> Iterator[Mention]:
     """Statements such as "mu = 0.01215" in the lines above a table."""
     for number, line in enumerate(lines, 1):
-        for match in _STATEMENT.finditer(_plain(line)):
+        for match in _STATEMENT.finditer(_POWER_OF_TEN.sub(r"e-\1", _plain(line))):
             yield from _mention(f"line {number}", match[1])
 
 

@@ -60,6 +60,8 @@ def test_so_does_a_key_of_a_json_file(tmp_path):
         ("System mass ratio", ""),
         ("n", "# Sun-Earth halos, mu = 3.00348e-6"),
         ("n", "Mass parameter: 3.0034806D-06"),
+        ("n", "# mu = 3.00348 x 10^-6"),
+        ("n", "# μ = 3.00348×10⁻⁶"),
     ],
 )
 def test_a_system_that_contradicts_the_file_is_refused(table, tmp_path, heading, title):
