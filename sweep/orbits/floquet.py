@@ -7,6 +7,8 @@ import numpy as np
 
 # Rounding at a close pass moves a multiplier off the unit circle by far less than this.
 _NEAR_THE_CIRCLE = 1e-3
+# A smaller share of a mode is rounding. An uncoupled oscillator's mode has no part in the other coordinates.
+_NO_PART = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,8 @@ def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) 
             )
             # With x, z or vy real, the curve about a symmetric orbit is itself symmetric about θ = 0.
             phase = max(vector[::2], key=abs)
+            if abs(phase) < _NO_PART * np.linalg.norm(vector):
+                phase = max(vector, key=abs)
             vector = vector * (abs(phase) / phase / np.linalg.norm(vector))
             modes.append(CentreMode(float(np.angle(value) % (2 * np.pi)), vector))
     return sorted(modes, key=lambda mode: mode.rho)
