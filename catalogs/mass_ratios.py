@@ -41,9 +41,9 @@ class Mention:
         return abs(self.value - mu) < last_place
 
 
-def in_titles(lines: Sequence[str]) -> Iterator[Mention]:
-    """Statements such as "mu = 0.01215" in the lines above a table."""
-    for number, line in enumerate(lines, 1):
+def in_remarks(lines: Sequence[tuple[int, str]]) -> Iterator[Mention]:
+    """Statements such as "mu = 0.01215" in titles and comments, which come with their lines' numbers."""
+    for number, line in lines:
         for match in _STATEMENT.finditer(_POWER_OF_TEN.sub(r"e-\1", _plain(line))):
             yield from _mention(f"line {number}", match[1])
 

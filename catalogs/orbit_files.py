@@ -75,8 +75,8 @@ class _Sheet:
     shared: dict[str, Any] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)
     source: str = ""
-    #: The lines above the table.
-    titles: Sequence[str] = ()
+    #: The titles above the table and the comments within it, each with its line's number.
+    remarks: Sequence[tuple[int, str]] = ()
 
 
 def place(line: int, position: int) -> str:
@@ -122,7 +122,7 @@ def _parse(data: bytes, origin: str, columns: tuple[str, ...]) -> OrbitFile:
         cells = next(cells for (_, cells), entry in zip(rows, entries, strict=True) if not entry.problem)
         # The user has said what the first columns are.
         unnamed = list(zip(sheet.headings, cells, strict=False))[len(columns) :]
-        mentions = (*mass_ratios.in_titles(sheet.titles), *mass_ratios.in_columns(unnamed))
+        mentions = (*mass_ratios.in_remarks(sheet.remarks), *mass_ratios.in_columns(unnamed))
     return OrbitFile(tuple(entries), sheet.scales, sheet.source, mentions)
 
 
@@ -185,7 +185,15 @@ def _of_text(lines: list[str], origin: str, columns: tuple[str, ...]) -> _Sheet:
         headings = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=False)]
     # Files that were joined repeat their header.
     kept = ((line, [*map(revived, cells)]) for line, cells in chain(first, rows) if cells != header.cells)
-    return _Sheet(headings, kept, header.line, titles=lines[: header.line - 1])
+    return _Sheet(headings, kept, header.line, remarks=_remarks(lines, header.line))
+
+
+def _remarks(lines: list[str], table_line: int) -> list[tuple[int, str]]:
+    return [
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if number < table_line or (number > table_line and delimited.is_comment(line))
+    ]
 
 
 def _is_units(cells: list[str], headings: list[str]) -> bool:
@@ -204,7 +212,7 @@ def _without_known_header(lines: list[str], origin: str, columns: tuple[str, ...
             f"name the columns from the left, as in --columns {','.join(REQUIRED)}"
         )
     rows = delimited.records(lines, start.line, start.separator, origin)
-    return _Sheet([""] * len(start.cells), rows, start.line, titles=lines[: start.line - 1])
+    return _Sheet([""] * len(start.cells), rows, start.line, remarks=_remarks(lines, start.line))
 
 
 def _of_json(text: str, origin: str) -> _Sheet:

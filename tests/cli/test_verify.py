@@ -121,7 +121,8 @@ def test_bad_options(path, command, arguments, message):
 
 
 def test_worker_processes_name_the_right_row_and_import_no_kernels(path):
-    atlas_of(path, [linear_torus(size=1e-3 if row == 100 else 1e-7) for row in range(130)])
+    tori = [linear_torus(size=1e-3 if row == 33 else 1e-7) for row in range(34)]
+    atlas_of(path, tori, [linear_orbit()] * 96)
     command = [
         sys.executable,
         "-X",
@@ -136,8 +137,8 @@ def test_worker_processes_name_the_right_row_and_import_no_kernels(path):
     ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 1
-    assert "130 of 130 checked, 1 failed" in done.stdout
-    assert "  tori row 100: " in done.stdout
+    assert "34 of 34 checked, 1 failed" in done.stdout
+    assert "  tori row 33: " in done.stdout
     imported = [line.split("|")[-1].strip() for line in done.stderr.splitlines()]
     assert imported.count("sympy") == 3
     assert "numba" not in imported

@@ -69,6 +69,13 @@ def test_a_system_that_contradicts_the_file_is_refused(table, tmp_path, heading,
         ts.import_orbits(table(heading, title), tmp_path / "out.zarr", system="sun-earth")
 
 
+def test_a_comment_below_the_table_is_a_mention_too(table):
+    path = table("n")
+    path.write_text(path.read_text() + "\n# computed with mu = 3.00348e-6\n")
+    (mention,) = read_orbit_file(path).mentions
+    assert (mention.place, mention.value) == ("line 6", 3.00348e-6)
+
+
 def test_a_mention_is_offered_and_not_taken(table, tmp_path):
     with pytest.raises(ts.InputError, match=r"the column 'mu_SE' has 3\.00348.*give it as --mu"):
         ts.import_orbits(table("mu_SE"), tmp_path / "out.zarr")
