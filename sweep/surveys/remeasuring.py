@@ -19,6 +19,9 @@ _FROM_MULTIPLIERS = {
 # A stored value this near the new one is kept: the two differ only in rounding, or in where a search stopped.
 _SAME_RELATIVE = 1e-6
 _SAME_ABSOLUTE = 1e-9
+# A solver takes an orbit's multipliers far from any close pass. From a stored state within one, they can be out by
+# 1e-4, so the stored ones are the better unless they differ by more than this.
+_SAME_ORBIT_STABILITY = 1e-3
 _FIRST_RELEASE = "0.1.0"
 
 #: The tables in which the first release measured columns that follow from the stored states wrongly.
@@ -56,17 +59,20 @@ def remeasured(model: Model, table: str, rows: Rows) -> Rows:
         ]
         measured = torus_rows(model, tori)
     derived = {name: values for name, values in measured.items() if name not in _DEFINING}
-    return _keeping_what_was_right(derived, rows)
+    return _keeping_what_was_right(
+        derived, rows, _SAME_RELATIVE if table == "tori" else _SAME_ORBIT_STABILITY
+    )
 
 
-def _keeping_what_was_right(measured: Rows, stored: Rows) -> Rows:
+def _keeping_what_was_right(measured: Rows, stored: Rows, stability_tolerance: float) -> Rows:
     """The new columns, with the stored values wherever a row's whole quantity is the same.
 
     Columns that state one quantity are kept or replaced together, or they would no longer agree with each other.
     """
     right = {_quantity(name): np.ones(len(stored["period"]), bool) for name in measured}
     for name in measured.keys() & stored.keys():
-        same = is_same(measured[name], stored[name])
+        tolerance = stability_tolerance if _quantity(name) == "stability" else _SAME_RELATIVE
+        same = is_same(measured[name], stored[name], tolerance)
         right[_quantity(name)] &= same.reshape(len(same), -1).all(axis=1)
     return {
         name: np.where(right[_quantity(name)], stored[name].T, values.T).T if name in stored else values
@@ -79,11 +85,11 @@ def _quantity(column: str) -> str:
     return "stability" if without_unit in _FROM_MULTIPLIERS else without_unit
 
 
-def is_same(new: np.ndarray, stored: np.ndarray) -> np.ndarray:
+def is_same(new: np.ndarray, stored: np.ndarray, tolerance: float = _SAME_RELATIVE) -> np.ndarray:
     """Which values of a column need no correction."""
     if new.dtype.kind != "f":
         return new == stored
-    return np.isclose(new, stored, rtol=_SAME_RELATIVE, atol=_SAME_ABSOLUTE, equal_nan=True)
+    return np.isclose(new, stored, rtol=tolerance, atol=_SAME_ABSOLUTE, equal_nan=True)
 
 
 def _keep_the_order_of_multipliers(measured: Rows, stored: Rows) -> None:

@@ -12,6 +12,7 @@ from torusweep.catalogs.writer import CatalogWriter
 from torusweep.surveys import recomputing
 from torusweep.surveys.recomputing import recompute
 from torusweep.surveys.remeasuring import remeasured
+from torusweep.surveys.verify import verify
 
 HALOS = {"kind": "orbits", "family": "halo", "point": 2, "branch": "south", "period": [3.3, 3.35]}
 SURVEY = {
@@ -107,6 +108,16 @@ def test_columns_that_state_one_quantity_are_replaced_together(fresh):
     for name in ("amplitude1", "amplitude1_km", "stability", "exponents"):
         np.testing.assert_allclose(new[name][own], right[name][own], rtol=1e-7, err_msg=name)
     np.testing.assert_array_equal(new["periapsis"][own], old["periapsis"][own])
+
+
+def test_multipliers_from_a_start_in_a_close_pass_do_not_replace_better_ones():
+    """These orbits start beside the Earth. `verify` takes their monodromy matrices far from it."""
+    bundled, numbers = ts.open_catalog("earth-moon-periodic"), [9880, 11079]
+    rows = {name: values[numbers] for name, values in whole(bundled, "orbits").items()}
+    assert verify(bundled, table="orbits", where=f"orbit in {tuple(numbers)}").passed
+    np.testing.assert_array_equal(
+        remeasured(bundled.model(), "orbits", rows)["broucke_beta"], rows["broucke_beta"]
+    )
 
 
 def test_connections_take_the_amplitudes_of_their_tori(tmp_path):
