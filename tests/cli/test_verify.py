@@ -120,6 +120,7 @@ def test_bad_options(path, command, arguments, message):
     assert message in err
 
 
+@pytest.mark.validation
 def test_worker_processes_name_the_right_row_and_import_no_kernels(path):
     tori = [linear_torus(size=1e-3 if row == 33 else 1e-7) for row in range(34)]
     atlas_of(path, tori, [linear_orbit()] * 96)

@@ -131,10 +131,8 @@ def test_a_steep_deputy_has_its_size_its_drift_and_its_relative_motion(settings,
     )
 
 
-@pytest.mark.parametrize(
-    ("hz", "match", "size"),
-    [(-1.1, "period", 0.1), pytest.param(1.1, "drift", 0.1, marks=pytest.mark.validation)],
-)
+@pytest.mark.validation
+@pytest.mark.parametrize(("hz", "match", "size"), [(-1.1, "period", 0.1), (1.1, "drift", 0.1)])
 def test_every_column_of_a_formation(hz, match, size, tmp_path):
     """At KW4 the periapsis goes round in 20 periods, so that means over 150 are good to 1e-5."""
     days = 30.0

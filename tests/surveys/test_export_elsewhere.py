@@ -24,6 +24,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.validation
 def test_kilometres_and_days_about_the_smaller_body_obey_newton(case, tmp_path):
     settings, stages, table = CASES[case]
     atlas = surveyed({"model": settings, "stages": stages}, tmp_path)

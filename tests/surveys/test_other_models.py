@@ -10,6 +10,7 @@ from support.surveys import command, surveyed
 import torusweep as ts
 
 
+@pytest.mark.validation
 def test_forced_tori_with_maps_manifolds_and_true_distances(tmp_path):
     stages = {
         "halo": {"kind": "orbits", "family": "halo", "point": 2, "period": 3.3, "max_multiple": 0},
@@ -34,6 +35,7 @@ def test_forced_tori_with_maps_manifolds_and_true_distances(tmp_path):
     np.testing.assert_allclose(np.gradient(rows[:, 1], 86400 * rows[:, 0])[1:-1], rows[1:-1, 2], atol=1e-5)
 
 
+@pytest.mark.validation
 def test_a_catalog_holds_its_mesh(tmp_path):
     (tmp_path / "rock.obj").write_text(obj_text(*ellipsoid_mesh([2.25, 1.2, 0.95], 12)))
     (tmp_path / "a.toml").write_text(

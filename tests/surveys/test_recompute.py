@@ -127,6 +127,7 @@ def test_connections_take_the_amplitudes_of_their_tori(tmp_path):
     assert_same(ts.open_catalog(tmp_path / "new.zarr"), bundled, ["connections"])
 
 
+@pytest.mark.validation
 def test_a_query_warns_until_the_catalog_is_recomputed_even_through_a_merge(fresh, old, tmp_path):
     def warns(path):
         return "torusweep recompute" in torusweep("query", path, "tori").stderr

@@ -92,7 +92,7 @@ SURVEYS = {
         },
     ),
 }
-SLOW = ("released elliptic", "sun-earth", "planets", "forced", "zonal")
+SLOW = ("earth-moon", "released elliptic", "sun-earth", "planets", "forced", "zonal")
 
 PERIODS = "period period_days omega0 jacobi stability periapsis apoapsis periapsis_km apoapsis_km"
 ORBIT = f"{PERIODS} broucke_alpha broucke_beta"

@@ -115,6 +115,7 @@ def test_a_row_with_no_phase_error_still_misses_mars_and_says_by_how_much():
 @pytest.mark.parametrize(
     ("ends", "numbers", "days"), [(("mars", "venus"), (4, 2), 250), (("earth", "mars"), (3, 4), 400)]
 )
+@pytest.mark.validation
 def test_lambert_transfers_join_the_planets_of_de421(ends, numbers, days):
     found = ts.lambert_transfers(*(f"sun-{name}" for name in ends), "2033-02-01 TDB", days, offset_days=30)
     assert found["epoch_jd"].item() == 2463629.5 + 30
