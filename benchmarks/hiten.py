@@ -19,7 +19,7 @@ import torusweep as ts
 from benchmarks.halos import halos
 from benchmarks.harness import Result, best_times, note
 from benchmarks.peers.environments import python_with
-from torusweep.surveys.reintegration import integrate
+from torusweep.records.checks.reintegration import integrate
 
 VERSION, COUNT, TARGET = "0.5.4", 50, 10.0
 

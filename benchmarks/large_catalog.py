@@ -30,7 +30,7 @@ class _Graph:
     """Finished tasks, as `assemble` sees them. Each is a branch of random tori with one node apiece."""
 
     def __init__(self, rows: int) -> None:
-        from torusweep.surveys.tables import BRANCHES, TORI
+        from torusweep.records.tables import BRANCHES, TORI
 
         self._tasks = rows // _TASK_ROWS
         self._random = np.random.default_rng(0)
@@ -66,7 +66,7 @@ def _work(job: str, path: str, rows: int) -> dict[str, float]:
     import xarray  # noqa: F401
 
     from torusweep.catalogs.reader import Catalog
-    from torusweep.surveys.assembly import assemble
+    from torusweep.surveys.execution.assembly import assemble
 
     best = np.inf
     for _ in range(1 if job == "Assembly" else 3):

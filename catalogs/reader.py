@@ -12,13 +12,13 @@ import numpy as np
 
 from torusweep.catalogs.bundled import bundled_catalog
 from torusweep.catalogs.errors import CatalogError, QueryError, nearest_spelling
-from torusweep.catalogs.metadata import read_contents
 from torusweep.catalogs.notebook import catalog_html
-from torusweep.catalogs.remote import CLAIM_KEY
+from torusweep.catalogs.query.selection import Names, Selection, select, split_names
+from torusweep.catalogs.query.where import CONDITION, NUMBER, TEXT, parse_expression
 from torusweep.catalogs.schema import Column, Ragged, Rows, Table
-from torusweep.catalogs.selection import Names, Selection, select, split_names
-from torusweep.catalogs.store import Location, catalog_name, open_store, path_or_url
-from torusweep.catalogs.where import CONDITION, NUMBER, TEXT, parse_expression
+from torusweep.catalogs.storage.metadata import read_contents
+from torusweep.catalogs.storage.remote import CLAIM_KEY
+from torusweep.catalogs.storage.store import Location, catalog_name, open_store, path_or_url
 
 if TYPE_CHECKING:
     import xarray

@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from torusweep.catalogs.arrays import ArrayWriter
-from torusweep.catalogs.destination import FolderDestination, check_destination
 from torusweep.catalogs.errors import CatalogError, nearest_spelling
-from torusweep.catalogs.metadata import Contents, write_contents
-from torusweep.catalogs.prefix import PrefixDestination
 from torusweep.catalogs.schema import Column, Rows, Table
-from torusweep.catalogs.store import Location, is_url
+from torusweep.catalogs.storage.arrays import ArrayWriter
+from torusweep.catalogs.storage.destination import FolderDestination, check_destination
+from torusweep.catalogs.storage.metadata import Contents, write_contents
+from torusweep.catalogs.storage.prefix import PrefixDestination
+from torusweep.catalogs.storage.store import Location, is_url
 
 __all__ = ["CatalogWriter", "check_destination", "complete_rows"]
 

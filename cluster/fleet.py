@@ -12,7 +12,7 @@ from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.profile import Profile
 from torusweep.cluster.queues import Job, Queue
 
-_MOST_STILLBORN = 3
+_MAX_STILLBORN = 3
 _PATIENCE_SECONDS = 600
 _IDLE_SECONDS = 30
 # Reasons to wait that no amount of waiting mends.
@@ -77,7 +77,7 @@ class Fleet:
         for number in sorted(self._known - {job.id for job in jobs}):
             self._known.remove(number)
             self._stillborn = 0 if alive or (self._arrivals / number).exists() else self._stillborn + 1
-            if self._stillborn >= _MOST_STILLBORN:
+            if self._stillborn >= _MAX_STILLBORN:
                 raise ClusterError(
                     f"worker jobs end before their workers connect; {self._last_words(number)}"
                 )

@@ -12,8 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-MOST_JOBS = 10_000
-MOST_CORES = 4096
+MAX_JOBS = 10_000
+MAX_CORES = 4096
 
 
 def walltime_seconds(text: str) -> int:
@@ -64,13 +64,13 @@ class Profile(BaseModel):
     description: str = ""
     account: Line | None = None
     queue: Line | None = None
-    cores: int = Field(1, gt=0, le=MOST_CORES)
+    cores: int = Field(1, gt=0, le=MAX_CORES)
     memory: Memory = "2GB"
     walltime: Walltime = "01:00:00"
     #: A fixed number of jobs; or else it follows the waiting tasks, from `min_jobs` to `max_jobs`.
-    jobs: int | None = Field(None, ge=1, le=MOST_JOBS)
+    jobs: int | None = Field(None, ge=1, le=MAX_JOBS)
     min_jobs: NonNegativeInt | None = None
-    max_jobs: int | None = Field(None, ge=1, le=MOST_JOBS)
+    max_jobs: int | None = Field(None, ge=1, le=MAX_JOBS)
     interface: Line | None = None
     modules: tuple[Line, ...] = ()
     prologue: tuple[str, ...] = ()

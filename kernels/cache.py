@@ -28,6 +28,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 # Division by zero gives inf or NaN, which the integrator reports as a lane's status.
 _OPTIONS = {"error_model": "numpy"}
+# Code from these files is inlined into other files' kernels, so a change to any of them outdates the whole cache.
+_SHARED_SOURCES = ("*.py", "generation/*.py", "integration/*.py")
 
 
 def digest(*parts: bytes) -> str:
@@ -37,7 +39,8 @@ def digest(*parts: bytes) -> str:
 @cache
 def directory() -> Path:
     """Where this version's code is cached: under `TORUSWEEP_CACHE`, or else the user's cache folder."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    root = Path(__file__).parent
+    sources = [path.read_bytes() for pattern in _SHARED_SOURCES for path in sorted(root.glob(pattern))]
     name = f"{sys.implementation.cache_tag}-numba-{numba.__version__}-{digest(*sources)}"
     path = Path(os.environ.get("TORUSWEEP_CACHE") or platformdirs.user_cache_dir("torusweep")) / name
     try:

@@ -67,7 +67,7 @@ def _compile_function(function: Callable[[], Equations]) -> CompiledEquations:
 
 def _compile(key: str, source: Callable[[], str], equations: Callable[[], Equations]) -> CompiledEquations:
     def regular_source() -> str:
-        from torusweep.kernels.ks_equations import regularised
+        from torusweep.kernels.generation.ks_equations import regularised
 
         return _generate(regularised(equations()))
 
@@ -78,7 +78,7 @@ def _compile(key: str, source: Callable[[], str], equations: Callable[[], Equati
 
 
 def _generate(equations: Equations) -> str:
-    from torusweep.kernels.codegen import generate
+    from torusweep.kernels.generation.codegen import generate
 
     return generate(equations)
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from torusweep.kernels.compiler import CompiledEquations
 from torusweep.kernels.events import RULE, TERM, Event, tabulate
-from torusweep.kernels.handover import progress_table
-from torusweep.kernels.integrator import integrate, observe, workspace
+from torusweep.kernels.integration.handover import progress_table
+from torusweep.kernels.integration.integrator import integrate, observe, workspace
 from torusweep.kernels.passes import ClosePasses
 
 #: The default local error of a step, relative to 1 + |state|.
@@ -32,7 +32,7 @@ class Hits:
     stms: np.ndarray
 
 
-class Arcs:
+class Propagation:
     """The result of a propagation. Arrays have the leading shape of the initial states.
 
     `states`, `stms` and `time` are those where each trajectory ended, and `status` says why it did.
@@ -82,11 +82,11 @@ class Arcs:
         """Steps tried, rejected ones included."""
         return self._outcomes[..., 2].astype(int)
 
-    def without_last(self, count: int) -> "Arcs":
+    def without_last(self, count: int) -> "Propagation":
         """The same, less the last components of each state and tangent."""
         size = self._size - count
         kept = np.flatnonzero(np.arange(self._samples.shape[-1]) % self._size < size)
-        return Arcs(
+        return Propagation(
             size, self._samples[..., kept], self._outcomes, self._hits[:, np.append(range(3), 3 + kept)]
         )
 
@@ -156,7 +156,7 @@ class Flow:
         stm_tolerance: float | None = None,
         max_steps: int = 100_000,
         regularise: bool = True,
-    ) -> Arcs:
+    ) -> Propagation:
         """Integrate each state for its `duration`, backwards if that is negative.
 
         `stm` is True for the state transition matrix, or initial tangents as the columns of a matrix, one
@@ -192,7 +192,7 @@ class Flow:
                 found = self._passes.carry(task, events, results, found)
                 found, waiting = integrate(*arguments, *results, found, True)
             if found <= capacity:
-                return Arcs(
+                return Propagation(
                     self.size,
                     samples.reshape(*shape, len(stops), width),
                     outcomes.reshape(*shape, 3),

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from torusweep.kernels.compiler import CompiledEquations
 from torusweep.kernels.equations import PHASE_UNIT
-from torusweep.kernels.flow import Arcs, Flow
+from torusweep.kernels.flow import Flow, Propagation
 
 
 class ForcedFlow(Flow):
@@ -33,7 +33,7 @@ class ForcedFlow(Flow):
         phases: ArrayLike = 0.0,
         stm: bool | np.ndarray = False,
         **options: Any,
-    ) -> Arcs:
+    ) -> Propagation:
         if stm is not False:
             tangents = stm if isinstance(stm, np.ndarray) else np.eye(self.size)
             stm = np.concatenate([tangents, np.zeros_like(tangents[..., : self._count, :])], axis=-2)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from torusweep.kernels import ks
 from torusweep.kernels.compiler import CompiledEquations
 from torusweep.kernels.events import Event, tabulate
-from torusweep.kernels.handover import NEAR_FIRST_MASS
-from torusweep.kernels.ks_integrator import integrate_passes, pass_workspace
+from torusweep.kernels.integration import ks
+from torusweep.kernels.integration.handover import NEAR_FIRST_MASS
+from torusweep.kernels.integration.ks_integrator import integrate_passes, pass_workspace
 
 # A pass is regularised if a parabola with its angular momentum comes this near, in the units of `ks`.
 # Further out, the Cartesian transition matrix is within its default tolerance (see docs/methods.md).

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -29,6 +30,19 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"unknown {name} {value!r}; {suggestion(value, options)}")
     return value
+
+
+def spelled(word: Any, choices: Iterable[Any]) -> Any:
+    """The choice that `word` is, but for letter case, spaces, hyphens and underscores; or else `word`."""
+    options = [choice for choice in choices if isinstance(choice, str)]
+    if not isinstance(word, str) or word in options:
+        return word
+    alike = [choice for choice in options if _folded(choice) == _folded(word)]
+    return alike[0] if len(alike) == 1 else word
+
+
+def _folded(word: str) -> str:
+    return re.sub(r"[\s_\u2013-]+", "_", word.strip().casefold())
 
 
 def plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from benchmarks.peers.flows import StmFlow
 
-_MOST_ITERATIONS = 8
+_MAX_ITERATIONS = 8
 _FORM = np.eye(6, k=3) - np.eye(6, k=-3)
 _FORM[0, 1], _FORM[1, 0] = -2.0, 2.0
 
@@ -63,7 +63,7 @@ def branch(
         # Every correction is normal to the two phases and to the secant.
         matrix[size:, :size] = np.vstack([tangents.reshape(2, size), secant[:-1]])
         matrix[:size, size + 1 :] = (tangents @ _FORM).reshape(2, size).T
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(_MAX_ITERATIONS):
             ends, stms = flow(curve, z[-1])
             residual = back @ ends - curve
             if np.abs(residual).max() <= tolerance:

@@ -26,7 +26,7 @@ from torusweep.cli import (
 )
 from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
-from torusweep.surveys.wording import printable
+from torusweep.wording import printable
 
 app = typer.Typer(
     add_completion=False,

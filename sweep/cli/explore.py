@@ -19,8 +19,8 @@ def explore(
     import threading
     import webbrowser
 
+    from torusweep.atlas.atlas import open_catalog
     from torusweep.explorer.server import Explorer
-    from torusweep.surveys.atlas import open_catalog
 
     atlas = open_catalog(catalog)
     try:

@@ -15,7 +15,7 @@ from torusweep.cli.options import (
     WorkersOption,
 )
 from torusweep.cli.run import print_report
-from torusweep.surveys.wording import counted, printable
+from torusweep.wording import counted, printable
 
 
 def _word(metavar: str, text: str) -> typer.models.OptionInfo:
@@ -93,7 +93,7 @@ def export(
     arcs: Annotated[int | None, _word("N", "Trajectories on each torus; 1 by default.")] = None,
 ) -> None:
     """Write rows of a table, or their trajectories, to a file."""
-    from torusweep.surveys import exporting
+    from torusweep.atlas import exporting
 
     count = exporting.export(
         catalog,

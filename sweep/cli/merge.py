@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from torusweep.surveys.wording import counted, printable
+from torusweep.wording import counted, printable
 
 
 def merge(
@@ -14,8 +14,8 @@ def merge(
     ],
 ) -> None:
     """Join catalogs. A row that several hold appears once."""
+    from torusweep.atlas import merge as merging
     from torusweep.catalogs.reader import Catalog
-    from torusweep.surveys import merge as merging
 
     inputs = [Catalog(catalog) for catalog in catalogs]
     given = sum(catalog.count(table) for catalog in inputs for table in catalog.tables)

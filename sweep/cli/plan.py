@@ -1,12 +1,12 @@
 """`torusweep plan`: what a survey would cost."""
 
 from torusweep.cli.options import SetOption, SurveyArgument
-from torusweep.surveys.wording import aligned, counted, duration, printable, size
+from torusweep.wording import aligned, counted, duration, printable, size
 
 
 def plan(survey: SurveyArgument, overrides: SetOption = None) -> None:
     """Check a survey, and estimate its tasks, core time and disk."""
-    from torusweep.surveys.plan import plan as make_plan
+    from torusweep.surveys.spec.plan import plan as make_plan
 
     planned = make_plan(survey, overrides)
     loaded, stages = planned.survey, planned.stages

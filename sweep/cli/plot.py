@@ -66,8 +66,8 @@ def plot(
     near_miss: Annotated[int | None, typer.Option(metavar="ROW", help="Draw this one near miss.")] = None,
 ) -> None:
     """Draw a table of a catalog, or one of its rows, and print the file's path."""
+    from torusweep.atlas.atlas import open_catalog
     from torusweep.plots.figures import figure_format, file_stem, save_figure
-    from torusweep.surveys.atlas import open_catalog
 
     opened = open_catalog(catalog)
     options = {

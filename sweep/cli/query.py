@@ -33,10 +33,10 @@ def query(
     ] = Format.table,
 ) -> None:
     """Print the rows of a table that meet a condition."""
-    from torusweep.catalogs import formats
+    from torusweep.atlas.remeasuring import OUTDATED_TABLES, is_outdated
+    from torusweep.catalogs.files import formats
+    from torusweep.catalogs.query.selection import split_names
     from torusweep.catalogs.reader import Catalog
-    from torusweep.catalogs.selection import split_names
-    from torusweep.surveys.remeasuring import OUTDATED_TABLES, is_outdated
 
     opened = Catalog(catalog)
     schema = opened.table(table)

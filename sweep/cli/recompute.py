@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from torusweep.cli.options import CatalogArgument, WorkersOption
-from torusweep.surveys.wording import counted, printable
+from torusweep.wording import counted, printable
 
 
 def recompute(
@@ -20,7 +20,7 @@ def recompute(
     from rich.console import Console
     from rich.progress import Progress
 
-    from torusweep.surveys import recomputing
+    from torusweep.atlas import recomputing
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("measuring", total=None)

@@ -24,10 +24,10 @@ from torusweep.cli.options import (
 )
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
-from torusweep.surveys.wording import counted, duration, printable
+from torusweep.wording import counted, duration, printable
 
 if TYPE_CHECKING:
-    from torusweep.surveys.report import Report
+    from torusweep.surveys.execution.report import Report
 
 _REASONS_SHOWN = 5
 
@@ -45,7 +45,7 @@ def run(
     task_timeout: TimeoutOption = Limits.timeout,
 ) -> None:
     """Compute a survey and write its catalog. Running again resumes."""
-    from torusweep.surveys import engine
+    from torusweep.surveys.execution import engine
 
     # A batch system or a closed terminal stops a run as cleanly as Ctrl-C does.
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -94,7 +94,7 @@ def _results(report: Report) -> Iterator[str]:
 
 
 def _failures(report: Report) -> Iterator[str]:
-    from torusweep.surveys.status import workspace_of
+    from torusweep.atlas.workspace import workspace_of
 
     if report.ok:
         return

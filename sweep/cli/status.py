@@ -5,18 +5,18 @@ from typing import Annotated
 
 import typer
 
-from torusweep.surveys.wording import aligned, counted, duration, printable
+from torusweep.wording import aligned, counted, duration, printable
 
 _COUNTS = ("total", "computed", "reused", "failed")
 
 
 def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder.")]) -> None:
     """Show the progress of a run, from any shell."""
+    from torusweep.atlas.workspace import workspace_of
     from torusweep.catalogs.errors import CatalogError
     from torusweep.catalogs.reader import Catalog
-    from torusweep.surveys.display import describe
-    from torusweep.surveys.status import status as read_status
-    from torusweep.surveys.status import workspace_of
+    from torusweep.surveys.execution.display import describe
+    from torusweep.surveys.execution.status import status as read_status
 
     progress, jobs = read_status(catalog), _jobs(catalog)
     for line in jobs:
@@ -51,9 +51,9 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
 
 def _jobs(catalog: str) -> list[str]:
     """A line for the driver's job and one for the workers', where there are any."""
+    from torusweep.atlas.workspace import workspace_of
     from torusweep.cluster.errors import ClusterError
     from torusweep.cluster.queues import queues_of
-    from torusweep.surveys.status import workspace_of
 
     workspace, lines = workspace_of(catalog), []
     for queue in queues_of(workspace):

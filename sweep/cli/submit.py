@@ -15,7 +15,7 @@ from torusweep.cli.options import (
     TimeoutOption,
 )
 from torusweep.cluster.limits import Limits
-from torusweep.surveys.wording import printable
+from torusweep.wording import printable
 
 
 def submit(
@@ -30,7 +30,7 @@ def submit(
     ] = False,
 ) -> None:
     """Queue a survey's driver as a batch job, and print the job's id."""
-    from torusweep.surveys import submission
+    from torusweep.surveys.execution import submission
 
     print(
         submission.submit(
@@ -51,7 +51,7 @@ def cancel(
     catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog being written.")],
 ) -> None:
     """Stop a survey's run and its batch jobs. Finished tasks are kept."""
-    from torusweep.surveys import submission
+    from torusweep.surveys.execution import submission
 
     stopped = submission.cancel(catalog)
     print(f"Stopped {', '.join(stopped)}." if stopped else "Nothing is running or queued for this catalog.")

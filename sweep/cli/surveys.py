@@ -1,6 +1,6 @@
 """`torusweep list`: the bundled surveys and cluster profiles."""
 
-from torusweep.surveys.wording import aligned
+from torusweep.wording import aligned
 
 
 def list_surveys() -> None:
@@ -8,8 +8,8 @@ def list_surveys() -> None:
     import tomllib
 
     from torusweep.catalogs.bundled import catalog_names, survey_names, survey_path
-    from torusweep.catalogs.text import read_text
-    from torusweep.surveys.profiles import bundled_profiles
+    from torusweep.catalogs.files.text import read_text
+    from torusweep.surveys.spec.profiles import bundled_profiles
 
     files = {name + " *" * (name in catalog_names()): survey_path(name) for name in survey_names()}
     files |= {f"--cluster {name}": path for name, path in bundled_profiles().items()}

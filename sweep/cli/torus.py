@@ -24,7 +24,7 @@ def torus(
     ] = False,
 ) -> None:
     """Compute the torus with given frequencies or characteristics."""
-    from torusweep.surveys.atlas import open_catalog
+    from torusweep.atlas.atlas import open_catalog
 
     wanted: dict[str, float] = {}
     for target in targets:

@@ -11,8 +11,8 @@ import typer
 from torusweep.errors import InputError
 
 if TYPE_CHECKING:
-    from torusweep.surveys.checks.audit import Mismatch
-    from torusweep.surveys.verify import Compared, Measured, Verification
+    from torusweep.atlas.verify import Compared, Measured, Verification
+    from torusweep.records.checks.audit import Mismatch
 
 _SAMPLE = 100
 
@@ -40,8 +40,8 @@ def verify(
     from rich.console import Console
     from rich.progress import Progress
 
-    from torusweep.surveys import verify as checks
-    from torusweep.surveys.claims import CHECKS
+    from torusweep.atlas import verify as checks
+    from torusweep.records.claims import CHECKS
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("verifying", total=None)

@@ -11,7 +11,7 @@ import numpy as np
 
 from torusweep.connecting.connection import SEGMENTS, Connection
 from torusweep.connecting.cuts import STRETCH_LIMIT, hill_units
-from torusweep.manifolds.arcs import Arcs, Bounds, shoot
+from torusweep.manifolds.arcs import Bounds, ManifoldArcs, shoot
 from torusweep.manifolds.manifold import Manifold
 from torusweep.orbits.correction import at_energy
 from torusweep.orbits.orbit import Orbit
@@ -36,7 +36,7 @@ class Leg:
     manifold: Manifold
     bounds: Bounds
 
-    def shoot(self, points: np.ndarray, tangents: bool = True) -> Arcs:
+    def shoot(self, points: np.ndarray, tangents: bool = True) -> ManifoldArcs:
         return shoot(self.manifold, points, self.bounds, tangents)
 
     def to_cut(self, cut: int) -> Self:

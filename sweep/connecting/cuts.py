@@ -12,7 +12,7 @@ from torusweep.models.model import Model
 #: The fastest that a crossing may move with its lap, in the units of `embedded`. Cuts spiral without end where arcs
 #: linger round another orbit, so some such limit must decide which connections there are.
 STRETCH_LIMIT = 1e5
-MOST_POINTS = 150_000
+MAX_POINTS = 150_000
 _ALONG, _SPACING = 256, 0.02
 _TORUS_GRID, _PATCH, _HALVINGS = (48, 24), 0.15, 6
 
@@ -79,7 +79,7 @@ def _surfaces(manifold: Manifold, bounds: Bounds, density: float) -> list[Patche
             axes = np.where(wanted.any(axis=1), axes, rims[1].any(axis=1))
             wanted |= rims[0] | rims[1]
         split = wanted.any(axis=1)
-        if not split.any() or 2 * split.sum() > MOST_POINTS:
+        if not split.any() or 2 * split.sum() > MAX_POINTS:
             break
         shifts = widths[split] * np.eye(2)[axes[split]] / 4
         points = np.concatenate([points[split] + side * np.pad(shifts, ((0, 0), (1, 0))) for side in (-1, 1)])
@@ -127,7 +127,7 @@ def _refined(
 
     states, limits = followed(points), np.append(np.full(bounds.cuts, spacing), 10 * spacing)
     left, right = np.arange(len(points) - 1), np.arange(1, len(points))
-    while len(points) < MOST_POINTS:
+    while len(points) < MAX_POINTS:
         one, other = (embedded(manifold.model, states[ends]) for ends in (left, right))
         apart = (np.linalg.norm(one - other, axis=-1) > limits) | (
             np.isnan(one[..., 0]) != np.isnan(other[..., 0])

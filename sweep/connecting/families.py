@@ -20,7 +20,7 @@ from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.path import Path
-from torusweep.numerics.problem import Plane, Problem, Refusal
+from torusweep.numerics.problem import ArclengthConstraint, Problem, Termination
 from torusweep.orbits.orbit import Orbit
 
 _STEPS = Steps(first=0.01, largest=0.08, smallest=5e-4)
@@ -43,7 +43,7 @@ class ConnectionFamily:
 
     members: list[Connection]
     folds: list[Connection]
-    ends: tuple[Refusal, Refusal]
+    ends: tuple[Termination, Termination]
 
     def passes_through(self, connection: Connection) -> bool:
         """To the accuracy of a spline through the members."""
@@ -106,21 +106,23 @@ class _Links(Problem[_Member]):
     def vector(self, member: _Member) -> np.ndarray:
         return member.z
 
-    def system(self, plane: Plane, previous: np.ndarray) -> "_Meeting":
+    def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> "_Meeting":
         return _Meeting(self, plane)
 
-    def review(self, z: np.ndarray, previous: _Member) -> _Member | Refusal:
+    def accept_step(self, z: np.ndarray, previous: _Member) -> _Member | Termination:
         legs, (first, second) = self.legs_at(z[_ENERGY]), self.points(z)
         found = polish(legs, first, second)
         if not found:
-            return Refusal("stretch", "the connection is too sensitive to close")
+            return Termination("stretch", "the connection is too sensitive to close")
         self._known[float(z[_ENERGY])] = legs
         return _Member(z, found[0])
 
-    def explain(self, refusal: Refusal, member: _Member, previous: _Member) -> Refusal:
+    def explain(self, refusal: Termination, member: _Member, previous: _Member) -> Termination:
         assert member.connection
         if self.model.bodies and _grazes(member.connection):
-            return Refusal("impact", f"the connections reach the surface of the {self.model.secondary.name}")
+            return Termination(
+                "impact", f"the connections reach the surface of the {self.model.secondary.name}"
+            )
         return refusal
 
 
@@ -136,7 +138,7 @@ def _grazes(connection: Connection) -> bool:
 class _Meeting:
     target, acceptable = 1e-9, 2e-4
 
-    def __init__(self, problem: _Links, plane: Plane) -> None:
+    def __init__(self, problem: _Links, plane: ArclengthConstraint) -> None:
         self._problem, self._point, self._normal = (
             problem,
             plane.point,
@@ -202,7 +204,7 @@ def continue_connection(
         raise InputError(
             "this connection does not join these ends; give them in order, with the options that found it"
         )
-    jacobian = _Meeting(problem, Plane(z, np.ones(len(z)))).jacobian(z)
+    jacobian = _Meeting(problem, ArclengthConstraint(z, np.ones(len(z)))).jacobian(z)
     if not np.isfinite(jacobian).all():
         raise ConvergenceError("the connection cannot be followed to neighbouring energies")
     lengths = np.linalg.norm(jacobian, axis=0)
@@ -219,17 +221,19 @@ def continue_connection(
     return ConnectionFamily(members, turning, (ends[0], ends[1]))
 
 
-def _follow(problem: _Links, continuation: Continuation[_Member], min_jacobi: float, most: int) -> Refusal:
+def _follow(
+    problem: _Links, continuation: Continuation[_Member], min_jacobi: float, most: int
+) -> Termination:
     start = continuation.members[1].z
     for member in islice(continuation, most):
         if problem.jacobi(member.z) < min_jacobi:
-            return Refusal("bound", "it has gone as far as was asked")
+            return Termination("bound", "it has gone as far as was asked")
         if (
             len(continuation.members) > 12
             and np.linalg.norm((member.z - start)[_ENERGY:]) < _STEPS.largest / 4
         ):
-            return Refusal("closed", "the family comes back to where it began")
-    return continuation.end or Refusal("count", f"{most} members reached")
+            return Termination("closed", "the family comes back to where it began")
+    return continuation.end or Termination("count", f"{most} members reached")
 
 
 def _folds(path: Path[_Member]) -> list[tuple[float, _Member]]:
@@ -242,7 +246,9 @@ def _folds(path: Path[_Member]) -> list[tuple[float, _Member]]:
             best = sorted(known, key=lambda s: -sign * known[s].z[_ENERGY])[:3]
             a, b, _ = np.polyfit(np.subtract(best, best[0]), [known[s].z[_ENERGY] for s in best], 2)
             top = float(np.clip(best[0] - b / (2 * a), path.arclengths[k - 1], path.arclengths[k + 1]))
-            if min(abs(top - s) for s in known) < 3e-5 or isinstance(member := path.member_at(top), Refusal):
+            if min(abs(top - s) for s in known) < 3e-5 or isinstance(
+                member := path.member_at(top), Termination
+            ):
                 break
             known[top] = member
         top = max(known, key=lambda s: sign * known[s].z[_ENERGY])

@@ -22,7 +22,7 @@ from torusweep.tori.torus import Torus
 
 # In Hill radii.
 _ESCAPE, _LEFT = 2.5, 0.05
-_MOST_APPROACHES = 64
+_MAX_APPROACHES = 64
 # In the units of `embedded`: crossings closer than this are one connection, and one near miss.
 _SAME, _SAME_MISS = 1e-5, 0.03
 
@@ -133,7 +133,7 @@ def find_near_misses(
     if spatial and one.edges.shape[1] == other.edges.shape[1] == 1:
         guesses = intersections(one.in_position(), other.in_position())
     else:
-        guesses = approaches(one, other, _MOST_APPROACHES, limit / model.hill_speed)
+        guesses = approaches(one, other, _MAX_APPROACHES, limit / model.hill_speed)
     found = polish(legs, *_distinct_points(*meet(legs, *guesses, near_miss=True)), near_miss=True)
     cheap = sorted(
         (each for each in found if 1e-7 * model.hill_speed < each.dv <= limit), key=lambda each: each.dv

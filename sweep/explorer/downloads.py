@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.formats import write_json
+from torusweep.atlas.atlas import Atlas
+from torusweep.atlas.exporting import export
+from torusweep.atlas.trajectories import TABLES
+from torusweep.catalogs.files.formats import write_json
 from torusweep.errors import require_choice
 from torusweep.explorer.request import Reply, Request
-from torusweep.surveys.atlas import Atlas
-from torusweep.surveys.exporting import export
-from torusweep.surveys.trajectories import TABLES
 
 _LABELS = {"row": "Row (JSON)", "trajectory": "Trajectory (CSV)", "oem": "Trajectory (OEM)"}
 _SAMPLES, _ARCS = 1000, 16

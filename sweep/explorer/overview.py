@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.schema import Column, Table
 from torusweep.explorer.downloads import choices
 from torusweep.explorer.request import Reply, Request
 from torusweep.plots.resonances import resonances_in_view
-from torusweep.surveys.atlas import Atlas
 
 # The first of these that a table has is its view: x, y and colour.
 _VIEWS = (

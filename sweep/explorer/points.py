@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize, to_hex
 
+from torusweep.atlas.atlas import Atlas
 from torusweep.errors import require_choice
 from torusweep.explorer.request import Reply, Request
 from torusweep.plots.colors import CATEGORY_COLORS, color_scale
 from torusweep.plots.figures import FAINT
 from torusweep.plots.members import read_column, scalar_column
-from torusweep.surveys.atlas import Atlas
 
 #: Of more rows than this, an even sample is sent.
-MOST_POINTS = 1_000_000
+MAX_POINTS = 1_000_000
 _SHADES = 255
 
 
@@ -26,7 +26,7 @@ def points(atlas: Atlas, request: Request) -> Reply:
     for role in ("x", "y", "color"):
         scalar_column(atlas, table, request[role], axis=role != "color")
     matched = atlas.select(table, request.get("where")).rows
-    rows = matched[:: max(1, -(-len(matched) // MOST_POINTS))]
+    rows = matched[:: max(1, -(-len(matched) // MAX_POINTS))]
     x, y, values = (read_column(atlas, table, rows, request[role]) for role in ("x", "y", "color"))
     scale = require_choice("scale", request.get("scale", "auto"), ("auto", "linear", "log"))
     shades, key = _numbers(values, scale) if values.dtype.kind in "fi" else _categories(values)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from torusweep.atlas.atlas import Atlas
+from torusweep.atlas.trajectories import CONNECTIONS, ORBITS
 from torusweep.explorer.request import Reply, Request
 from torusweep.models.model import Model
 from torusweep.models.three_body import ThreeBody
 from torusweep.plots.flights import Lines, connection_lines
 from torusweep.plots.torus import CURVE, SURFACE, thinned
-from torusweep.surveys.atlas import Atlas
-from torusweep.surveys.records import orbit_from
-from torusweep.surveys.trajectories import CONNECTIONS, ORBITS
+from torusweep.records.rows import orbit_from
 
 
 def scene(atlas: Atlas, request: Request) -> Reply:
@@ -25,7 +25,7 @@ def scene(atlas: Atlas, request: Request) -> Reply:
         return _drawn(orbit.model, [Lines("orbit", states[None], SURFACE, 1.8)])
     if table == "tori":
         torus = atlas.torus(row)
-        surface = torus.model.widened(torus.surface(1024, 64))
+        surface = torus.model.to_six_state(torus.surface(1024, 64))
         grid = thinned(surface[..., :3])
         loops = np.concatenate([grid, grid[:, :1]], axis=1)
         lines = [
@@ -61,7 +61,7 @@ def _drawn(model: Model, groups: list[Lines], positions_only: bool = False) -> R
         marks += [{"name": f"L{k}", "at": placed(model.libration_point(k))} for k in range(1, 6)]
     lines = [
         {key: getattr(group, key) for key in ("label", "color", "width", "alpha")}
-        | {"paths": placed(group.states if positions_only else model.widened(group.states))}
+        | {"paths": placed(group.states if positions_only else model.to_six_state(group.states))}
         for group in groups
     ]
     return Reply.of({"unit": "km" if in_km else "", "groups": lines, "marks": marks})

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
+from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.errors import CatalogError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.explorer import downloads, overview, points, scenes
 from torusweep.explorer.request import Reply, Request
-from torusweep.surveys.atlas import Atlas
 
 _PAGE = Path(__file__).parent / "page"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}

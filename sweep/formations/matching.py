@@ -11,13 +11,13 @@ import numpy as np
 from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
 from torusweep.formations.periods import node_drift, zonal_model
 from torusweep.models.zonal import Zonal
-from torusweep.numerics.problem import Refusal
+from torusweep.numerics.problem import Termination
 from torusweep.orbits.correction import at_energy
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.branch import steps_of
-from torusweep.tori.carrying import carry
 from torusweep.tori.holds import named_hold
+from torusweep.tori.parameter_continuation import carry
 from torusweep.tori.seeds import leave_orbit, size_of
 from torusweep.tori.torus import Torus
 
@@ -154,7 +154,7 @@ def _torus_of_size(orbit: Orbit, hold: str, size: float) -> Torus:
     for torus in islice(branch, 2000):
         if excess(torus) > 0 and len(branch.members) > 3:
             found = branch.locate(excess, branch.arclengths[2], branch.arclengths[-1], 1e-11)[1]
-            if not isinstance(found, Refusal):
+            if not isinstance(found, Termination):
                 return found
             break
     raise ConvergenceError(

@@ -11,7 +11,7 @@ import numpy as np
 from torusweep.errors import InputError, number, whole_number
 from torusweep.kernels import events
 from torusweep.kernels.flow import TOLERANCE
-from torusweep.kernels.integrator import Status
+from torusweep.kernels.integration.integrator import Status
 from torusweep.manifolds.sections import Section
 from torusweep.models import contact
 from torusweep.models.model import Model
@@ -67,7 +67,7 @@ class Bounds:
 
 
 @dataclass(frozen=True)
-class Arcs:
+class ManifoldArcs:
     """One row for each arc. Times are from the step-off, and negative on a stable manifold.
 
     `fates` are "section", "impact", "escape", "time", "buried" or "failed"; `bodies` name what was hit.
@@ -97,7 +97,7 @@ class Arcs:
         """States of shape (arcs, samples + 1, 6), at equal times from each step-off to its end."""
         fractions = np.linspace(0, 1, whole_number("samples", samples) + 1)
         return self.manifold.model.flow.propagate(
-            self.starts, self.times, fractions=fractions, **self.manifold.timing(self.points)
+            self.starts, self.times, fractions=fractions, **self.manifold.forcing_phases(self.points)
         ).sampled_states
 
 
@@ -107,7 +107,7 @@ def shoot(
     bounds: Bounds,
     tangents: bool = False,
     errors: np.ndarray | float = 0.0,
-) -> Arcs:
+) -> ManifoldArcs:
     model, section, bodies = manifold.model, bounds.section, manifold.model.bodies
     stops = [contact.stopping_event(model, body) for body in bodies]
     fates = ["impact"] * len(bodies)
@@ -128,7 +128,7 @@ def shoot(
     # Where a body's stop is not its surface, its entries lead to the contact. They come last, and stop nothing.
     searched = [body for body in bodies if not contact.is_quadric(model, body)]
     entries = [contact.entry_event(model, body, manifold.direction) for body in searched]
-    when = manifold.timing(points)
+    when = manifold.forcing_phases(points)
     starts, start_tangents = manifold.starts(points, tangents)
     starts[:, model.size // 2 :] *= 1 + errors
     duration = manifold.direction * bounds.duration
@@ -187,7 +187,9 @@ def shoot(
         inside = contact.clearance(model, body, starts, **when) < 0
         ends[inside], times[inside], outcome[inside], names[inside] = starts[inside], 0.0, "buried", body.name
         crossings[inside], crossing_times[inside] = np.nan, np.nan
-    return Arcs(manifold, points, starts, ends, times, outcome, names, crossings, crossing_times, slopes)
+    return ManifoldArcs(
+        manifold, points, starts, ends, times, outcome, names, crossings, crossing_times, slopes
+    )
 
 
 def _along_the_section(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from torusweep.errors import InputError, number, require_choice, whole_number
-from torusweep.manifolds.arcs import Arcs, Bounds, scattered, shoot
+from torusweep.manifolds.arcs import Bounds, ManifoldArcs, scattered, shoot
 from torusweep.manifolds.sections import Section
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
-from torusweep.tori.normal import Bundle
+from torusweep.tori.analysis.normal import Bundle
 from torusweep.tori.torus import Torus
 
 KINDS, SIDES = ("unstable", "stable"), ("both", "towards", "away")
@@ -111,11 +111,11 @@ class Manifold:
             else self.source.states(theta0 / (2 * np.pi))
         )
 
-    def timing(self, points: np.ndarray) -> dict[str, Any]:
+    def forcing_phases(self, points: np.ndarray) -> dict[str, Any]:
         """The flow's keywords at each step-off."""
         if not isinstance(self.source, Torus):
             return {}
-        return self.source.timing(points[:, 2:], self.direction * points[:, 1] * self.source.period)
+        return self.source.forcing_phases(points[:, 2:], self.direction * points[:, 1] * self.source.period)
 
     def starts(self, points: np.ndarray, tangents: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The states that step off. With `tangents`, also their derivatives by lap and angle, but for any along
@@ -130,7 +130,7 @@ class Manifold:
             along, turning = (g.evaluate(g.derivatives(v)[0], distinct[:, None])[which] for g, v in functions)
             columns.append(along + sizes * turning)
         stm = np.stack(columns, axis=-1) if tangents else False
-        when = self.timing(points * [1, 0, 1])
+        when = self.forcing_phases(points * [1, 0, 1])
         arcs = flow.propagate(
             base + sizes * direction, self.direction * laps * self.source.period, stm=stm, **when
         )
@@ -154,7 +154,7 @@ class Manifold:
         velocity_error: float = 0.0,
         draws: int = 1,
         seed: int = 0,
-    ) -> Arcs:
+    ) -> ManifoldArcs:
         """Follow a grid of arcs until the `cuts`-th crossing of a section, an impact, or an `escape` this far
         from the smaller body. `duration` is the longest time, by default enough for that many crossings. Each
         arc starts `draws` times, with each component of its velocity wrong by a relative `velocity_error`, one

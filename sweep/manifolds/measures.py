@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from torusweep.errors import InputError, number
-from torusweep.manifolds.arcs import Arcs
+from torusweep.manifolds.arcs import ManifoldArcs
 from torusweep.models.model import Body, Model
-from torusweep.models.shaped import Shaped
+from torusweep.models.small_bodies.shaped import Shaped
 from torusweep.models.zonal import Zonal
 
 _SAMPLES = 300
@@ -15,7 +15,7 @@ _SAMPLES = 300
 _THRESHOLD = 6.276e-3
 
 
-def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
+def departure_times(arcs: ManifoldArcs, threshold: float | None = None) -> np.ndarray:
     """When each arc's momentum integral first differs by `threshold` from that on its source (Richmond 2024).
 
     The integral of position·velocity is half the change in the squared distance from the origin. The result is
@@ -31,7 +31,11 @@ def departure_times(arcs: Arcs, threshold: float | None = None) -> np.ndarray:
     )
     span, fractions = 1.5 * manifold.direction * manifold.leaving_time, np.linspace(0, 1, _SAMPLES + 1)
     paths = flow.propagate(
-        [arcs.starts, bases], span, fractions=fractions, tolerance=1e-12, **manifold.timing(arcs.points)
+        [arcs.starts, bases],
+        span,
+        fractions=fractions,
+        tolerance=1e-12,
+        **manifold.forcing_phases(arcs.points),
     ).sampled_states
     squares = (paths[..., : flow.size // 2] ** 2).sum(axis=-1)
     excess = np.abs(np.subtract(*(squares - squares[..., :1]))) / 2 - threshold
@@ -46,7 +50,7 @@ def _lever(model: Model) -> float:
     return 1.0 if len(model.bodies) > 1 else model.hill_radius
 
 
-def impacts(arcs: Arcs) -> dict[str, np.ndarray]:
+def impacts(arcs: ManifoldArcs) -> dict[str, np.ndarray]:
     """Where and how arcs hit a body, or on a stable manifold rise from it.
 
     Parameters
@@ -64,12 +68,12 @@ def impacts(arcs: Arcs) -> dict[str, np.ndarray]:
         `angle_deg` is between that velocity and the surface at the site, which on a mesh is the face that is hit.
         `inclination_deg` is that of the inertial orbit about the body.
     """
-    if not isinstance(arcs, Arcs):
+    if not isinstance(arcs, ManifoldArcs):
         raise InputError(f"impacts are those of Manifold.arcs(), not of {type(arcs).__name__}")
     model = arcs.manifold.model
     hit = np.flatnonzero(arcs.fates == "impact")
     names = arcs.bodies[hit]
-    phases = arcs.manifold.timing(arcs.points).get("phases", np.zeros((len(arcs), 1)))
+    phases = arcs.manifold.forcing_phases(arcs.points).get("phases", np.zeros((len(arcs), 1)))
     states = np.empty((len(hit), 6))
     normals = np.empty((len(hit), 3))
     meridians = np.empty(len(hit))

@@ -66,7 +66,7 @@ class Section:
             return self
         terms = self.event.terms
         if self.six_components:
-            numbers = {int(k): own for own, k in enumerate(model.narrowed(np.arange(6)))} | {
+            numbers = {int(k): own for own, k in enumerate(model.from_six_state(np.arange(6)))} | {
                 events.ONE: events.ONE
             }
             terms = tuple((weight, numbers[i], numbers[j]) for weight, i, j in terms if i in numbers)

@@ -15,7 +15,7 @@ from torusweep.kernels import events
 from torusweep.models.model import Body, Model
 
 if TYPE_CHECKING:
-    from torusweep.kernels.flow import Arcs
+    from torusweep.kernels.flow import Propagation
 
 # The spheres about a body and within it keep this far from its surface, relatively, so that they never touch it.
 _MARGIN = 1e-3
@@ -127,7 +127,7 @@ class _Passes:
 
 
 def first_contacts(
-    model: Model, body: Body, starts: np.ndarray, flown: "Arcs", entry: int, phases: ArrayLike = 0.0
+    model: Model, body: Body, starts: np.ndarray, flown: "Propagation", entry: int, phases: ArrayLike = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The time and the state at which each trajectory first touches a body; NaN for one that does not.
 
@@ -168,7 +168,7 @@ def first_contacts(
 def touches(model: Model, body: Body, starts: np.ndarray, durations: ArrayLike, **when: Any) -> bool:
     """Whether any of these trajectories, followed forwards from `starts`, meets the body's surface.
 
-    `when` holds the `phases` of any forcing, as `Torus.timing` gives them.
+    `when` holds the `phases` of any forcing, as `Torus.forcing_phases` gives them.
     """
     stop = stopping_event(model, body)
     if is_quadric(model, body):

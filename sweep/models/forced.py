@@ -150,7 +150,7 @@ class FourBody(Forced):
     def sun_position(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
         angle, away = (
             self.sun_angle(start, phases),
-            self.parameters["sun_distance"] / self.stretch(start, phases),
+            self.parameters["sun_distance"] / self.pulsation_factor(start, phases),
         )
         return np.stack([away * np.cos(angle), -away * np.sin(angle), 0 * angle], axis=-1)
 

@@ -12,9 +12,9 @@ import sympy
 
 from torusweep.errors import InputError, suggestion
 from torusweep.kernels.equations import Expression
-from torusweep.kernels.expressions import FUNCTIONS
+from torusweep.kernels.generation.expressions import FUNCTIONS
 
-MOST_CHARACTERS, DEEPEST, LARGEST_POWER = 10_000, 200, 32
+MAX_CHARACTERS, DEEPEST, LARGEST_POWER = 10_000, 200, 32
 DEEPEST_CALL = 10  # of functions and powers, where sympy's work can double with each level
 
 # sympy's exact arithmetic has no bound on its time, so longer numbers than these become floats.
@@ -42,8 +42,8 @@ def text_of(formula: Any) -> str:
 
 def parse(text: str, names: Iterable[str]) -> Expression:
     known = {"pi": sympy.pi, "E": sympy.E} | {name: sympy.Symbol(name, real=True) for name in names}
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"a formula is longer than the limit of {MOST_CHARACTERS:,} characters")
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"a formula is longer than the limit of {MAX_CHARACTERS:,} characters")
 
     def read(node: ast.expr, depth: int, calls: int) -> Expression:
         if depth > DEEPEST:

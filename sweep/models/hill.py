@@ -195,7 +195,7 @@ class AugmentedHill(Hill):
         return self._values("beta") | (shadow if self.settings.shadow else {})
 
     @property
-    def vanished(self) -> dict[str, Any]:
+    def unperturbed_limit(self) -> dict[str, Any]:
         return {"beta": 0.0}
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +54,13 @@ class Forcing:
     name: str
     frequency: float
     setting: str
+
+
+class ForcingPhases(TypedDict, total=False):
+    """The keywords that tell a flow where its forcing stands. There are none for an unforced model."""
+
+    #: The phase of each forcing, in radians, at the start of each trajectory.
+    phases: np.ndarray
 
 
 class Model(ABC):
@@ -125,7 +132,7 @@ class Model(ABC):
         return ()
 
     @property
-    def vanished(self) -> dict[str, Any]:
+    def unperturbed_limit(self) -> dict[str, Any]:
         """The settings with which this model is a simpler one."""
         return {each.setting: 0.0 for each in self.forcing}
 
@@ -161,7 +168,7 @@ class Model(ABC):
 
         Those axes are the frame's, unless the body has a shape and rocks in an elliptic frame.
         """
-        relative = self.widened(states) - np.append(body.xyz, np.zeros(3))
+        relative = self.to_six_state(states) - np.append(body.xyz, np.zeros(3))
         return self.unpulsated(relative, start, phases) if self.eccentricity else relative
 
     def body_spin(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
@@ -212,9 +219,9 @@ class Model(ABC):
 
     def anomaly_rate(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
         """The rate of the model's time over that of true time: one, unless the frame follows an ellipse."""
-        return math.sqrt(1 - self.eccentricity**2) / self.stretch(start, phases) ** 2
+        return math.sqrt(1 - self.eccentricity**2) / self.pulsation_factor(start, phases) ** 2
 
-    def stretch(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+    def pulsation_factor(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
         """The unit of length at a time, over its mean `length_km`."""
         return (1 - self.eccentricity**2) / (1 + self.eccentricity * np.cos(self.true_anomaly(start, phases)))
 
@@ -231,17 +238,43 @@ class Model(ABC):
         """Differences of it are true times."""
         return mean_from_true(self.true_anomaly(start, phases), self.eccentricity, np)
 
-    def widened(self, states: ArrayLike) -> np.ndarray:
+    def to_six_state(self, states: ArrayLike) -> np.ndarray:
         """With six components, as catalogs hold them. Four are taken for a plane, with zeros for z."""
         return np.insert(states, [2, 4], 0.0, axis=-1) if self.size == 4 else np.asarray(states)
 
-    def narrowed(self, states: ArrayLike) -> np.ndarray:
+    def from_six_state(self, states: ArrayLike) -> np.ndarray:
         return np.delete(states, [2, 5], axis=-1) if self.size == 4 else np.asarray(states)
 
     @property
     def speed_mps(self) -> float:
         """The unit of speed."""
         return 1e3 * self.length_km / self.time_s
+
+    @property
+    def time_days(self) -> float:
+        """The unit of time, in days."""
+        return self.time_s / SECONDS_PER_DAY
+
+    @property
+    def has_length(self) -> bool:
+        """Whether the unit of length is known in kilometres."""
+        return math.isfinite(self.length_km)
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the units of both length and time are known."""
+        return math.isfinite(self.length_km * self.time_s)
+
+    def require_units(self, purpose: str) -> None:
+        """Raise an `InputError` unless the units of length and time are known.
+
+        Parameters
+        ----------
+        purpose : str
+            What needs them, as the subject of a sentence: "a ballistic transfer".
+        """
+        if not self.has_units:
+            raise InputError(f"{purpose} needs a model with length_km and time_s, which {self!r} lacks")
 
     def days(self, time: float) -> float:
         """A nondimensional time in days."""

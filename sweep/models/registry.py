@@ -16,8 +16,8 @@ MODELS = {
     "hill": "hill.Hill",
     "augmented-hill": "hill.AugmentedHill",
     "elliptic-hill": "hill.EllipticHill",
-    "ellipsoid": "ellipsoid.Ellipsoid",
-    "polyhedron": "polyhedron.Polyhedron",
+    "ellipsoid": "small_bodies.ellipsoid.Ellipsoid",
+    "polyhedron": "small_bodies.polyhedron.Polyhedron",
     "zonal": "zonal.Zonal",
     "spatial-zonal": "zonal.SpatialZonal",
     "rotating-kepler": "zonal.RotatingKepler",
@@ -26,7 +26,7 @@ MODELS = {
 
 
 def model_class(kind: str) -> type[Model]:
-    module, _, name = MODELS[require_choice("model kind", kind, MODELS)].partition(".")
+    module, _, name = MODELS[require_choice("model kind", kind, MODELS)].rpartition(".")
     return getattr(import_module(f"torusweep.models.{module}"), name)
 
 

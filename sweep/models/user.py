@@ -140,7 +140,7 @@ class UserModel(Configured):
 
     @cached_property
     def unforced(self) -> Model:
-        return self.replace(frequency=None, **self.vanished) if self.forcing else self
+        return self.replace(frequency=None, **self.unperturbed_limit) if self.forcing else self
 
     @property
     def secondary(self) -> Body:

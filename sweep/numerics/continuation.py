@@ -7,17 +7,17 @@ import numpy as np
 
 from torusweep.numerics.newton import approach, newton
 from torusweep.numerics.path import DRIFT_LIMIT, Path, Trial
-from torusweep.numerics.problem import Again, Member, Plane, Problem, Refusal
+from torusweep.numerics.problem import ArclengthConstraint, Member, Problem, Retry, Termination
 
 _PREDICTOR_POINTS = 6
 # The step size is steered to these.
 _DRIFT_AIM, _CONTRACTION_AIM = 0.03, 0.15
 # A family has stalled when its step is this fraction of the longest among its last few.
 _STALL, _RECENT = 0.2, 10
-_MOST_FAILED_HOPS = 2
+_MAX_FAILED_HOPS = 2
 _LEAP_DRIFT = 0.8
 _HOP_LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0)
-_STALLED = Refusal("stalled", "the step shrank below its limit")
+_STALLED = Termination("stalled", "the step shrank below its limit")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Continuation(Path[Member]):
     ) -> None:
         super().__init__(problem, [behind, start], [], seeds=2)
         self.steps, self._exact_tangent = steps, exact_tangent
-        self.end: Refusal | None = None
+        self.end: Termination | None = None
         self._basis = [1, 0]
         problem.adapt(start)
         self.arclengths += [-self._length(self._vector(1) - self._vector(0)), 0.0]
@@ -80,26 +80,26 @@ class Continuation(Path[Member]):
                 if trial.reason == refusal.reason == "jump" and len(self.members) > 2:
                     # The members behind mislead the predictor: go by the true tangent instead.
                     self._basis = self._basis[:1]
-                refusal, step = trial, step / (6 if trial.wall else 2)
+                refusal, step = trial, step / (6 if trial.hard_limit else 2)
             stalled = self.steps.hops and len(recent) > 1 and step < _STALL * (hopped_from or max(recent))
             if (
                 stalled
-                and failed_hops < _MOST_FAILED_HOPS
-                and self.problem.may_hop(refusal, self.members[-1], self.members[-2])
+                and failed_hops < _MAX_FAILED_HOPS
+                and self.problem.may_cross_gap(refusal, self.members[-1], self.members[-2])
             ):
                 if hop := self._leap() or self._hop(max(recent)):
                     step = min(max(recent), hop / 2)
                     recent, failed_hops, hopped_from = [step], 0, None
                     yield self.members[-1]
                 else:
-                    failed_hops, hopped_from = failed_hops + 1 + refusal.wall, step
+                    failed_hops, hopped_from = failed_hops + 1 + refusal.hard_limit, step
             # A family far smaller than its first step is still followed.
-            if step < min(self.steps.smallest * (4 if refusal.wall else 1), longest / 10):
+            if step < min(self.steps.smallest * (4 if refusal.hard_limit else 1), longest / 10):
                 self.end = (
                     self.problem.explain(refusal, self.members[-1], self.members[-2]) if recent else refusal
                 )
 
-    def retract(self, end: Refusal) -> None:
+    def retract(self, end: Termination) -> None:
         """End the family before the member just yielded."""
         self.end = end
         del self.members[-1], self.arclengths[-1]
@@ -111,7 +111,7 @@ class Continuation(Path[Member]):
         last, kept = self.member_at(arclength), max(int(np.searchsorted(self.arclengths, arclength)), 3)
         del self.members[kept:], self.arclengths[kept:]
         self._vectors = {}
-        if not isinstance(last, Refusal) and arclength > self.arclengths[-1]:
+        if not isinstance(last, Termination) and arclength > self.arclengths[-1]:
             self.members.append(last)
             self.arclengths.append(arclength)
 
@@ -126,7 +126,7 @@ class Continuation(Path[Member]):
                     mark = self.arclengths[index] - length / 2
             if len(basis) < 2:
                 break
-            self.problem.brace(self.members[basis[0]])
+            self.problem.refine_for_poor_guess(self.members[basis[0]])
             trial = self._attempt(basis, self.arclengths[-1] + length, room=0.2 * length)
             if isinstance(trial, Trial):
                 self.hops.append(len(self.members))
@@ -137,12 +137,12 @@ class Continuation(Path[Member]):
     def _leap(self) -> float | None:
         """Reach past a gap from the problem's own guesses. The length that worked."""
         problem = self.problem
-        for guess, behind, twin in problem.leaps(self.members):
-            problem.brace(twin)
-            verdict: Member | Again[Member] | Refusal = Again(guess)
-            while isinstance(verdict, Again):
+        for guess, behind, twin in problem.reflected_guesses(self.members):
+            problem.refine_for_poor_guess(twin)
+            verdict: Member | Retry[Member] | Termination = Retry(guess)
+            while isinstance(verdict, Retry):
                 z, near = problem.vector(guess), problem.vector(twin)
-                plane = Plane(z, problem.weights * (z - problem.vector(behind)))
+                plane = ArclengthConstraint(z, problem.weights * (z - problem.vector(behind)))
                 system = problem.system(plane, z)
                 start = approach(system, z) if verdict.draft is guess else problem.vector(verdict.draft)
                 if start is None:
@@ -151,8 +151,8 @@ class Continuation(Path[Member]):
                 length = self._length(z - near)
                 if not result.converged or self._length(result.z - z) > _LEAP_DRIFT * length:
                     break
-                verdict = problem.review(result.z, twin)
-            if not isinstance(verdict, Again | Refusal):
+                verdict = problem.accept_step(result.z, twin)
+            if not isinstance(verdict, Retry | Termination):
                 self.hops.append(len(self.members))
                 self._behind[len(self.members)] = guess, behind
                 self._basis = [len(self.members)]

@@ -9,12 +9,12 @@ from torusweep.kernels import lu
 from torusweep.numerics.newton import Solve
 
 # Past this, the kernel's factors no longer fit the processor's cache.
-_MOST_BY_KERNEL = 800
+_MAX_BY_KERNEL = 800
 
 
 def lu_solver(matrix: np.ndarray) -> Solve:
     """May overwrite the matrix."""
-    if len(matrix) <= _MOST_BY_KERNEL:
+    if len(matrix) <= _MAX_BY_KERNEL:
         return partial(lu.substitute, *lu.factorise(matrix))
     # A C-ordered matrix is factorised as its transpose, which saves a copy.
     factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from torusweep.kernels.tori import shifts
 
 # Up to this length, a product with a matrix is quicker than an FFT, above all for a prime.
-_MOST_BY_MATRIX = 170
+_MAX_BY_MATRIX = 170
 # The same for a shift, which needs no transform at all.
-_MOST_BY_KERNEL = 300
-_MOST_ENTRIES = 120_000
+_MAX_BY_KERNEL = 300
+_MAX_ENTRIES = 120_000
 
 
 class Grid:
@@ -53,7 +53,7 @@ class Grid:
     def shift(self, values: np.ndarray, by: ArrayLike) -> np.ndarray:
         """u(θ + by) at the nodes."""
         for axis, angle in enumerate(np.asarray(by, float).ravel().tolist()):
-            if self.shape[axis] > _MOST_BY_KERNEL:
+            if self.shape[axis] > _MAX_BY_KERNEL:
                 values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
             else:
                 cube = np.ascontiguousarray(values).reshape(self._cubes[axis])
@@ -70,7 +70,7 @@ class Grid:
 
     def derivatives(self, values: np.ndarray) -> list[np.ndarray]:
         """∂u/∂θ along each axis, at the nodes."""
-        if len(self.shape) == 1 and self.size <= _MOST_BY_MATRIX and values.ndim == 2:
+        if len(self.shape) == 1 and self.size <= _MAX_BY_MATRIX and values.ndim == 2:
             return [_differentiator(self.size) @ (values - values[0])]
         return [self._filter(values, axis, ik) for axis, ik in enumerate(self._ik)]
 
@@ -78,7 +78,7 @@ class Grid:
         """The same function at the nodes of another grid, less any harmonics that do not fit."""
         if shape == self.shape:
             return values
-        if len(shape) == 1 and self.size * shape[0] <= _MOST_ENTRIES:
+        if len(shape) == 1 and self.size * shape[0] <= _MAX_ENTRIES:
             flat = values.reshape(self.size, -1)
             cube = _resampler(self.size, shape[0]) @ (flat - flat[0]) + flat[0]
         else:
@@ -129,18 +129,18 @@ class Grid:
 def quick_count(least: float) -> int:
     """The next odd count that is quick to transform."""
     count = math.ceil(least) | 1
-    while count > _MOST_BY_MATRIX // 2 and pow(3 * 5 * 7 * 11, 16, count):
+    while count > _MAX_BY_MATRIX // 2 and pow(3 * 5 * 7 * 11, 16, count):
         count += 2
     return count
 
 
 def _forward(values: np.ndarray) -> np.ndarray:
     n = values.shape[-1]
-    return (values @ _matrices(n)[0]).view(complex) if n <= _MOST_BY_MATRIX else np.fft.rfft(values)
+    return (values @ _matrices(n)[0]).view(complex) if n <= _MAX_BY_MATRIX else np.fft.rfft(values)
 
 
 def _inverse(harmonics: np.ndarray, n: int) -> np.ndarray:
-    if n > _MOST_BY_MATRIX:
+    if n > _MAX_BY_MATRIX:
         return np.fft.irfft(harmonics, n)
     parts = np.ascontiguousarray(harmonics[..., : n // 2 + 1]).view(float)
     return parts @ _matrices(n)[1][: parts.shape[-1]]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_STEPS, _PATIENCE = 150, 25
+_MAX_STEPS, _PATIENCE = 150, 25
 
 
 def least_norm(
@@ -20,7 +20,7 @@ def least_norm(
 
     (residual, jacobian), damping = equations(z), 1.0
     sizes: list[float] = []
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         sizes.append(size := float(np.linalg.norm(residual)))
         if not np.abs(residual).max() > target or (len(sizes) > _PATIENCE and size > 0.8 * sizes[-_PATIENCE]):
             break

@@ -9,9 +9,9 @@ import numpy as np
 
 Solve = Callable[[np.ndarray], np.ndarray]
 
-_MOST_ITERATIONS = 24
-_MOST_FACTORISATIONS = 5
-_MOST_DAMPED_STEPS, _LEAST_DAMPING = 16, 0.02
+_MAX_ITERATIONS = 24
+_MAX_FACTORISATIONS = 5
+_MAX_DAMPED_STEPS, _LEAST_DAMPING = 16, 0.02
 # A residual costs about a sixth of a Jacobian and its factors. Past this contraction, new ones are cheaper.
 _SLOW = 0.1
 
@@ -53,7 +53,7 @@ def newton(system: System, z: np.ndarray, trusting: bool = False) -> Correction:
     contraction, factorisations = 0.0, 0
     steps: list[np.ndarray] = []
     solve: Solve = np.zeros_like
-    for iteration in range(_MOST_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         residual = system.residual(z)
         size = float(np.abs(residual).max())
         at_the_floor = best_size <= system.acceptable and not size < 0.5 * best_size
@@ -81,7 +81,7 @@ def newton(system: System, z: np.ndarray, trusting: bool = False) -> Correction:
             else:
                 steps = []
         if not steps:
-            if factorisations == _MOST_FACTORISATIONS:
+            if factorisations == _MAX_FACTORISATIONS:
                 break
             solve, factorisations = system.factorise(z), factorisations + 1
             steps = [-solve(residual)]
@@ -94,7 +94,7 @@ def newton(system: System, z: np.ndarray, trusting: bool = False) -> Correction:
 def approach(system: System, z: np.ndarray) -> np.ndarray | None:
     """From a rough guess to one from which `newton` will converge, by damped steps (Deuflhard 2004, section 3.3)."""
     damping, residual = 0.5, system.residual(z)
-    for _ in range(_MOST_DAMPED_STEPS):
+    for _ in range(_MAX_DAMPED_STEPS):
         solve = system.factorise(z)
         step = solve(residual)
         while True:

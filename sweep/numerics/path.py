@@ -7,7 +7,7 @@ from typing import Generic
 import numpy as np
 
 from torusweep.numerics.predictor import Predictor
-from torusweep.numerics.problem import Again, Member, Plane, Problem, Refusal
+from torusweep.numerics.problem import ArclengthConstraint, Member, Problem, Retry, Termination
 from torusweep.numerics.roots import bracketed_root
 
 #: Drift is the length of the correction over that of the step. Past this, it may have found another family.
@@ -74,28 +74,28 @@ class Path(Generic[Member]):
         basis: Sequence[int],
         arclength: float,
         room: float = 0.0,
-        pin: Callable[[np.ndarray], Plane] | None = None,
+        pin: Callable[[np.ndarray], ArclengthConstraint] | None = None,
         drift_limit: float = DRIFT_LIMIT,
-    ) -> Trial[Member] | Refusal:
+    ) -> Trial[Member] | Termination:
         """Predict from the members in `basis`, correct, and have the problem review the result."""
         problem, draft, drift, contraction = self.problem, None, None, 0.0
         while True:
             predictor = self._predictor(basis, arclength)
             guess, tangent = predictor(arclength)
-            if room and (nudge := problem.nudge(guess, tangent, room)):
+            if room and (nudge := problem.adjust_step(guess, tangent, room)):
                 arclength += nudge
                 guess, tangent = predictor(arclength)
             room = 0.0
             if not np.isfinite(guess).all():
-                return Refusal("no_convergence", "the equations are singular at the last member")
-            plane = pin(guess) if pin else Plane(guess, problem.weights * tangent)
+                return Termination("no_convergence", "the equations are singular at the last member")
+            plane = pin(guess) if pin else ArclengthConstraint(guess, problem.weights * tangent)
             previous = self._vector(basis[0])
             start = guess if draft is None else problem.vector(draft)
             result = problem.correct(problem.system(plane, previous), start)
             if not result.converged:
-                if problem.ease(result.residual):
+                if problem.fall_back(result.residual):
                     continue
-                return Refusal(
+                return Termination(
                     "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
                 )
             # Between two members, the step is taken to be the distance to the farther.
@@ -104,11 +104,13 @@ class Path(Generic[Member]):
                 contraction = result.contraction
             drift = self._length(result.z - guess) / reach
             if drift > drift_limit:
-                return Refusal("jump", "the correction strayed far enough to reach another family")
+                return Termination("jump", "the correction strayed far enough to reach another family")
             chord = self._length(result.z - previous)
-            verdict = problem.review(result.z, self.members[basis[0]])
-            if not isinstance(verdict, Again):
-                return verdict if isinstance(verdict, Refusal) else Trial(verdict, chord, drift, contraction)
+            verdict = problem.accept_step(result.z, self.members[basis[0]])
+            if not isinstance(verdict, Retry):
+                return (
+                    verdict if isinstance(verdict, Termination) else Trial(verdict, chord, drift, contraction)
+                )
             draft = verdict.draft
 
     def _around(self, arclength: float) -> list[int]:
@@ -124,7 +126,7 @@ class Path(Generic[Member]):
     def spans_a_gap(self, low: float, high: float) -> bool:
         return any(low < self.arclengths[hop] and self.arclengths[hop - 1] < high for hop in self.hops)
 
-    def member_at(self, arclength: float) -> Member | Refusal:
+    def member_at(self, arclength: float) -> Member | Termination:
         """The corrected member at any arclength within the stretch followed so far."""
         if arclength in self.arclengths[self.seeds :]:
             return self.members[self.arclengths.index(arclength)]
@@ -132,13 +134,13 @@ class Path(Generic[Member]):
         low, high = (self.arclengths[index] for index in basis[:2])
 
         # Across the chord, not the predicted tangent, so that the member is continuous in the arclength.
-        def pin(guess: np.ndarray) -> Plane:
+        def pin(guess: np.ndarray) -> ArclengthConstraint:
             start, chord = self._vector(basis[0]), self._vector(basis[1]) - self._vector(basis[0])
             normal, wanted = self.problem.weights * chord, start + chord * (arclength - low) / (high - low)
-            return Plane(guess + chord * (normal @ (wanted - guess)) / (normal @ chord), normal)
+            return ArclengthConstraint(guess + chord * (normal @ (wanted - guess)) / (normal @ chord), normal)
 
         trial = self._attempt(basis, arclength, pin=pin)
-        return trial if isinstance(trial, Refusal) else trial.member
+        return trial if isinstance(trial, Termination) else trial.member
 
     def guesses(self, arclengths: Sequence[float]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """For each arclength, its index, the predicted member and the chord beside it, on the mesh of the moment."""
@@ -152,19 +154,19 @@ class Path(Generic[Member]):
 
     def locate(
         self, function: Callable[[Member], float], low: float, high: float, tolerance: float = 1e-13
-    ) -> tuple[float, Member | Refusal]:
+    ) -> tuple[float, Member | Termination]:
         """Where `function` is zero, and the member there, between two arclengths at which its signs differ."""
-        found: dict[float, Member | Refusal] = {}
+        found: dict[float, Member | Termination] = {}
 
         def value(arclength: float) -> float:
             member = found[arclength] = self.member_at(arclength)
             # A zero ends the search, which then returns the refusal.
-            return 0.0 if isinstance(member, Refusal) else function(member)
+            return 0.0 if isinstance(member, Termination) else function(member)
 
         root = bracketed_root(value, low, high, tolerance * max(1.0, abs(high)))
         return root, found[root]
 
-    def land(self, normal: Callable[[], np.ndarray], value: float, index: int) -> Member | Refusal:
+    def land(self, normal: Callable[[], np.ndarray], value: float, index: int) -> Member | Termination:
         """The member with normal()·z = `value` exactly, between members `index - 1` and `index`."""
         low, high = self.arclengths[index - 1 : index + 1]
         middle = (low + high) / 2
@@ -173,9 +175,9 @@ class Path(Generic[Member]):
             lambda s: predictor(s)[0] @ normal() - value, low, high, 1e-9 * (high - low)
         )
 
-        def pin(guess: np.ndarray) -> Plane:
+        def pin(guess: np.ndarray) -> ArclengthConstraint:
             row = normal()
-            return Plane(guess + row * (value - row @ guess) / (row @ row), row)
+            return ArclengthConstraint(guess + row * (value - row @ guess) / (row @ row), row)
 
         trial = self._attempt(self._around(arclength), arclength, pin=pin)
-        return trial if isinstance(trial, Refusal) else trial.member
+        return trial if isinstance(trial, Termination) else trial.member

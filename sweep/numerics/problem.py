@@ -13,29 +13,29 @@ Member = TypeVar("Member")
 
 
 @dataclass(frozen=True)
-class Refusal:
+class Termination:
     """Why a step failed, or a family ended: a `reason` to filter by, and a sentence.
 
-    A shorter step may still succeed. At a `wall` it will not get much further, so the step is cut harder.
+    A shorter step may still succeed. At a `hard_limit` it will not get much further, so the step is cut harder.
     """
 
     reason: str
     detail: str
-    wall: bool = False
+    hard_limit: bool = False
 
     def __str__(self) -> str:
         return f"{self.reason}: {self.detail}"
 
 
 @dataclass(frozen=True)
-class Again(Generic[Member]):
+class Retry(Generic[Member]):
     """The problem has refined its mesh, and asks for `draft` to be corrected on the new one."""
 
     draft: Member
 
 
 @dataclass(frozen=True)
-class Plane:
+class ArclengthConstraint:
     """The equation normal·(z - point) = 0, which picks one member of the family."""
 
     point: np.ndarray
@@ -47,7 +47,7 @@ class Problem(ABC, Generic[Member]):
 
     #: Whether the `weights` follow the members, so that arclength is relative.
     rescales = False
-    #: Whether `review` measures a member's error, so that Newton's last step needs no check.
+    #: Whether `accept_step` measures a member's error, so that Newton's last step needs no check.
     measures_error = False
 
     @property
@@ -65,18 +65,19 @@ class Problem(ABC, Generic[Member]):
         """A member on the present mesh."""
 
     @abstractmethod
-    def system(self, plane: Plane, previous: np.ndarray) -> System:
+    def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> System:
         """The family's equations and the plane's. `previous` is a neighbour whose phase to keep."""
 
     @abstractmethod
-    def review(self, z: np.ndarray, previous: Member) -> Member | Again[Member] | Refusal:
+    def accept_step(self, z: np.ndarray, previous: Member) -> Member | Retry[Member] | Termination:
         """Turn a converged vector into a member, if it is a true and accurate one."""
 
     def tangent(self, z: np.ndarray, forwards: np.ndarray) -> np.ndarray:
         """The unit tangent to the family at the member `z`, with a positive component along `forwards`."""
         normal = self.weights * forwards
         here, ahead = (
-            self.system(Plane(z + by, normal), z) for by in (0.0, 1e-3 * forwards / np.abs(forwards).max())
+            self.system(ArclengthConstraint(z + by, normal), z)
+            for by in (0.0, 1e-3 * forwards / np.abs(forwards).max())
         )
         difference = here.residual(z) - ahead.residual(z)
         tangent = here.factorise(z)(difference)
@@ -89,29 +90,29 @@ class Problem(ABC, Generic[Member]):
         """Solve one of this problem's systems from the guess `z`."""
         return newton(system, z, self.measures_error)
 
-    def ease(self, residual: float) -> bool:
+    def fall_back(self, residual: float) -> bool:
         """After Newton's method fails at `residual`, move to an easier mesh. Whether there is one."""
         return False
 
-    def nudge(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
+    def adjust_step(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
         """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
         return 0.0
 
-    def brace(self, member: Member) -> None:
+    def refine_for_poor_guess(self, member: Member) -> None:
         """As `adapt`, but for a rough guess, as in a hop."""
         self.adapt(member)
 
-    def may_hop(self, refusal: Refusal, member: Member, previous: Member) -> bool:
+    def may_cross_gap(self, refusal: Termination, member: Member, previous: Member) -> bool:
         """Whether a family that stalls at `member`, after this refusal, may go on beyond a gap."""
         return True
 
-    def leaps(self, members: Sequence[Member]) -> Iterator[tuple[Member, Member, Member]]:
+    def reflected_guesses(self, members: Sequence[Member]) -> Iterator[tuple[Member, Member, Member]]:
         """Guesses beyond the gap at which these members stall, where the problem knows better than a polynomial.
 
         Each comes with a guess just behind it, and the member on this side that it most resembles.
         """
         return iter(())
 
-    def explain(self, refusal: Refusal, member: Member, previous: Member) -> Refusal:
+    def explain(self, refusal: Termination, member: Member, previous: Member) -> Termination:
         """Why a family ends at `member`, given the last refusal."""
         return refusal

@@ -6,20 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from torusweep.numerics.path import DRIFT_LIMIT, Path
-from torusweep.numerics.problem import Refusal
-from torusweep.orbits.loop import Loop, Quarter, spans_of
+from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit, find_states
 from torusweep.orbits.shooting import OrbitProblem, cyclic_matrix
+from torusweep.orbits.shooting_mesh import Quarter, ShootingMesh, spans_of
 from torusweep.orbits.symmetry import symmetric_basis
 
 _ITERATIONS = 7
-_MOST_AT_ONCE = 256
+_MAX_AT_ONCE = 256
 _CLOSED = 2e-13
 # After gaps this large, the Jacobian is taken again.
 _ROUGH = 1e-4
 
 
-def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | Refusal]:
+def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | Termination]:
     """As `path.member_at`, to which any orbit is left that does not converge at once."""
     problem = path.problem
     assert isinstance(problem, OrbitProblem)
@@ -29,7 +29,7 @@ def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | R
             # There a small gap may hide a large error, which only the full corrector removes.
             if problem.near_kepler:
                 continue
-            groups[problem.mesh, index // _MOST_AT_ONCE].append(
+            groups[problem.mesh, index // _MAX_AT_ONCE].append(
                 (index, guess, np.array([chord, problem.weights]))
             )
     found: dict[int, Orbit] = {}
@@ -41,7 +41,7 @@ def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | R
             chords**2 * weights
         ).sum(axis=1)
         for index, each in zip(indices[steady & (gaps < _CLOSED)], z[steady & (gaps < _CLOSED)], strict=True):
-            loop = Loop(
+            loop = ShootingMesh(
                 problem.model,
                 float(each[-1]),
                 each[:-1].reshape(4 * len(quarter), -1),

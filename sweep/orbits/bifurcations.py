@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
 
-from torusweep.numerics.problem import Refusal
+from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ class Bifurcation:
 
     def families(self) -> list[Family]:
         """The families that start here, each followed to its end."""
+        from torusweep.orbits.branch_switching import departures
         from torusweep.orbits.following import one_way
-        from torusweep.orbits.switching import departures
 
         name = f"{self.orbit.family} {self.kind}".strip()
         return (
@@ -105,6 +105,6 @@ def _kind(family: Family, arclength: float, orbit: Orbit, turn: Fraction) -> str
     reach = _KEPLER_FOLD_REACH if orbit.loop.near_kepler else _FOLD_REACH
     reach = min(reach, arclength - family.arclengths[0], family.arclengths[-1] - arclength)
     before, after = (family.path.member_at(arclength + side * reach) for side in (-1, 1))
-    if isinstance(before, Refusal) or isinstance(after, Refusal):
+    if isinstance(before, Termination) or isinstance(after, Termination):
         return "tangent"
     return "fold" if (before.jacobi - orbit.jacobi) * (after.jacobi - orbit.jacobi) > 0 else "tangent"

@@ -9,10 +9,10 @@ from torusweep.errors import ConvergenceError
 from torusweep.kernels import events
 from torusweep.models.model import Model
 from torusweep.numerics.newton import approach, newton
-from torusweep.numerics.problem import Plane
-from torusweep.orbits.loop import Loop, fractions_of
+from torusweep.numerics.problem import ArclengthConstraint
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
+from torusweep.orbits.shooting_mesh import ShootingMesh, fractions_of
 from torusweep.orbits.symmetry import sign_changes, symmetries_of
 
 _LONGEST_SEARCH = 40.0
@@ -49,24 +49,24 @@ def correct(model: Model, state: ArrayLike, period: float | None = None, family:
     return correct_loop(meshed(guess), family)
 
 
-def meshed(loop: Loop, start: float = 0.0, tolerance: float = _SYMMETRIC) -> Loop:
+def meshed(loop: ShootingMesh, start: float = 0.0, tolerance: float = _SYMMETRIC) -> ShootingMesh:
     """The same loop from the fraction `start` on, with calm nodes and the symmetries that they show."""
     quarter = loop.calm_quarter(start)
     nodes = loop.at(start + fractions_of(quarter))
     if not np.isfinite(nodes).all():
         raise ConvergenceError("the guess cannot be integrated for a period")
-    return Loop(
+    return ShootingMesh(
         loop.model, loop.period, nodes, quarter, symmetries_of(loop.model, nodes, tolerance=tolerance)
     )
 
 
-def correct_loop(guess: Loop, family: str = "", furthest: float = _FURTHEST) -> Orbit:
+def correct_loop(guess: ShootingMesh, family: str = "", furthest: float = _FURTHEST) -> Orbit:
     problem = OrbitProblem(guess, family)
     z = problem.vector(Orbit.of_loop(guess))
     if np.ptp(guess.nodes, axis=0).max() < 1e-12:
         raise ConvergenceError("the guess is an equilibrium, not an orbit")
     start = problem.settled(z)
-    plane = Plane(start, problem.weights * problem.null_direction(start))
+    plane = ArclengthConstraint(start, problem.weights * problem.null_direction(start))
     result = problem.correct(problem.system(plane, start), start)
     if not result.converged:
         raise ConvergenceError(f"no periodic orbit is near the guess: the gaps stay at {result.residual:.1e}")
@@ -88,7 +88,9 @@ def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
         if attempt and abs(value - jacobi) < (1e-14 if attempt < 4 else 1e-11):
             return problem.orbit(z)
         normal = np.pad(gradient, (0, len(z) - len(gradient)))
-        system = problem.system(Plane(z + normal * (jacobi - value) / (normal @ normal), normal), previous)
+        system = problem.system(
+            ArclengthConstraint(z + normal * (jacobi - value) / (normal @ normal), normal), previous
+        )
         if not (result := newton(system, z)).converged and (nearer := approach(system, z)) is not None:
             result = newton(system, nearer)
         if not result.converged or (result.z - previous) ** 2 @ problem.weights > _FURTHEST**2:
@@ -97,7 +99,7 @@ def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
     raise ConvergenceError(f"the family of {orbit!r} has no orbit of Jacobi constant {jacobi} nearby")
 
 
-def on_its_mirror(orbit: Orbit) -> Orbit:
+def at_perpendicular_crossing(orbit: Orbit) -> Orbit:
     """The corrected orbit, starting on a mirror if it has one, so that its family keeps the symmetry."""
     loop = orbit.loop if orbit.loop.quarter else correct_loop(meshed(orbit.loop)).loop
     flow = loop.model.flow

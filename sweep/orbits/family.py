@@ -9,7 +9,7 @@ import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
 from torusweep.numerics.path import Path
-from torusweep.numerics.problem import Refusal
+from torusweep.numerics.problem import Termination
 from torusweep.orbits.batches import members_at
 from torusweep.orbits.bifurcations import Bifurcation, find_bifurcations
 from torusweep.orbits.floquet import tracked
@@ -24,8 +24,8 @@ def _offset(name: str, value: float, orbit: Orbit) -> float:
     return getattr(orbit, name) - value
 
 
-def _found(orbit: Orbit | Refusal) -> Orbit:
-    if isinstance(orbit, Refusal):
+def _found(orbit: Orbit | Termination) -> Orbit:
+    if isinstance(orbit, Termination):
         raise ConvergenceError(f"could not correct an orbit between two members of the family ({orbit})")
     return orbit
 
@@ -36,7 +36,9 @@ class Family(Sequence[Orbit]):
     For a family followed both ways from one orbit, `beginning` says the same of its other end.
     """
 
-    def __init__(self, name: str, path: Path[Orbit], end: Refusal, beginning: Refusal | None = None) -> None:
+    def __init__(
+        self, name: str, path: Path[Orbit], end: Termination, beginning: Termination | None = None
+    ) -> None:
         self.name, self.path, self.end, self.beginning = name, path, end, beginning
         self._members, self.arclengths = path.members, np.array(path.arclengths)
 

@@ -10,15 +10,15 @@ from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Body
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.path import Path
-from torusweep.numerics.problem import Refusal
-from torusweep.orbits.correction import on_its_mirror
+from torusweep.numerics.problem import Termination
+from torusweep.orbits.correction import at_perpendicular_crossing
 from torusweep.orbits.family import Family
-from torusweep.orbits.loop import Loop
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
+from torusweep.orbits.shooting_mesh import ShootingMesh
 from torusweep.orbits.symmetry import symmetries_of
 
-MOST_MEMBERS = 1500
+MAX_MEMBERS = 1500
 STEPS = Steps(first=5e-5, largest=0.06, smallest=2e-6)
 # In units of a body's Hill radius, the pass that counts as a collision with its centre.
 _COLLISION = 1e-4
@@ -37,29 +37,29 @@ _CLOSURE_EVERY = 4
 
 
 @dataclass(frozen=True)
-class Course:
+class ContinuationOptions:
     """How far to follow a family, and in what steps."""
 
-    most: int = MOST_MEMBERS
+    most: int = MAX_MEMBERS
     step: float = STEPS.largest
     until: Callable[[Orbit], bool] | None = None
 
     def stops_at(self, orbit: Orbit) -> bool:
         return self.until is not None and self.until(orbit)
 
-    def ending(self, orbit: Orbit, count: int) -> Refusal | None:
+    def ending(self, orbit: Orbit, count: int) -> Termination | None:
         """Why a family ends at this orbit, which is its member number `count`, if it does."""
         if self.stops_at(orbit):
             return _BOUND
         return _ENOUGH if count >= self.most else None
 
 
-_BOUND = Refusal("bound", "it has gone as far as was asked")
-_ENOUGH = Refusal("count", "it has max_members orbits")
-_WHOLE = Course()
+_BOUND = Termination("bound", "it has gone as far as was asked")
+_ENOUGH = Termination("count", "it has max_members orbits")
+_WHOLE = ContinuationOptions()
 
 
-def leave(parent: Loop, direction: np.ndarray, name: str) -> Continuation[Orbit]:
+def leave(parent: ShootingMesh, direction: np.ndarray, name: str) -> Continuation[Orbit]:
     """Away from an equilibrium or a bifurcation, along a change of its nodes."""
     parent = replace(parent, symmetries=symmetries_of(parent.model, parent.nodes, direction, tolerance=1e-4))
     problem = OrbitProblem(parent, name)
@@ -75,7 +75,7 @@ def leave(parent: Loop, direction: np.ndarray, name: str) -> Continuation[Orbit]
     return Continuation(problem, behind, start, replace(STEPS, first=first), exact_tangent=False)
 
 
-def one_way(name: str, continuation: Continuation[Orbit], course: Course = _WHOLE) -> Family:
+def one_way(name: str, continuation: Continuation[Orbit], course: ContinuationOptions = _WHOLE) -> Family:
     end = follow(continuation, course)
     if len(continuation.members) < 4:
         raise ConvergenceError(f"the {name} family would not start ({end})")
@@ -86,7 +86,7 @@ def one_way(name: str, continuation: Continuation[Orbit], course: Course = _WHOL
 
 def both_ways(orbit: Orbit, name: str) -> tuple[Continuation[Orbit], Continuation[Orbit]]:
     """The two ways along the family from an orbit: first the one in which the period rises."""
-    start = on_its_mirror(orbit)
+    start = at_perpendicular_crossing(orbit)
     start.family = name
     problem = OrbitProblem(start.loop, name)
     z = problem.vector(start)
@@ -97,7 +97,7 @@ def both_ways(orbit: Orbit, name: str) -> tuple[Continuation[Orbit], Continuatio
     return Continuation(problem, behind, start, steps), Continuation(problem, ahead, start, steps)
 
 
-def family_through(orbit: Orbit, name: str = "", course: Course = _WHOLE) -> Family:
+def family_through(orbit: Orbit, name: str = "", course: ContinuationOptions = _WHOLE) -> Family:
     """Follow the family of any periodic orbit, both ways, to its natural ends.
 
     Parameters
@@ -127,14 +127,14 @@ def family_through(orbit: Orbit, name: str = "", course: Course = _WHOLE) -> Fam
     return Family(name, Path(forth.problem, members, arclengths), end, beginning)
 
 
-def follow(continuation: Continuation[Orbit], course: Course = _WHOLE) -> Refusal:
+def follow(continuation: Continuation[Orbit], course: ContinuationOptions = _WHOLE) -> Termination:
     """Run to the end of the family, and say why it is the end."""
     sensitive, continuation.steps = False, replace(continuation.steps, largest=course.step)
     for orbit in islice(continuation, course.most):
         sensitive = orbit.passes_close or len(continuation.members) % _CLOSURE_EVERY == 3 or sensitive
         if sensitive and (orbit.closure > _LAST_CLOSURE or orbit.stability > _LAST_STABILITY):
             continuation.retract(
-                Refusal("closure", "further orbits magnify rounding too much to close to 1e-8")
+                Termination("closure", "further orbits magnify rounding too much to close to 1e-8")
             )
         elif end := _out_of_bounds(continuation) or _junction(continuation) or _closed(continuation):
             return end
@@ -154,30 +154,30 @@ def _collides(path: Path[Orbit], body: Body) -> bool:
     return nearest < limit and nearest < _CLOSING_IN * path.members[-2].distance_range(body)[0]
 
 
-def _out_of_bounds(path: Path[Orbit]) -> Refusal | None:
+def _out_of_bounds(path: Path[Orbit]) -> Termination | None:
     orbit = path.members[-1]
     model = orbit.model
     for body in model.bodies:
         if model.solid:
             if orbit.hits(body):
-                return Refusal("impact", f"the orbits reach the surface of {body.name}")
+                return Termination("impact", f"the orbits reach the surface of {body.name}")
         elif _collides(path, body):
-            return Refusal("collision", f"the orbits close in on the centre of the {body.name}")
+            return Termination("collision", f"the orbits close in on the centre of the {body.name}")
     if np.abs(orbit.loop.nodes[:, : model.size // 2]).max() > _FAR_AWAY * max(model.hill_radius, 1.0):
-        return Refusal("escape", "the orbits grow without bound")
+        return Termination("escape", "the orbits grow without bound")
     return None
 
 
 def _twin(path: Path[Orbit], orbit: Orbit, low: float, high: float) -> float | None:
     """Where between two arclengths the family has this orbit again, or its mirror image."""
     arclength, other = path.locate(lambda other: other.jacobi - orbit.jacobi, low, high, 1e-10)
-    if isinstance(other, Refusal) or abs(orbit.period / other.period - 1) > 1e-7:
+    if isinstance(other, Termination) or abs(orbit.period / other.period - 1) > 1e-7:
         return None
     apsides = np.array([[each.periapsis, each.apoapsis] for each in (orbit, other)])
     return arclength if np.abs(apsides[0] / apsides[1] - 1).max() < 1e-5 + 0.01 * (high - low) else None
 
 
-def _junction(path: Continuation[Orbit]) -> Refusal | None:
+def _junction(path: Continuation[Orbit]) -> Termination | None:
     """Through a pitchfork or a halving of the period, a family only comes back over its own mirror image."""
     if len(path.members) < 6:
         return None
@@ -191,14 +191,16 @@ def _junction(path: Continuation[Orbit]) -> Refusal | None:
     if twin is None:
         return None
     middle, near = (known + twin) / 2, abs(known - twin) / 20
-    if not isinstance(beyond := path.member_at(middle + near), Refusal):
+    if not isinstance(beyond := path.member_at(middle + near), Termination):
         twin = _twin(path, beyond, middle - 3 * near, middle - near / 3)
         middle = middle if twin is None else (middle + near + twin) / 2
     path.cut(middle - _BEFORE_THE_JUNCTION)
-    return Refusal("junction", "the family ends on another, of more symmetry or of a fraction of its period")
+    return Termination(
+        "junction", "the family ends on another, of more symmetry or of a fraction of its period"
+    )
 
 
-def _closed(path: Continuation[Orbit]) -> Refusal | None:
+def _closed(path: Continuation[Orbit]) -> Termination | None:
     start, (a, b) = path.members[2], path.members[-2:]
     if len(path.members) < 10 or (a.jacobi - start.jacobi) * (b.jacobi - start.jacobi) > 0:
         return None
@@ -209,4 +211,4 @@ def _closed(path: Continuation[Orbit]) -> Refusal | None:
     path.cut(
         arclength - path.arclengths[2] if arclength - path.arclengths[2] > path.arclengths[3] else arclength
     )
-    return Refusal("closed", "the family comes back to where it began")
+    return Termination("closed", "the family comes back to where it began")

@@ -12,13 +12,13 @@ from torusweep.errors import InputError
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.newton import Solve
-from torusweep.numerics.problem import Again, Plane, Problem, Refusal
+from torusweep.numerics.problem import ArclengthConstraint, Problem, Retry, Termination
 
 # The whole change of the settings counts for this much arclength.
 _SPAN = 0.2
 _STEPS = Steps(first=0.002, largest=0.03, smallest=2e-5)
-_MOST_STOPS, _DIFFERENCE = 400, 1e-6
-ARRIVED = Refusal("arrived", "the model asked for is reached")
+_MAX_STOPS, _DIFFERENCE = 400, 1e-6
+ARRIVED = Termination("arrived", "the model asked for is reached")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def reduced(model: Model, other: Model) -> Model:
         for key, v in theirs.items()
         if key in own and np.asarray(v).dtype == float and np.shape(v) == np.shape(own[key])
     }
-    return model.replace(**model.vanished | shared)
+    return model.replace(**model.unperturbed_limit | shared)
 
 
 def changed_settings(first: Model, last: Model) -> list[str]:
@@ -51,7 +51,9 @@ class Homotopy(Problem[Stop]):
     `inner` reads its attribute `model`, and its systems their attribute `flow`.
     """
 
-    def __init__(self, inner: Any, pin: Callable[[np.ndarray], Plane], first: Model, last: Model) -> None:
+    def __init__(
+        self, inner: Any, pin: Callable[[np.ndarray], ArclengthConstraint], first: Model, last: Model
+    ) -> None:
         self.inner, self._pin, self._last, self.rescales = inner, pin, last, inner.rescales
         self._ends = {
             key: np.array([m.spec()[key] for m in (first, last)]) for key in changed_settings(first, last)
@@ -79,31 +81,33 @@ class Homotopy(Problem[Stop]):
     def adapt(self, member: Stop) -> None:
         self.inner.adapt(member.item)
 
-    def ease(self, residual: float) -> bool:
-        return self.inner.ease(residual)
+    def fall_back(self, residual: float) -> bool:
+        return self.inner.fall_back(residual)
 
-    def nudge(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
+    def adjust_step(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
         """Never past the end, where the settings may make no sense."""
         return (1 - point[-1]) / tangent[-1] if point[-1] + room * tangent[-1] > 1 else 0.0
 
-    def system(self, plane: Plane, previous: np.ndarray) -> "_Bordered":
+    def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> "_Bordered":
         if plane.point[-1] > 0.995:
-            plane = Plane(np.append(plane.point[:-1], 1.0), np.append(np.zeros(len(previous) - 1), 1.0))
+            plane = ArclengthConstraint(
+                np.append(plane.point[:-1], 1.0), np.append(np.zeros(len(previous) - 1), 1.0)
+            )
         return _Bordered(self, self.inner.system(self._pin(plane.point[:-1]), previous[:-1]), plane)
 
-    def review(self, z: np.ndarray, previous: Stop) -> Stop | Again[Stop] | Refusal:
+    def accept_step(self, z: np.ndarray, previous: Stop) -> Stop | Retry[Stop] | Termination:
         self.inner.model = self.model_at(z[-1])
-        verdict = self.inner.review(z[:-1], previous.item)
-        if isinstance(verdict, Again):
-            return Again(Stop(z[-1], verdict.draft))
-        return verdict if isinstance(verdict, Refusal) else Stop(z[-1], verdict)
+        verdict = self.inner.accept_step(z[:-1], previous.item)
+        if isinstance(verdict, Retry):
+            return Retry(Stop(z[-1], verdict.draft))
+        return verdict if isinstance(verdict, Termination) else Stop(z[-1], verdict)
 
-    def follow(self, start: Any) -> tuple[list[Any], Refusal]:
+    def follow(self, start: Any) -> tuple[list[Any], Termination]:
         path, items = (
             Continuation(self, Stop(-1e-4, start), Stop(0.0, start), _STEPS, exact_tangent=False),
             [],
         )
-        stops: Iterable[Stop] = islice(path, _MOST_STOPS)
+        stops: Iterable[Stop] = islice(path, _MAX_STOPS)
         for stop in stops:
             items.append(stop.item)
             if stop.item.model is self._last:
@@ -111,15 +115,15 @@ class Homotopy(Problem[Stop]):
         fractions = [stop.fraction for stop in path.members]
         way = f"{max(fractions):.1%} of the way in {' and '.join(self._ends)}"
         if fractions[-1] < 0.8 * max(fractions):
-            return items, Refusal("fold", f"the solutions turn back at {way}")
-        end = path.end or Refusal("count", f"{_MOST_STOPS} steps taken")
-        return items, Refusal(end.reason, f"at {way}; {end.detail}")
+            return items, Termination("fold", f"the solutions turn back at {way}")
+        end = path.end or Termination("count", f"{_MAX_STOPS} steps taken")
+        return items, Termination(end.reason, f"at {way}; {end.detail}")
 
 
 class _Bordered:
     """The inner system with one more unknown and one more equation, solved by block elimination (Keller 1977)."""
 
-    def __init__(self, problem: Homotopy, inner: Any, plane: Plane) -> None:
+    def __init__(self, problem: Homotopy, inner: Any, plane: ArclengthConstraint) -> None:
         self._problem, self._inner, self.target, self.acceptable = (
             problem,
             inner,

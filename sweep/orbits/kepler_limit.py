@@ -12,7 +12,7 @@ import numpy as np
 
 from torusweep.kernels import events
 from torusweep.numerics.newton import Correction, newton
-from torusweep.orbits.loop import FINE_STM_TOLERANCE, Loop
+from torusweep.orbits.shooting_mesh import FINE_STM_TOLERANCE, ShootingMesh
 
 if TYPE_CHECKING:
     from torusweep.orbits.shooting import Closure
@@ -23,7 +23,7 @@ WEAK_SINGULAR_VALUE = 1e-2
 ROUNDING = 1e-15
 #: A residual that stops falling within this factor of rounding has converged.
 ROUNDING_MARGIN = 30.0
-MOST_ITERATIONS = 10
+MAX_ITERATIONS = 10
 #: A flyby takes less time than the frame needs to turn this many radians.
 FLYBY_ANGLE = 1 / 3
 #: The direction of a shorter eccentricity vector may be rounding.
@@ -57,7 +57,7 @@ def _relax(system: "Closure", split: _Split, z: np.ndarray) -> tuple[np.ndarray,
     """Solve the strong equations alone. Returns the unknowns and their residual."""
     residual = system.residual(z)
     last_size = np.inf
-    for _ in range(2 * MOST_ITERATIONS):
+    for _ in range(2 * MAX_ITERATIONS):
         step = split.solve(residual, ~split.weak)
         size = np.abs(step).max()
         if not ROUNDING < size < last_size / 2:
@@ -89,7 +89,7 @@ def correct_near_kepler(system: "Closure", z: np.ndarray) -> Correction:
         return newton(system, z)
     z, residual = _relax(system, split, z)
     last_size = np.inf
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         if not np.isfinite(residual).all():
             break
         split = _Split.at(system, z)
@@ -105,7 +105,7 @@ def correct_near_kepler(system: "Closure", z: np.ndarray) -> Correction:
     return Correction(z, float(np.abs(residual).max()), False, 0.0, split.solve)
 
 
-def steps_over_the_body(loop: Loop, previous: Loop) -> bool:
+def steps_over_the_body(loop: ShootingMesh, previous: ShootingMesh) -> bool:
     """Whether a flyby of the smaller body goes round it the other way than on the previous orbit."""
     centre = loop.model.secondary.xyz
     periapsis = events.apsis(centre, direction=1)
@@ -122,7 +122,7 @@ def steps_over_the_body(loop: Loop, previous: Loop) -> bool:
     return bool(((now * before).sum(axis=1) < 0).any())
 
 
-def steps_over_a_gap(loop: Loop, previous: Loop) -> bool:
+def steps_over_a_gap(loop: ShootingMesh, previous: ShootingMesh) -> bool:
     """Whether the line of apsides has reversed at a first-order resonance, p - q = ±1.
 
     There the two families of ellipses do not meet at the circle: each turns off into the nearly circular orbits on

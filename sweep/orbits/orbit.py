@@ -13,7 +13,7 @@ from torusweep.kernels import events
 from torusweep.models.contact import touches
 from torusweep.models.model import Body, Model
 from torusweep.orbits.floquet import CentreMode, centre_modes, normal_block, normal_modes, stability_index
-from torusweep.orbits.loop import Loop
+from torusweep.orbits.shooting_mesh import ShootingMesh
 
 # A state on a mirror is preferred while it closes this well, and any state on a mirror while it closes nearly so.
 _CLOSES_WELL, _CLOSES = 2e-10, 1e-9
@@ -32,15 +32,15 @@ class Orbit:
         start = np.array(state, float)
         if start.shape != (model.flow.size,) or not np.isfinite(start).all():
             raise InputError(f"an orbit's state is {model.flow.size} finite numbers, not {state!r}")
-        self._hold(Loop(model, number("period", period, positive=True), start[None]), family)
+        self._hold(ShootingMesh(model, number("period", period, positive=True), start[None]), family)
 
     @classmethod
-    def of_loop(cls, loop: Loop, family: str = "") -> Self:
+    def of_loop(cls, loop: ShootingMesh, family: str = "") -> Self:
         orbit = cls.__new__(cls)
         orbit._hold(loop, family)
         return orbit
 
-    def _hold(self, loop: Loop, family: str) -> None:
+    def _hold(self, loop: ShootingMesh, family: str) -> None:
         self.loop, self.model, self.period, self.family = loop, loop.model, loop.period, family
         #: False where the corrector has seen that it keeps well away from the bodies.
         self.passes_close = True

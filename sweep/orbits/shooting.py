@@ -10,23 +10,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from torusweep.kernels.flow import Arcs
+from torusweep.kernels.flow import Propagation
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Correction, Solve, System, newton
-from torusweep.numerics.problem import Plane, Problem, Refusal
+from torusweep.numerics.problem import ArclengthConstraint, Problem, Termination
 from torusweep.orbits import kepler_limit
-from torusweep.orbits.loop import FINE_STM_TOLERANCE, Loop, Quarter, fractions_of
 from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.shooting_mesh import FINE_STM_TOLERANCE, Quarter, ShootingMesh, fractions_of
 from torusweep.orbits.symmetry import symmetric_basis
 
 # Near a collision, families turn sharply and run close to others. A step may change a periapsis this much.
 _PERIAPSIS_FACTOR = 2.0
-_MOST_STEPS = 20_000
+_MAX_STEPS = 20_000
 # Newton's method needs the Jacobian only roughly.
 _STM_TOLERANCE = 1e-11
 # A segment that takes fewer steps has no close pass.
 _STEPS_OF_A_PASS = 45
-_NOISE, _MOST_NOISE = 3e-12, 1e-9
+_NOISE, _MAX_NOISE = 3e-12, 1e-9
 
 
 class OrbitProblem(Problem[Orbit]):
@@ -37,7 +37,7 @@ class OrbitProblem(Problem[Orbit]):
 
     rescales = True
 
-    def __init__(self, sample: Loop, family: str = "") -> None:
+    def __init__(self, sample: ShootingMesh, family: str = "") -> None:
         self.model, self.symmetries, self.family = sample.model, sample.symmetries, family
         #: The gaps that rounding may leave.
         self.noise = _NOISE
@@ -45,7 +45,7 @@ class OrbitProblem(Problem[Orbit]):
         self.has_jumped: Callable[[Orbit, Orbit], bool] | None = None
         self._fit(sample)
 
-    def _fit(self, loop: Loop) -> None:
+    def _fit(self, loop: ShootingMesh) -> None:
         self._quarter, self._sample = loop.calm_quarter(), loop
         self.near_kepler = loop.near_kepler
         self.basis = symmetric_basis(self.symmetries, 4 * len(self._quarter), loop.nodes.shape[1])
@@ -61,14 +61,14 @@ class OrbitProblem(Problem[Orbit]):
             self._fit(member.loop)
         self.noise = _NOISE
 
-    def ease(self, residual: float) -> bool:
+    def fall_back(self, residual: float) -> bool:
         """A close pass or a strong instability magnifies rounding. The family ends when it no longer closes."""
-        if self.noise < residual < _MOST_NOISE and self._is_sensitive():
-            self.noise = _MOST_NOISE
+        if self.noise < residual < _MAX_NOISE and self._is_sensitive():
+            self.noise = _MAX_NOISE
             return True
         return False
 
-    def _effort(self, arcs: Arcs) -> int:
+    def _effort(self, arcs: Propagation) -> int:
         """The most steps of any segment, as steps of order 8. One of order 12 is three times as long."""
         return int(arcs.steps.max()) * (3 if self.model.flow.compiled.order == 12 else 1)
 
@@ -84,15 +84,15 @@ class OrbitProblem(Problem[Orbit]):
     def weights(self) -> np.ndarray:
         return self._weights
 
-    def _nodes(self, loop: Loop) -> np.ndarray:
+    def _nodes(self, loop: ShootingMesh) -> np.ndarray:
         return loop.nodes if loop.quarter == self._quarter else loop.at(fractions_of(self._quarter))
 
     def vector(self, member: Orbit) -> np.ndarray:
         z = np.concatenate([self._nodes(member.loop).ravel(), [member.period]])
         return self.basis @ (z @ self.basis / np.abs(self.basis).sum(axis=0))
 
-    def loop(self, z: np.ndarray) -> Loop:
-        return Loop(
+    def loop(self, z: np.ndarray) -> ShootingMesh:
+        return ShootingMesh(
             self.model,
             float(z[-1]),
             z[:-1].reshape(4 * len(self._quarter), -1),
@@ -103,14 +103,14 @@ class OrbitProblem(Problem[Orbit]):
     def orbit(self, z: np.ndarray) -> Orbit:
         return Orbit.of_loop(self.loop(z), self.family)
 
-    def _phase(self, z: np.ndarray, previous: np.ndarray) -> list[Plane]:
+    def _phase(self, z: np.ndarray, previous: np.ndarray) -> list[ArclengthConstraint]:
         """A mirror fixes the phase. Without one, the nodes move at right angles to the flow (Poincaré)."""
         if any(symmetry.time < 0 for symmetry in self.symmetries):
             return []
         velocities = self.model.flow.field(self.loop((z + previous) / 2).nodes)
-        return [Plane(previous, self._weights * np.append(velocities, 0.0))]
+        return [ArclengthConstraint(previous, self._weights * np.append(velocities, 0.0))]
 
-    def system(self, plane: Plane, previous: np.ndarray) -> "Closure":
+    def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> "Closure":
         self._closure = Closure(self, [plane, *self._phase(plane.point, previous)])
         return self._closure
 
@@ -130,21 +130,21 @@ class OrbitProblem(Problem[Orbit]):
         matrix = Closure(self, self._phase(z, z)).jacobian(z, tolerance) @ scaled
         return scaled @ np.linalg.svd(np.nan_to_num(matrix))[2][-1]
 
-    def review(self, z: np.ndarray, previous: Orbit) -> Orbit | Refusal:
+    def accept_step(self, z: np.ndarray, previous: Orbit) -> Orbit | Termination:
         if not z[-1] > previous.period / 2:
-            return Refusal("jump", "the period collapsed")
+            return Termination("jump", "the period collapsed")
         orbit = self.orbit(z)
         orbit.passes_close = self._effort(self._closure.arcs) > _STEPS_OF_A_PASS
         for body in self.model.bodies if orbit.passes_close else ():
             ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
             if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:
-                return Refusal("jump", "a periapsis changed abruptly")
+                return Termination("jump", "a periapsis changed abruptly")
         if self.near_kepler and kepler_limit.steps_over_the_body(orbit.loop, previous.loop):
-            return Refusal("jump", "a flyby changed sides")
+            return Termination("jump", "a flyby changed sides")
         if self.near_kepler and kepler_limit.steps_over_a_gap(orbit.loop, previous.loop):
-            return Refusal("jump", "the line of apsides reversed")
+            return Termination("jump", "the line of apsides reversed")
         if self.has_jumped and self.has_jumped(orbit, previous):
-            return Refusal("jump", "the step landed on a neighbouring family")
+            return Termination("jump", "the step landed on a neighbouring family")
         return orbit
 
 
@@ -161,9 +161,9 @@ def cyclic_matrix(stms: np.ndarray, multiplier: complex = 1.0) -> np.ndarray:
 
 class Closure:
     target = 2e-14
-    arcs: Arcs
+    arcs: Propagation
 
-    def __init__(self, problem: OrbitProblem, planes: Sequence[Plane]) -> None:
+    def __init__(self, problem: OrbitProblem, planes: Sequence[ArclengthConstraint]) -> None:
         self._problem, self.flow, self.basis = problem, problem.model.flow, problem.basis
         self.acceptable = problem.noise
         self._points = np.reshape([plane.point for plane in planes], (-1, len(self.basis)))
@@ -171,7 +171,7 @@ class Closure:
 
     def residual(self, z: np.ndarray) -> np.ndarray:
         loop = self._problem.loop(z)
-        arcs = self.arcs = self.flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MOST_STEPS)
+        arcs = self.arcs = self.flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MAX_STEPS)
         gaps = arcs.states - np.concatenate([loop.nodes[1:], loop.nodes[:1]])
         residual = np.concatenate([gaps.ravel(), (self._normals * (z - self._points)).sum(axis=1)])
         return residual if arcs.finished else residual * np.nan
@@ -179,7 +179,7 @@ class Closure:
     def jacobian(self, z: np.ndarray, tolerance: float = _STM_TOLERANCE) -> np.ndarray:
         loop = self._problem.loop(z)
         arcs = self.flow.propagate(
-            loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=tolerance, max_steps=_MOST_STEPS
+            loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=tolerance, max_steps=_MAX_STEPS
         )
         by_period = (self.flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
         return np.concatenate([np.concatenate([cyclic_matrix(arcs.stms), by_period], axis=1), self._normals])

@@ -11,12 +11,12 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 
 from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.reader import Catalog
-from torusweep.catalogs.store import Location
+from torusweep.catalogs.storage.store import Location
 from torusweep.plots.colors import scatter_colored
 from torusweep.plots.figures import FAINT, INK, axis_label, literal, new_figure, style_axes
 from torusweep.plots.marks import MARKS, mark_bifurcations
 from torusweep.plots.members import Members, read_column, scalar_column, select_families, stretches
-from torusweep.plots.panels import MOST_TOGETHER, add_heading, add_legend, grid_shape
+from torusweep.plots.panels import MAX_TOGETHER, add_heading, add_legend, grid_shape
 
 # Dark, to stand apart from the colours of the bifurcations.
 _FAMILY_COLORS = ("#14508c", "#00996b", "#8a3fb0", "#7a5a1e")
@@ -71,7 +71,7 @@ def _diagram(
     opened = catalog if isinstance(catalog, Catalog) else Catalog(catalog)
     across, up = (axis_label(scalar_column(opened, "orbits", name, axis=True)) for name in (x, y))
     families = select_families(opened, where)
-    together = bool(color) or len(families) <= MOST_TOGETHER
+    together = bool(color) or len(families) <= MAX_TOGETHER
     if together:
         views = [(families, each) for each in (backdrop, detail) if each]
         rows, columns = 1, len(views)

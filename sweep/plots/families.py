@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
+from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.reader import Catalog
-from torusweep.catalogs.store import Location
+from torusweep.catalogs.storage.store import Location
 from torusweep.models.model import Body, Model
 from torusweep.models.three_body import ThreeBody
 from torusweep.plots.colors import line_colors
 from torusweep.plots.figures import INK, axis_label, literal, new_figure, style_axes
 from torusweep.plots.members import Members, read_column, scalar_column, select_families
-from torusweep.plots.panels import MOST_TOGETHER, add_heading, add_legend, grid_shape
+from torusweep.plots.panels import MAX_TOGETHER, add_heading, add_legend, grid_shape
 from torusweep.plots.space import add_body, add_silhouette, frame_space, reach_of, shape_of
-from torusweep.surveys.atlas import Atlas
 
 _ORBITS_IN_A_SCENE, _ORBITS_IN_A_PANEL = 48, 12
 _SHARPEST_TURN, _HALVINGS = 0.08, 14
@@ -48,7 +48,7 @@ def plot_families(catalog: Catalog | Location, color: str = "jacobi", where: str
     )
     label = axis_label(scalar_column(atlas, "orbits", color))
     families = select_families(atlas, where)
-    together = len(families) <= MOST_TOGETHER and len({family.model_id for family in families}) == 1
+    together = len(families) <= MAX_TOGETHER and len({family.model_id for family in families}) == 1
     rows, columns = (1, 1) if together else grid_shape(len(families), "--where")
     drawn = [
         _sample(family, _ORBITS_IN_A_SCENE // len(families) if together else _ORBITS_IN_A_PANEL)
@@ -83,7 +83,7 @@ def outline(model: Model, state: np.ndarray, period: float) -> np.ndarray:
     """Positions over one period. Steps are halved where the path turns, or a close pass would be cut short."""
     times = np.linspace(0, period, 33)
     flow, half = model.unforced.flow, model.size // 2
-    states = flow.propagate(np.tile(model.narrowed(state), (len(times), 1)), times).states
+    states = flow.propagate(np.tile(model.from_six_state(state), (len(times), 1)), times).states
     for _ in range(_HALVINGS):
         headings = states[:, half:] / np.maximum(
             np.linalg.norm(states[:, half:], axis=1, keepdims=True), 1e-300
@@ -94,7 +94,7 @@ def outline(model: Model, state: np.ndarray, period: float) -> np.ndarray:
         halves = np.diff(times)[sharp] / 2
         states = np.insert(states, sharp + 1, flow.propagate(states[sharp], halves).states, axis=0)
         times = np.insert(times, sharp + 1, times[sharp] + halves)
-    return model.widened(states)[:, :3]
+    return model.to_six_state(states)[:, :3]
 
 
 def _sample(family: Members, most: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from torusweep.catalogs.formats import printable
+from torusweep.catalogs.files.formats import printable
 from torusweep.catalogs.schema import Column
 from torusweep.errors import InputError, require_choice
 

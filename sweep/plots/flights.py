@@ -12,16 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
+from torusweep.atlas.atlas import Atlas
 from torusweep.errors import InputError
 from torusweep.models.model import Model
 from torusweep.plots.figures import INK, literal, new_figure, shortened, style_axes
 from torusweep.plots.maps import selected_rows
 from torusweep.plots.panels import add_legend
 from torusweep.plots.space import add_body, add_silhouette, frame_space, reach_of, shape_of
-from torusweep.surveys.atlas import Atlas
 
 _COLORS = {"unstable": "#d55e00", "stable": "#0072b2"}
-_MOST_ARCS, _MOST_SOURCES = 400, 12
+_MAX_ARCS, _MAX_SOURCES = 400, 12
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Lines:
 def plot_tubes(catalog: Atlas, where: str | None = None) -> Figure:
     """A sample of the arcs, integrated again."""
     matched = selected_rows(catalog, "arcs", where)
-    rows = np.sort(np.random.default_rng(0).permutation(matched)[:_MOST_ARCS])
+    rows = np.sort(np.random.default_rng(0).permutation(matched)[:_MAX_ARCS])
     arcs = catalog.read(
         "arcs", rows, ["start", "time", "manifold", "model_id", "orbit_id", "torus_id", "forcing_phases"]
     )
@@ -51,13 +51,13 @@ def plot_tubes(catalog: Atlas, where: str | None = None) -> Figure:
     when: dict[str, Any] = {"phases": arcs["forcing_phases"][:, : len(model.forcing)]} if forced.any() else {}
     flow, fractions = (model if when else model.unforced).flow, np.linspace(0, 1, 500)
     paths = flow.propagate(
-        model.narrowed(arcs["start"]), arcs["time"], fractions=fractions, **when
+        model.from_six_state(arcs["start"]), arcs["time"], fractions=fractions, **when
     ).sampled_states
     groups = [
         Lines(kind, paths[arcs["manifold"] == kind], color, 0.5, 0.45) for kind, color in _COLORS.items()
     ]
     sources = sorted(set(zip(arcs["orbit_id"].tolist(), arcs["torus_id"].tolist(), strict=True)))
-    groups += [_source(catalog, *ids, "source", INK) for ids in sources[:_MOST_SOURCES]]
+    groups += [_source(catalog, *ids, "source", INK) for ids in sources[:_MAX_SOURCES]]
     title = f"{len(rows):,} of {len(matched):,} arcs in {catalog.name}" + (f" with {where}" if where else "")
     return plot_lines(model, groups, title)
 
@@ -99,7 +99,7 @@ def plot_lines(model: Model, groups: Sequence[Lines], title: str) -> Figure:
     body, in_km = model.secondary, math.isfinite(model.length_km)
     scale, unit = (model.length_km, "km") if in_km else (1.0, "nondimensional")
     groups = [group for group in groups if len(group.states)]
-    places = [(model.widened(group.states)[..., :3] - body.xyz) * scale for group in groups]
+    places = [(model.to_six_state(group.states)[..., :3] - body.xyz) * scale for group in groups]
     shape = shape_of(model, body, scale)
     points = np.vstack(
         [reach_of(0.0, shape), -reach_of(0.0, shape), *(each.reshape(-1, 3) for each in places)]

@@ -14,7 +14,7 @@ from torusweep.plots.colors import scatter_colored
 from torusweep.plots.figures import FAINT, INK, axis_label, literal, new_figure, shortened, style_axes
 from torusweep.plots.marks import mark_bifurcations
 from torusweep.plots.members import family_label, model_label, read_column, scalar_column
-from torusweep.plots.panels import MOST_TOGETHER, add_legend, grid_shape
+from torusweep.plots.panels import MAX_TOGETHER, add_legend, grid_shape
 
 _COMPONENTS = {f"state[{k}]": name for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))} | {
     f"arrival_phases[{k}]": f"θ{k} at arrival (rad)" for k in range(2)
@@ -44,7 +44,7 @@ def _panels(
     rows = selected_rows(catalog, table, where)
     ids = read_column(catalog, table, rows, "model_id")
     models = np.unique(ids).tolist()
-    shares = [rows[ids == each] for each in models] if len(models) <= MOST_TOGETHER else [rows]
+    shares = [rows[ids == each] for each in models] if len(models) <= MAX_TOGETHER else [rows]
     shape = grid_shape(len(shares), "--where")
     figure, entries, panels = (
         new_figure(*((9.6, 6.2) if len(shares) == 1 else (13, 1.2 + 4 * shape[0]))),

@@ -10,14 +10,14 @@ from torusweep.errors import InputError
 from torusweep.plots.figures import INK, literal, shortened
 
 #: More families than this get a panel each.
-MOST_TOGETHER = 4
-_MOST_PANELS = 64
+MAX_TOGETHER = 4
+_MAX_PANELS = 64
 
 
 def grid_shape(count: int, remedy: str) -> tuple[int, int]:
-    if count > _MOST_PANELS:
+    if count > _MAX_PANELS:
         raise InputError(
-            f"{count:,} families are too many for a panel each (at most {_MOST_PANELS}); use {remedy}"
+            f"{count:,} families are too many for a panel each (at most {_MAX_PANELS}); use {remedy}"
         )
     columns = math.ceil(math.sqrt(count))
     return math.ceil(count / columns), columns

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from torusweep.plots.figures import MUTED
 
 MAX_ORDER = 24
-_MOST_LINES = 16
+_MAX_LINES = 16
 _LABEL_GAP = 0.032  # as a fraction of the frame's side
 
 Span = tuple[float, float]
@@ -35,7 +35,7 @@ def draw_resonances(axes: Axes, steepest: float, swapped: bool = False) -> int:
         end = (top / slope, top) if at_top else (right, slope * right)
         # How far along the frame the label is: over the top, then down the right side.
         place = (end[0] - left) / (right - left) + (top - end[1]) / (top - bottom)
-        if len(labelled) == _MOST_LINES or any(abs(place - other) < _LABEL_GAP for other in labelled):
+        if len(labelled) == _MAX_LINES or any(abs(place - other) < _LABEL_GAP for other in labelled):
             continue
         labelled.append(place)
         weight = 1 / math.sqrt(max(p, q))

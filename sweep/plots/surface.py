@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from torusweep.catalogs.reader import Catalog
-from torusweep.catalogs.store import Location
+from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
 from torusweep.plots.colors import legend_dot, scatter_colored
 from torusweep.plots.figures import INK, MUTED, axis_label, literal, new_figure, shortened, style_axes

@@ -62,7 +62,7 @@ def _scene(torus: Torus) -> _Scene:
     model, body = torus.model, torus.model.secondary
     in_km = math.isfinite(model.length_km)
     scale, centre = model.length_km if in_km else 1.0, body.xyz
-    grid = thinned((model.widened(torus.surface(_SAMPLED_TIMES, _AROUND))[..., :3] - centre) * scale)
+    grid = thinned((model.to_six_state(torus.surface(_SAMPLED_TIMES, _AROUND))[..., :3] - centre) * scale)
     grid = np.concatenate([grid, grid[:, :1]], axis=1)
     radius = body.radius_km if in_km else math.nan
     shape = shape_of(model, body, scale)

@@ -7,14 +7,14 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from torusweep.catalogs.reader import Catalog
-from torusweep.catalogs.store import Location
+from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
 from torusweep.plots.figures import INK, MUTED, literal, new_figure
 from torusweep.plots.marks import mark_bifurcations
 from torusweep.plots.members import family_label, model_label, read_column
 from torusweep.plots.panels import add_heading, add_legend
 
-_MOST_FAMILIES = 200
+_MAX_FAMILIES = 200
 _LINE = "#0072b2"
 
 
@@ -35,9 +35,9 @@ def plot_tree(catalog: Catalog | Location, where: str | None = None) -> Figure:
     )
     parents = [int(forks["family_id"][origin]) if origin >= 0 else -1 for origin in origins]
     order = _depth_first(chosen, parents, origins)
-    if len(order) > _MOST_FAMILIES:
+    if len(order) > _MAX_FAMILIES:
         raise InputError(
-            f"{len(order):,} families are too many for a tree (at most {_MOST_FAMILIES}); use --where"
+            f"{len(order):,} families are too many for a tree (at most {_MAX_FAMILIES}); use --where"
         )
 
     figure = new_figure(1, 1)

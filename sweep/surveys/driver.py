@@ -8,16 +8,17 @@ import time
 from pathlib import Path
 from typing import Any
 
+from torusweep.atlas.workspace import workspace_of
 from torusweep.cluster.batch import DRIVER_END
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.job import seconds_left
 from torusweep.cluster.queues import Queue
-from torusweep.surveys.engine import run
-from torusweep.surveys.profiles import load_profile
-from torusweep.surveys.status import status, workspace_of
-from torusweep.surveys.submission import write_request
+from torusweep.surveys.execution.engine import run
+from torusweep.surveys.execution.status import status
+from torusweep.surveys.execution.submission import write_request
+from torusweep.surveys.spec.profiles import load_profile
 
-_MOST_IDLE_JOBS = 5
+_MAX_IDLE_JOBS = 5
 
 
 class _Walltime(KeyboardInterrupt):
@@ -49,7 +50,7 @@ def drive(request: dict[str, Any]) -> int:
         progress = status(request["catalog"])
         computed = progress and any(stage["computed"] for stage in progress.stages.values())
         idle = 0 if computed or workspace.read_strikes() != strikes else request.get("idle_jobs", 0) + 1
-        if idle >= _MOST_IDLE_JOBS:
+        if idle >= _MAX_IDLE_JOBS:
             message = f"{idle} driver jobs in a row computed nothing; their workers may need a longer driver_walltime"
             workspace.write_status((workspace.read_status() or {}) | {"state": "stopped", "message": message})
             raise ClusterError(message) from None

@@ -7,19 +7,18 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from torusweep.catalogs import jpl
-from torusweep.catalogs.orbit_files import OrbitFile, read_orbit_file
-from torusweep.catalogs.selection import Names, split_names
-from torusweep.catalogs.store import Location
-from torusweep.errors import InputError, number, require_choice
+from torusweep.catalogs.files import jpl
+from torusweep.catalogs.files.orbit_files import OrbitFile, read_orbit_file
+from torusweep.catalogs.query.selection import Names, split_names
+from torusweep.catalogs.storage.store import Location
+from torusweep.errors import InputError, number, require_choice, spelled
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.systems import SYSTEMS
-from torusweep.surveys.display import Listener
-from torusweep.surveys.document import spelled
-from torusweep.surveys.engine import run
-from torusweep.surveys.plan import plan
-from torusweep.surveys.report import Report
-from torusweep.surveys.stages.file_orbits import same_mass_ratio
+from torusweep.surveys.execution.display import Listener
+from torusweep.surveys.execution.engine import run
+from torusweep.surveys.execution.report import Report
+from torusweep.surveys.spec.plan import plan
+from torusweep.surveys.stages.orbits.file_orbits import same_mass_ratio
 
 if TYPE_CHECKING:
     from distributed import Client

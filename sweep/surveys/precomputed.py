@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from torusweep.atlas.recomputing import recompute
+from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.writer import CatalogWriter
-from torusweep.surveys.engine import run
-from torusweep.surveys.recomputing import recompute
-from torusweep.surveys.status import workspace_of
+from torusweep.surveys.execution.engine import run
 
 # The omega0 of halos on narrow parts of the quasi-halo surface, which evenly spaced ones step over.
 _NARROWS = [

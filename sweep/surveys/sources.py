@@ -10,13 +10,13 @@ import numpy as np
 
 if TYPE_CHECKING:
     from torusweep.catalogs.schema import Rows, Table
-    from torusweep.surveys.graph import Node
+    from torusweep.surveys.execution.graph import Node
 
 Loader = Callable[["Node", str], "Rows"]
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class SourceRow:
     """One row. `row["period"]` is a value, and `row["nodes"]` this row's part of a ragged column."""
 
     table: Table
@@ -32,17 +32,17 @@ class Row:
                 return rows[column][ends[self.index - 1] if self.index else 0 : ends[self.index]]
         return rows[column][self.index]
 
-    def linked(self, table: Table, column: str) -> Row | None:
+    def linked(self, table: Table, column: str) -> SourceRow | None:
         """The row of an earlier task that this row's task was linked to."""
         return next(
-            (Row(table, k.node, k.row, self.load) for k in self.node.links if k.column == column), None
+            (SourceRow(table, k.node, k.row, self.load) for k in self.node.links if k.column == column), None
         )
 
 
 class Source:
     """Rows of one table, in catalog order.
 
-    Iterating gives each `Row`, `source[3]` gives one, and `source["jacobi"]` a whole column. The
+    Iterating gives each `SourceRow`, `source[3]` gives one, and `source["jacobi"]` a whole column. The
     columns are the catalog's, but those that hold row numbers count within each task's own result.
     """
 
@@ -55,10 +55,10 @@ class Source:
     def __len__(self) -> int:
         return int(self._starts[-1])
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[SourceRow]:
         for node, indices in self._parts:
             for index in indices:
-                yield Row(self.table, node, int(index), self._load)
+                yield SourceRow(self.table, node, int(index), self._load)
 
     def columns(self, *names: str) -> Rows:
         """Several whole columns, in one pass over the results."""
@@ -74,4 +74,4 @@ class Source:
         position = range(len(self))[key]
         part = int(np.searchsorted(self._starts, position, side="right")) - 1
         node, indices = self._parts[part]
-        return Row(self.table, node, int(indices[position - self._starts[part]]), self._load)
+        return SourceRow(self.table, node, int(indices[position - self._starts[part]]), self._load)

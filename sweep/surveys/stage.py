@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
     from torusweep.catalogs.schema import Rows, Table
     from torusweep.models.model import Model
-    from torusweep.surveys.sources import Row, Source
+    from torusweep.surveys.sources import Source, SourceRow
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Task:
     """
 
     inputs: Mapping[str, Any]
-    links: Mapping[str, Row] = field(default_factory=dict)
+    links: Mapping[str, SourceRow] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from torusweep.tori.torus import Torus
 
 TOLERANCE = 1e-9
 MAX_NODES = 161
-MOST_SEGMENTS = 15
+MAX_SEGMENTS = 15
 FEWEST_NODES = 7
 # The error of integrating one period, before the flow magnifies it.
 _NOISE = 3e-14
@@ -60,10 +60,10 @@ class Accuracy:
         """
         allowed = max(self.tolerance / (4 * _NOISE), 10.0)
         needed = math.ceil(math.log(max(growth, 2.0)) / math.log(allowed))
-        return self.segments or min(needed | 1, MOST_SEGMENTS)
+        return self.segments or min(needed | 1, MAX_SEGMENTS)
 
     def more_segments(self, segments: int) -> int:
-        return self.segments or min(segments + 2, MOST_SEGMENTS)
+        return self.segments or min(segments + 2, MAX_SEGMENTS)
 
     def more_nodes(self, torus: Torus, error: float) -> tuple[int, ...]:
         """Counts that should take the error well under the tolerance, going by the decay of the harmonics."""

@@ -8,11 +8,11 @@ from typing import overload
 
 from torusweep.errors import InputError, number, plain, whole_number
 from torusweep.numerics.continuation import Continuation, Steps
-from torusweep.numerics.problem import Refusal
+from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
-from torusweep.tori.classes import changes_of_class
-from torusweep.tori.contact import end_at_surface, surface_refusal
+from torusweep.tori.analysis.classes import changes_of_class
+from torusweep.tori.analysis.contact import end_at_surface, surface_refusal
 from torusweep.tori.holds import Hold, hold_names, named_hold
 from torusweep.tori.seeds import leave_orbit, leave_torus
 from torusweep.tori.torus import Torus
@@ -23,7 +23,7 @@ STEP = 0.005
 class Branch(Sequence[Torus]):
     """Tori in order along a branch. `end` says why it goes no further, and `hops` counts the gaps crossed."""
 
-    def __init__(self, tori: list[Torus], end: Refusal, hops: int) -> None:
+    def __init__(self, tori: list[Torus], end: Termination, hops: int) -> None:
         self._tori, self.end, self.hops = tori, end, hops
 
     def __len__(self) -> int:
@@ -120,7 +120,7 @@ def continue_tori(
     for torus in islice(continuation, count):
         if min_periapsis_km and torus.periapsis_km < min_periapsis_km:
             continuation.retract(
-                Refusal("periapsis", f"the next torus comes within {torus.periapsis_km:.1f} km")
+                Termination("periapsis", f"the next torus comes within {torus.periapsis_km:.1f} km")
             )
             break
         if impact := surface_refusal(torus):
@@ -131,7 +131,9 @@ def continue_tori(
         tori = _fill(continuation, count)
     if tori and continuation.end:
         continuation.end = end_at_surface(tori[-1], continuation.end)
-    return Branch(tori, continuation.end or Refusal("count", f"{count} tori reached"), len(continuation.hops))
+    return Branch(
+        tori, continuation.end or Termination("count", f"{count} tori reached"), len(continuation.hops)
+    )
 
 
 def _fill(continuation: Continuation[Torus], count: int) -> list[Torus]:
@@ -147,7 +149,7 @@ def _fill(continuation: Continuation[Torus], count: int) -> list[Torus]:
     while longest and len(found) < count:
         length, low, high = heapq.heappop(longest)
         middle = (low + high) / 2
-        if not isinstance(torus := continuation.member_at(middle), Refusal):
+        if not isinstance(torus := continuation.member_at(middle), Termination):
             found[middle] = torus
             heapq.heappush(longest, (length / 2, low, middle))
             heapq.heappush(longest, (length / 2, middle, high))

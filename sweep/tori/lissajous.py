@@ -14,14 +14,14 @@ from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid
 from torusweep.numerics.newton import newton
-from torusweep.numerics.problem import Again, Plane, Refusal
-from torusweep.orbits.named import family
+from torusweep.numerics.problem import ArclengthConstraint, Retry, Termination
+from torusweep.orbits.named.families import family
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import TOLERANCE, Accuracy
-from torusweep.tori.characteristics import fourier_amplitudes
-from torusweep.tori.problem import TorusProblem
+from torusweep.tori.search.characteristics import fourier_amplitudes
+from torusweep.tori.search.targeting import MAX_NODES, UnreachableError
 from torusweep.tori.seeds import centre_modes, linear_torus
-from torusweep.tori.targeting import MAX_NODES, UnreachableError
+from torusweep.tori.solvers.problem import TorusProblem
 from torusweep.tori.torus import Torus
 
 _X_AND_Z = [0, 2]
@@ -85,7 +85,7 @@ def lissajous(model: Model, point: int, amplitude_x_km: float, amplitude_z_km: f
             f"frequencies differ by {beat:.2g}, and they end where that is zero; {refusal.detail}"
         )
         target = f"amplitude_x_km = {goal_km[0]}, amplitude_z_km = {goal_km[1]}"
-        raise UnreachableError(target, Refusal(refusal.reason, detail), torus)
+        raise UnreachableError(target, Termination(refusal.reason, detail), torus)
     _check(torus, parent, goal)
     return torus
 
@@ -134,13 +134,13 @@ def _seed(model: Model, point: int, parent: str) -> tuple[Torus, tuple[_Size, _S
 
 def _grow(
     seed: Torus, measures: tuple[_Size, _Size], goal: np.ndarray, accuracy: Accuracy
-) -> tuple[Torus, Refusal | None]:
+) -> tuple[Torus, Termination | None]:
     """Return the last torus of Newton's method on the amplitudes, and why it is short of the goal, if it is."""
     sizes = np.array([(each.gradient(seed.grid) * seed.curve).sum() for each in measures])
     member = _correct(seed, measures, sizes, accuracy)
-    if isinstance(member, Refusal):
+    if isinstance(member, Termination):
         raise ConvergenceError(f"no small torus was found about this libration point ({member})")
-    refusal = Refusal("count", f"{_MAX_STEPS} steps did not reach it")
+    refusal = Termination("count", f"{_MAX_STEPS} steps did not reach it")
     hill_radius = seed.model.hill_radius
     step = _FIRST_STEP * hill_radius
     for _ in range(_MAX_STEPS):
@@ -157,7 +157,7 @@ def _grow(
             isinstance(trial, _Member)
             and np.linalg.norm(trial.amplitudes - member.amplitudes - change) > length / 2
         ):
-            trial = Refusal("fold", "their amplitudes grow no further that way")
+            trial = Termination("fold", "their amplitudes grow no further that way")
         if isinstance(trial, _Member):
             member = trial
             step = min(1.5 * step, _LONGEST_STEP * hill_radius)
@@ -171,28 +171,30 @@ def _grow(
 
 def _correct(
     start: Torus, measures: tuple[_Size, _Size], sizes: np.ndarray, accuracy: Accuracy
-) -> _Member | Refusal:
+) -> _Member | Termination:
     """The torus near `start` with these `sizes`. Newton's first step is the tangent prediction."""
     own, other = measures
     hold = _Size(other.harmonic, other.direction, sizes[1])
     growth = float(np.abs(start.model.flow.propagate(start.curve[0], start.period, stm=True).stms).max())
     problem = TorusProblem(start, [hold], accuracy, start.loop_size, growth, avoid=False)
-    problem.brace(start)
-    verdict: Torus | Again[Torus] | Refusal = Again(start)
-    while isinstance(verdict, Again):
+    problem.refine_for_poor_guess(start)
+    verdict: Torus | Retry[Torus] | Termination = Retry(start)
+    while isinstance(verdict, Retry):
         mesh = problem.mesh
         z = problem.vector(verdict.draft)
         normal = np.zeros(mesh.length)
         normal[mesh.first] = own.gradient(mesh.grid).ravel()
-        system = problem.system(Plane(z + normal * (sizes[0] - normal @ z) / (normal @ normal), normal), z)
+        system = problem.system(
+            ArclengthConstraint(z + normal * (sizes[0] - normal @ z) / (normal @ normal), normal), z
+        )
         result = newton(system, z, trusting=True)
         if result.converged:
-            verdict = problem.review(result.z, start)
-        elif not problem.ease(result.residual):
-            return Refusal(
+            verdict = problem.accept_step(result.z, start)
+        elif not problem.fall_back(result.residual):
+            return Termination(
                 "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
             )
-    if isinstance(verdict, Refusal):
+    if isinstance(verdict, Termination):
         return verdict
     # Its scale was the seed's, and is to be measured again.
     del verdict.loop_size

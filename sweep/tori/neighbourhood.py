@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from torusweep.errors import ConvergenceError, InputError, whole_number
 from torusweep.kernels import events
 from torusweep.orbits.correction import correct_loop
-from torusweep.orbits.loop import Loop, fractions_of
 from torusweep.orbits.orbit import Orbit
+from torusweep.orbits.shooting_mesh import ShootingMesh, fractions_of
 from torusweep.orbits.symmetry import symmetries_of
 from torusweep.tori.seeds import centre_modes, size_of, smoothest
 from torusweep.tori.torus import Torus
@@ -125,7 +125,7 @@ def resonant_orbits(torus: Torus, max_order: int = 12) -> list[Orbit]:
     ConvergenceError
         If no such orbit is found. The orbit at the torus's core, gone round q times, is not one.
     """
-    if torus.clock:
+    if torus.forcing_angles:
         raise InputError("a forced torus has no resonant orbits beside it; use its unforced parent")
     turn = Fraction(torus.rho1 / (2 * math.pi)).limit_denominator(whole_number("max_order", max_order))
     laps, found = turn.denominator, list[Orbit]()
@@ -139,7 +139,9 @@ def resonant_orbits(torus: Torus, max_order: int = 12) -> list[Orbit]:
             phase + 2 * math.pi * float(turn) * revolutions,
             *np.zeros(len(torus.rho) - 1),
         )
-        loop = Loop(torus.model, laps * torus.period, nodes, quarter, symmetries_of(torus.model, nodes))
+        loop = ShootingMesh(
+            torus.model, laps * torus.period, nodes, quarter, symmetries_of(torus.model, nodes)
+        )
         with suppress(ConvergenceError):
             orbit = correct_loop(loop, f"resonant {laps}:{turn.numerator}")
             if _winds_round_the_core(orbit, torus, laps) and not any(_is_same(orbit, each) for each in found):

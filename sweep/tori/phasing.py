@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from torusweep.kernels.flow import Arcs
+from torusweep.kernels.flow import Propagation
 from torusweep.models.model import Body, Forcing, Model
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
@@ -97,7 +97,7 @@ class _RephasedFlow:
 
     def propagate(
         self, states: ArrayLike, duration: ArrayLike, *, phases: ArrayLike = 0.0, **options: Any
-    ) -> Arcs:
+    ) -> Propagation:
         return self._flow.propagate(states, duration, phases=self._phases + phases, **options)
 
 
@@ -143,7 +143,7 @@ def _symmetric_starts(
 
 def _only(model: Model, forcing: Forcing, share: float = 1.0) -> Model:
     """The model with this share of one forcing, and none of any other."""
-    return model.replace(**model.vanished | {forcing.setting: share * model.spec()[forcing.setting]})
+    return model.replace(**model.unperturbed_limit | {forcing.setting: share * model.spec()[forcing.setting]})
 
 
 def _mirror_phases(model: Model, forcing: Forcing, signs: Signs, near: np.ndarray) -> list[float]:
@@ -208,11 +208,15 @@ def at_time_zero(torus: Torus, time: float, shape: tuple[int, ...] = (), segment
     shape = shape or torus.grid.shape
     segments = segments or torus.segments
     offsets = {each.name: phase for each, phase in zip(model.forcing, model.phases, strict=True)}
-    angles = grid_of(shape).angles - [offsets.get(name, 0.0) for name in torus.clock[1:]]
+    angles = grid_of(shape).angles - [offsets.get(name, 0.0) for name in torus.forcing_angles[1:]]
     curves = [
         torus.states(2 * np.pi * (part - time / torus.period), *(angles + part * torus.rho).T)
         for part in np.arange(segments) / segments
     ]
     return Torus(
-        model.original, np.reshape(curves, (segments, *shape, -1)), torus.period, torus.rho, clock=torus.clock
+        model.original,
+        np.reshape(curves, (segments, *shape, -1)),
+        torus.period,
+        torus.rho,
+        clock=torus.forcing_angles,
     )

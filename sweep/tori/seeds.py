@@ -7,13 +7,13 @@ import numpy as np
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.fourier import grid_of
-from torusweep.orbits.correction import correct, on_its_mirror
+from torusweep.orbits.correction import at_perpendicular_crossing, correct
 from torusweep.orbits.floquet import CentreMode
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.symmetry import sign_changes
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.holds import Hold
-from torusweep.tori.problem import TorusProblem
+from torusweep.tori.solvers.problem import TorusProblem
 from torusweep.tori.torus import Torus
 
 _FIRST_NODES = {1: 15, 2: 7}
@@ -30,7 +30,7 @@ def smoothest(orbit: Orbit) -> Orbit:
     pace = np.linalg.norm(orbit.model.flow.field(states), axis=1)
     if pace[0] < _HASTY * pace.min() or orbit.closure > 1e-6:
         return orbit
-    moved = on_its_mirror(correct(orbit.model, states[pace.argmin()], orbit.period, orbit.family))
+    moved = at_perpendicular_crossing(correct(orbit.model, states[pace.argmin()], orbit.period, orbit.family))
     calm = np.linalg.norm(orbit.model.flow.field(moved.state)) < _HASTY * pace.min()
     return moved if calm else Orbit(orbit.model, states[pace.argmin()], orbit.period, orbit.family)
 
@@ -85,7 +85,7 @@ def leave_orbit(
 
 
 def problem_at(torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, avoid: bool = False) -> TorusProblem:
-    if torus.clock:
+    if torus.forcing_angles:
         raise InputError(
             "a forced torus starts no branch; continue its unforced parent, and carry each member over"
         )

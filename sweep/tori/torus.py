@@ -12,11 +12,11 @@ from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.orbits.floquet import stability_index
 from torusweep.orbits.symmetry import Signs
-from torusweep.tori.clock import FREE, Clock, segment_times, timing
-from torusweep.tori.extent import Extent, measure_extent
+from torusweep.tori.analysis.extent import Extent, measure_extent
+from torusweep.tori.analysis.lyapunov import orbit_multipliers, run_multipliers
+from torusweep.tori.analysis.normal import ELLIPTIC, Bundle, NormalPlane, dominant_bundles
+from torusweep.tori.forcing_angles import FREE, ForcingAngles, forcing_phases, segment_times
 from torusweep.tori.invariance import invariance_error
-from torusweep.tori.lyapunov import orbit_multipliers, run_multipliers
-from torusweep.tori.normal import ELLIPTIC, Bundle, NormalPlane, dominant_bundles
 from torusweep.tori.symmetry import half_of, reversor_of
 
 #: A multiplier is on the unit circle but for rounding, or else beyond this.
@@ -29,7 +29,7 @@ class Torus:
     """The torus with flow(u(θ), period) = u(θ + rho). Its properties are computed on first use.
 
     `curves` has shape (segments, n1, states), or (segments, n1, n2, states) for a 3-D torus. The first is u at
-    θ = 2πj/n, and the others are its images after equal parts of the period. In a forced model, the `clock`
+    θ = 2πj/n, and the others are its images after equal parts of the period. In a forced model, the `forcing_angles`
     names the forcing that each angle follows.
     """
 
@@ -40,8 +40,9 @@ class Torus:
         period: float,
         rho: ArrayLike,
         error: float | None = None,
-        clock: Clock = (),
+        clock: ForcingAngles = (),
     ) -> None:
+        forcing_angles = clock
         self.model, self.period, self.rho = model, float(period), np.array(rho, float).ravel()
         array = np.array(curves, float)
         if array.ndim != len(self.rho) + 2 or array.shape[-1] != model.flow.size:
@@ -50,11 +51,13 @@ class Torus:
             raise InputError(f"a torus needs an odd number of nodes on each angle, not {array.shape[1:-1]}")
         if not 0 < self.period < math.inf:
             raise InputError(f"a torus's period must be positive, not {period!r}")
-        if sorted(name for name in clock if name != FREE) != sorted(each.name for each in model.forcing):
+        if sorted(name for name in forcing_angles if name != FREE) != sorted(
+            each.name for each in model.forcing
+        ):
             raise InputError(
                 f"a torus of {model!r} has one angle for each forcing, and not the clock {clock!r}"
             )
-        self.clock = tuple(clock)
+        self.forcing_angles = tuple(forcing_angles)
         self.grid = grid_of(array.shape[1:-1])
         #: Shape (segments, nodes, states), with the nodes in C order.
         self.curves = array.reshape(len(array), self.grid.size, -1)
@@ -62,6 +65,11 @@ class Torus:
         self.slopes: np.ndarray | None = None
         if error is not None:
             self.error = error
+
+    @property
+    def clock(self) -> ForcingAngles:
+        """The `forcing_angles`, under the name that the constructor and catalogs give them."""
+        return self.forcing_angles
 
     @property
     def curve(self) -> np.ndarray:
@@ -97,24 +105,26 @@ class Torus:
         """The largest invariance defect, in the max norm, at points between the nodes."""
         probes = np.outer([0.25, 0.75, 1.25, 1.75], self.grid.midpoints)
         return max(
-            invariance_error(self.model, self.clock, self.grid, self.curves, self.period, self.rho, by)
+            invariance_error(
+                self.model, self.forcing_angles, self.grid, self.curves, self.period, self.rho, by
+            )
             for by in probes
         )
 
-    def timing(self, angles: np.ndarray, times: ArrayLike = 0.0) -> dict[str, Any]:
+    def forcing_phases(self, angles: np.ndarray, times: ArrayLike = 0.0) -> dict[str, Any]:
         """The flow's keywords, these `times` after the first curve's points at `angles`."""
-        return timing(self.model, self.clock, angles, times)
+        return forcing_phases(self.model, self.forcing_angles, angles, times)
 
     def stms(self, grid: Grid) -> np.ndarray:
         """The transition matrix over the whole period, at each node of a grid, as well as that resolves it."""
         curves = [self.grid.resample(curve, grid.shape) for curve in self.curves]
         propagate = partial(self.model.flow.propagate, stm=True, tolerance=1e-11, stm_tolerance=1e-9)
-        if self.reversor and self.segments == 1 and not self.clock:
+        if self.reversor and self.segments == 1 and not self.forcing_angles:
             half = half_of(grid, self.reversor)
             own = propagate(grid.shift(curves[0], -self.rho / 2)[half.nodes], self.period).stms
             mirrors = half.backwards(own, self.model.symplectic_form) * half.signs
             return grid.shift(half.spread(own, mirrors), self.rho / 2)
-        when = self.timing(grid.angles, segment_times(self.period, self.segments))
+        when = self.forcing_phases(grid.angles, segment_times(self.period, self.segments))
         whole, *later = propagate(curves, self.period / self.segments, **when).stms
         for stm in later:
             whole = stm @ whole
@@ -135,7 +145,7 @@ class Torus:
         of `rho`, and is that of a smooth eigenfunction.
         """
         size = self.model.size
-        if self.clock:
+        if self.forcing_angles:
             found = orbit_multipliers(self) if self.grid.size == 1 else run_multipliers(self)
             stable = np.count_nonzero(~(np.abs(found[: len(found) // 2]) < _HYPERBOLIC))
             return np.insert(found, len(found) - stable, np.ones(size - len(found)))
@@ -176,7 +186,7 @@ class Torus:
             raise InputError("only a 2-D torus has its bundles worked out")
         grid = grid_of((quick_count(max(4 * self.grid.size, 150)),))
         growths = self.period * np.nan_to_num(self.exponents)
-        coarse = grid if self.clock else self.grid
+        coarse = grid if self.forcing_angles else self.grid
         found = dominant_bundles(
             coarse, self.stms(coarse), self.rho1, self.model.symplectic_form, growths[0] - growths[1], grid
         )
@@ -246,7 +256,11 @@ class Torus:
             starts = self.grid.resample(self.grid.shift(self.curves[segment], shift), grid.shape)[nodes]
             points[segments == segment] = starts
             if (later := (segments == segment) & (rests > 0)).any():
-                when = self.timing(grid.angles[nodes] + shift, segment * span) if self.clock else {}
+                when = (
+                    self.forcing_phases(grid.angles[nodes] + shift, segment * span)
+                    if self.forcing_angles
+                    else {}
+                )
                 last = rests[later][-1]
                 arcs = self.model.flow.propagate(
                     starts, span * last / parts, fractions=rests[later] / last, **when
@@ -263,7 +277,7 @@ class Torus:
             starts[segment == index] = self.grid.evaluate(self.curves[index], angles[segment == index])
         span = self.period / self.segments
         return self.model.flow.propagate(
-            starts, (parts - segment) * span, **self.timing(angles, segment * span)
+            starts, (parts - segment) * span, **self.forcing_phases(angles, segment * span)
         ).states
 
     def states(self, *angles: ArrayLike) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from torusweep.errors import InputError, number, whole_number
 from torusweep.kernels import events
-from torusweep.manifolds.arcs import Arcs, Bounds, shoot
+from torusweep.manifolds.arcs import Bounds, ManifoldArcs, shoot
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
 from torusweep.models.forced import FourBody
@@ -18,8 +18,14 @@ from torusweep.models.model import Body, Model
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
-from torusweep.transfers.course import FRAMES, Course, on_manifold, system_of, with_the_sky
 from torusweep.transfers.launch import launch_body
+from torusweep.transfers.patch_points import (
+    FRAMES,
+    PatchPoints,
+    on_manifold,
+    system_of,
+    with_sun_angle_and_anomaly,
+)
 from torusweep.transfers.results import Columns, Transfers, rows_of, tally_of
 
 _STAY_DAYS, _ESCAPE = 40.0, 8.0
@@ -38,7 +44,7 @@ class _Insertion(Manifold):
 
     def starts(self, points: np.ndarray, tangents: bool = False) -> tuple[np.ndarray, np.ndarray]:
         states, slopes = super().starts(points, tangents)
-        bases, when = self.bases(points), self.timing(points)
+        bases, when = self.bases(points), self.forcing_phases(points)
         kicks = np.where(np.arange(6) < 3, 0.0, states - bases)
         sizes = np.linalg.norm(self.model.unpulsated(kicks, **when), axis=1, keepdims=True)
         return bases + self.burn * kicks / sizes, slopes
@@ -145,7 +151,7 @@ def ballistic_transfers(
     if number("min_altitude_km", min_altitude_km) >= number("max_altitude_km", max_altitude_km):
         raise InputError("min_altitude_km must be below max_altitude_km")
     # An elliptic model's time is the true anomaly, which strays from the mean by up to 2e at each end.
-    duration = number("max_days", max_days, positive=True) / model.days(1.0) + 4 * model.eccentricity
+    duration = number("max_days", max_days, positive=True) / model.time_days + 4 * model.eccentricity
     highest = (home.radius_km + max_altitude_km) / model.length_km
     points, tally = _screened(manifold, manifold.points(along, around)[part], home, highest, duration)
     arcs = shoot(
@@ -183,12 +189,12 @@ def _screened(
     return points[(arcs.fates == "section") | starts_inside], tally_of(arcs.fates)
 
 
-def _columns(arcs: Arcs, arc: np.ndarray, cut: np.ndarray, home: Body) -> Columns:
+def _columns(arcs: ManifoldArcs, arc: np.ndarray, cut: np.ndarray, home: Body) -> Columns:
     """A transfer from each of these periapses, which are given by their arcs and their numbers along them."""
     manifold = arcs.manifold
     model = manifold.model
     times = arcs.crossing_times[arc, cut]
-    when = manifold.timing(arcs.points[arc])
+    when = manifold.forcing_phases(arcs.points[arc])
     from_home = arcs.crossings[arc, cut] - np.append(home.xyz, np.zeros(3))
     inertial = model.unpulsated(from_rotating(from_home, 0.0), times, **when)
     radius, speed = np.linalg.norm(inertial.reshape(-1, 2, 3), axis=2).T
@@ -202,7 +208,7 @@ def _columns(arcs: Arcs, arc: np.ndarray, cut: np.ndarray, home: Body) -> Column
         "dv_mps": np.linalg.norm(off_the_torus[:, 3:], axis=1) * model.speed_mps,
         "error": np.linalg.norm(off_the_torus[:, :3], axis=1),
         "launch_mps": (speed - np.sqrt(home.gm / radius)) * model.speed_mps,
-        "flight_days": model.days(1.0) * (model.mean_anomaly(**when) - model.mean_anomaly(times, **when)),
+        "flight_days": model.time_days * (model.mean_anomaly(**when) - model.mean_anomaly(times, **when)),
         "altitude_km": radius * model.length_km - home.radius_km,
         "departure_state": arcs.crossings[arc, cut],
         "arrival_state": arcs.starts[arc],
@@ -222,29 +228,29 @@ def _can_be_refined(model: Model, home: Body) -> bool:
     return home.name == "Earth" and not (isinstance(model, FourBody) and model.system != "earth-moon")
 
 
-def _course(manifold: Manifold, point: np.ndarray, time: float) -> Course:
+def _course(manifold: Manifold, point: np.ndarray, time: float) -> PatchPoints:
     """Nodes from the perigee to a stay on the arrival. Any burn is at the flight's farthest, where it is cheapest."""
     model = manifold.model
-    when = {name: value[0] for name, value in manifold.timing(point[None]).items()}
+    when = {name: value[0] for name, value in manifold.forcing_phases(point[None]).items()}
     if system_of(model) == "sun-earth":
         nodes = on_manifold(manifold, point, time, manifold.source.period)
         launch = _launch_nodes(manifold, point, time, when)
         nodes = np.vstack([launch, nodes[nodes[:, 0] > launch[-1, 0] + 1]])
     else:
-        nodes = on_manifold(manifold, point, time, _STAY_DAYS / model.days(1.0))
+        nodes = on_manifold(manifold, point, time, _STAY_DAYS / model.time_days)
         # The step-off may be at perilune, which is no place for a node.
         near_the_moon = np.linalg.norm(nodes[:, 2:5], axis=1) <= 0.2 * model.hill_radius
         nodes = nodes[(nodes[:, 1] != FRAMES["earth-moon"]) | ~near_the_moon]
     farthest = int(np.linalg.norm(nodes[nodes[:, 0] <= 0, 2:5], axis=1).argmax())
-    return with_the_sky(Course(nodes, max(farthest, 2), perigee=True), model, when)
+    return with_sun_angle_and_anomaly(PatchPoints(nodes, max(farthest, 2), perigee=True), model, when)
 
 
 def _launch_nodes(manifold: Manifold, point: np.ndarray, time: float, when: dict[str, Any]) -> np.ndarray:
     """The first days of a Sun-Earth transfer, about the Earth's own centre and not its barycentre with the Moon."""
     model = manifold.model
-    times = time + _LAUNCH_DAYS / model.days(1.0)
+    times = time + _LAUNCH_DAYS / model.time_days
     starts = np.repeat(manifold.starts(point[None])[0], len(times), axis=0)
     states = model.flow.propagate(starts, times, **when).states - np.append(model.secondary.xyz, np.zeros(3))
-    days = model.days(1.0) * (model.mean_anomaly(times, **when) - model.mean_anomaly(**when))
+    days = model.time_days * (model.mean_anomaly(times, **when) - model.mean_anomaly(**when))
     inertial = model.unpulsated(from_rotating(states, 0.0), times, **when)
     return np.column_stack([days, np.full(len(times), FRAMES["launch"]), inertial])

@@ -18,8 +18,8 @@ from torusweep.models.frames import turn
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.coupling import Coupling, Side
-from torusweep.transfers.course import Course, on_manifold
 from torusweep.transfers.least_burn import least_burn
+from torusweep.transfers.patch_points import PatchPoints, on_manifold
 from torusweep.transfers.results import Columns, Transfers, tally_of
 
 #: The largest gap on the section, in the outer system's Hill units: 150 m at the Earth. Each arc magnifies
@@ -103,7 +103,7 @@ class Pair:
             columns |= {
                 f"{name}_phases": arcs.phases,
                 f"{name}_state": arcs.starts,
-                f"{name}_days": np.abs(arcs.times) * source.model.days(1.0),
+                f"{name}_days": np.abs(arcs.times) * source.model.time_days,
                 f"{name}_jacobi": np.full(len(jumps), source.jacobi),
             }
         columns |= {
@@ -119,13 +119,13 @@ class Pair:
         systems = [getattr(model, "system", None) for model in (self.coupling.inner, self.coupling.outer)]
         return Transfers(columns, courses=courses if systems == ["earth-moon", "sun-earth"] else ())
 
-    def _course(self, *ends: np.ndarray) -> Course:
+    def _course(self, *ends: np.ndarray) -> PatchPoints:
         parts = []
         for side, point, time, stay in zip(self.sides, ends[:2], ends[2:], _STAYS, strict=True):
             parts.append(on_manifold(side.manifold, point, float(time), stay * side.manifold.source.period))
             parts[-1][:, 0] -= side.manifold.model.days(float(time))
         first, last = parts[:: self.inner.manifold.direction]
-        return Course(np.vstack([first[:-1], last]), len(first) - 1, self.coupling.sun_angle)
+        return PatchPoints(np.vstack([first[:-1], last]), len(first) - 1, self.coupling.sun_angle)
 
 
 def both_ends(name: str, value: Any) -> Sequence[Any]:

@@ -9,11 +9,11 @@ import numpy as np
 
 from torusweep.connecting.correction import Leg
 from torusweep.errors import InputError
-from torusweep.manifolds.arcs import Arcs
+from torusweep.manifolds.arcs import ManifoldArcs
 from torusweep.manifolds.sections import Section
 from torusweep.models.frames import from_rotating, orbit_axes, turn, turned
 from torusweep.models.model import Model
-from torusweep.transfers import sky
+from torusweep.transfers import analytic_ephemeris as sky
 from torusweep.transfers.launch import gm_km3_s2
 
 #: The share by which the inner system's mass may differ from that of the outer one's smaller body. Taking the
@@ -91,7 +91,7 @@ class Side(Leg):
     coupling: Coupling | None = None
     frozen: bool = False
 
-    def shoot(self, points: np.ndarray, tangents: bool = True) -> Arcs:
+    def shoot(self, points: np.ndarray, tangents: bool = True) -> ManifoldArcs:
         arcs = super().shoot(points, tangents and not self.frozen)
         slopes = np.zeros((*arcs.crossings.shape, self.manifold.dimension)) if self.frozen else arcs.tangents
         if not self.coupling:

@@ -7,7 +7,7 @@ import numpy as np
 
 from torusweep.errors import InputError
 from torusweep.kernels import events
-from torusweep.kernels.integrator import Status
+from torusweep.kernels.integration.integrator import Status
 from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.measures import departure_times
@@ -57,8 +57,8 @@ def patched(
     )
     columns = {
         "state": flown.ends,
-        "days": np.abs(flown.times) * model.days(1.0),
-        "idle": np.nan_to_num(np.abs(departure_times(flown))) * model.days(1.0),
+        "days": np.abs(flown.times) * model.time_days,
+        "idle": np.nan_to_num(np.abs(departure_times(flown))) * model.time_days,
         "phases": flown.phases,
         "dv_mps": np.zeros(len(flown)),
     }
@@ -86,7 +86,7 @@ def blended(lunar: Gateway, outer: Model, seconds: float, radius: float) -> Gate
     )
     columns = lunar.columns | {
         "state": flown.states,
-        "days": lunar.columns["days"] + flown.time * outer.days(1.0),
+        "days": lunar.columns["days"] + flown.time * outer.time_days,
     }
     return Gateway(
         outer,
@@ -111,7 +111,7 @@ def staged(departure: Orbit | Torus, halo: Orbit, onward: Gateway, seconds: floa
         (onward.columns["phases"][:, 0] - best["arrival_phases"][0])
         % (2 * np.pi)
         / halo.omega0
-        * halo.model.days(1.0)
+        * halo.model.time_days
     )
     own = {
         "days": best["arrival_days"] + waits + onward.columns["days"],

@@ -15,7 +15,7 @@ from torusweep.models.model import SECONDS_PER_DAY, Model
 from torusweep.models.systems import GM_SUN_KM3_S2
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
-from torusweep.transfers import sky
+from torusweep.transfers import analytic_ephemeris as sky
 from torusweep.transfers.bridges import join
 from torusweep.transfers.conics import Elements, lambert
 from torusweep.transfers.coupled import both_ends
@@ -24,7 +24,7 @@ from torusweep.transfers.launch import gm_km3_s2
 from torusweep.transfers.results import Columns, Transfers, joined, rows_of
 
 #: The inclination and the node of a body's orbit, and its angle past the node at J2000, in degrees.
-Plane = Sequence[float]
+ArclengthConstraint = Sequence[float]
 
 
 def mmat(
@@ -36,7 +36,7 @@ def mmat(
     offset_days: ArrayLike = 0.0,
     arcs: int | tuple[int, int] = 50,
     sphere_ratios: float | tuple[float, float] = 5e-4,
-    planes_deg: tuple[Plane | None, Plane | None] = (None, None),
+    planes_deg: tuple[ArclengthConstraint | None, ArclengthConstraint | None] = (None, None),
     step_offs_km: float | tuple[float | None, float | None] | None = None,
     via: Orbit | None = None,
     every_arrival: bool = False,
@@ -199,7 +199,7 @@ def _numbers(name: str, values: ArrayLike, positive: bool = False) -> np.ndarray
     return np.array([number(name, each, positive) for each in np.ravel(np.array(values, object))])
 
 
-def _axes(model: Model, plane: Plane | None, seconds: ArrayLike) -> np.ndarray:
+def _axes(model: Model, plane: ArclengthConstraint | None, seconds: ArrayLike) -> np.ndarray:
     """Of a system's rotating frame at epochs. A planet is in its true direction, and any other body turns uniformly."""
     if plane is None and getattr(model, "system", None) in sky.PLANETS:
         return orbit_axes(sky.planet(getattr(model, "system", None), seconds))

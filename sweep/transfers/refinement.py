@@ -21,13 +21,20 @@ from torusweep.models.systems import SYSTEMS
 from torusweep.numerics.least_norm import least_norm
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
+from torusweep.transfers.analytic_ephemeris import lunar_angles, matching_epochs, planet_anomaly
 from torusweep.transfers.conics import Elements
-from torusweep.transfers.course import Course, along_connection, in_step, on_source, system_of, timing_at
-from torusweep.transfers.sky import lunar_angles, matching_epochs, planet_anomaly
+from torusweep.transfers.patch_points import (
+    PatchPoints,
+    along_connection,
+    in_step,
+    on_source,
+    system_of,
+    timing_at,
+)
 
 #: The largest gap, in Earth-Moon units: 40 cm and a thousandth of a millimetre a second.
 TOLERANCE = 1e-9
-MOST_DAYS = 4000
+MAX_DAYS = 4000
 _SUN_EARTH_UNITS = (
     SYSTEMS["sun-earth"].length_km
     / Ephemeris.length_km
@@ -127,7 +134,7 @@ class Refined:
 
 
 def refine(
-    item: Orbit | Torus | Connection | Course,
+    item: Orbit | Torus | Connection | PatchPoints,
     epoch: str | date,
     *,
     days: float | None = None,
@@ -145,7 +152,7 @@ def refine(
     seconds = Ephemeris(epoch, kernel=kernel).seconds
     if isinstance(item, Orbit | Torus):
         course = _stay(item, seconds, days, phases)
-    elif not isinstance(item, Connection | Course):
+    elif not isinstance(item, Connection | PatchPoints):
         raise InputError(
             f"an orbit, a torus, a connection or a transfer's course(row) can be refined, not {type(item).__name__}"
         )
@@ -154,7 +161,7 @@ def refine(
             "days and phases are for an orbit or a torus; a connection or a transfer has its own"
         )
     else:
-        course = item if isinstance(item, Course) else along_connection(item)
+        course = item if isinstance(item, PatchPoints) else along_connection(item)
     if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):
         matches, _ = matching_epochs(course.sun_angle, course.anomaly, seconds, search_days, course.system)
         seconds = float(matches[0])
@@ -190,30 +197,30 @@ def refine(
 
 def _stay(
     source: Orbit | Torus, seconds: float, days: float | None, phases: Sequence[float] | None
-) -> Course:
+) -> PatchPoints:
     system_of(source.model)
-    days = min(source.model.days(5 * source.period), MOST_DAYS) if days is None else days
-    if number("days", days, positive=True) > MOST_DAYS:
-        raise InputError(f"days is over the limit of {MOST_DAYS}")
+    days = min(source.model.days(5 * source.period), MAX_DAYS) if days is None else days
+    if number("days", days, positive=True) > MAX_DAYS:
+        raise InputError(f"days is over the limit of {MAX_DAYS}")
     angles = np.zeros(len(source.frequencies) if isinstance(source, Torus) else 1)
     given = [] if phases is None else [number("phases", each) for each in np.atleast_1d(phases)]
     if len(given) > len(angles):
         raise InputError(f"{source!r} has {len(angles)} of these phases, not {len(given)}")
     angles[: len(given)] = given
-    if isinstance(source, Torus) and source.clock:
+    if isinstance(source, Torus) and source.forcing_angles:
         if system_of(source.model) == "earth-moon":
             sun_angle, anomaly = lunar_angles(seconds)
         else:
             sun_angle = np.array(0.0)
             anomaly = planet_anomaly("sun-earth", seconds)
         angles = in_step(source, angles, float(sun_angle), float(anomaly))
-    model, mean = source.model, days / source.model.days(1.0)
+    model, mean = source.model, days / source.model.time_days
     when, duration = timing_at(source, angles) if isinstance(source, Torus) else {}, mean
     if model.eccentricity:
         from scipy.optimize import newton
 
         duration = newton(lambda t: model.mean_anomaly(t, **when) - model.mean_anomaly(**when) - mean, mean)
-    return Course(on_source(source, angles.tolist(), float(duration)))
+    return PatchPoints(on_source(source, angles.tolist(), float(duration)))
 
 
 def _is_clear(found: Refined) -> bool:
@@ -234,10 +241,10 @@ def _from_perigee(found: Refined) -> Refined:
 class _Shooting:
     """The times are fixed, and the ends are free."""
 
-    def __init__(self, model: Ephemeris, course: Course) -> None:
+    def __init__(self, model: Ephemeris, course: PatchPoints) -> None:
         self._model, self._burn, gm = model, course.burn, model.parameters
         self._times, frames, states = (
-            course.nodes[:, 0] / model.days(1.0),
+            course.nodes[:, 0] / model.time_days,
             course.nodes[:, 1],
             course.nodes[:, 2:],
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from torusweep.errors import InputError, require_choice, whole_number
-from torusweep.transfers.course import Course
+from torusweep.transfers.patch_points import PatchPoints
 
 Columns = dict[str, np.ndarray]
 
@@ -19,7 +19,7 @@ class Transfers:
     tally: dict[str, int] = field(default_factory=dict)
     #: Of a spatial coupling: at each pair of phases, the count of transfers and the cheapest.
     phase_map: Columns = field(default_factory=dict)
-    courses: Sequence[Callable[[], Course]] = ()
+    courses: Sequence[Callable[[], PatchPoints]] = ()
     #: What was sought and what to change, which is shown if nothing was found.
     advice: str = ""
 
@@ -29,7 +29,7 @@ class Transfers:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[require_choice("column", name, self.columns)] if self.columns else np.empty(0)
 
-    def course(self, row: int) -> Course:
+    def course(self, row: int) -> PatchPoints:
         """What `refine` starts from."""
         if whole_number("row", row, -len(self)) >= len(self):
             raise InputError(f"there is no row {row} among {len(self)} transfers")

@@ -11,7 +11,7 @@ from torusweep.errors import ConvergenceError, InputError, whole_number
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import lu_solver
 from torusweep.numerics.newton import Solve
-from torusweep.numerics.problem import Plane, Problem, Refusal
+from torusweep.numerics.problem import ArclengthConstraint, Problem, Termination
 from torusweep.orbits.orbit import Orbit
 from torusweep.transfers.coupled import TOLERANCE, Pair, coupled_pair, meetings
 from torusweep.transfers.coupling import Side
@@ -20,7 +20,7 @@ from torusweep.transfers.results import Transfers, joined
 # A vector holds the two laps, the two Jacobi constants in squared Hill speeds, and the burn.
 _OUTER_ENERGY, _BURN = 3, 4
 _STEPS = Steps(first=0.01, largest=0.12, smallest=2e-3)
-_MOST_STEPS, _DIFFERENCE = 40, 1e-5
+_MAX_STEPS, _DIFFERENCE = 40, 1e-5
 
 
 class _Matches(Problem[np.ndarray]):
@@ -69,10 +69,10 @@ class _Matches(Problem[np.ndarray]):
     def vector(self, member: np.ndarray) -> np.ndarray:
         return member
 
-    def system(self, plane: Plane, previous: np.ndarray) -> "_System":
+    def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> "_System":
         return _System(self, plane)
 
-    def review(self, z: np.ndarray, previous: np.ndarray) -> np.ndarray | Refusal:
+    def accept_step(self, z: np.ndarray, previous: np.ndarray) -> np.ndarray | Termination:
         for k, side in enumerate(self.at(z)[0].sides):
             self._known[k][float(z[2 + k])] = side
         return z
@@ -85,7 +85,7 @@ class _Matches(Problem[np.ndarray]):
 class _System:
     target, acceptable = 0.1 * TOLERANCE, TOLERANCE
 
-    def __init__(self, problem: _Matches, plane: Plane) -> None:
+    def __init__(self, problem: _Matches, plane: ArclengthConstraint) -> None:
         self._problem, self._plane = problem, plane
 
     def residual(self, z: np.ndarray) -> np.ndarray:
@@ -157,8 +157,8 @@ def zero_cost_transfers(
 def _without_burn(problem: _Matches, z: np.ndarray) -> np.ndarray | None:
     row = np.eye(5)[_BURN]
     path = problem.leaving(z, _OUTER_ENERGY, -z[_BURN] * row)
-    for member in islice(path, _MOST_STEPS):
+    for member in islice(path, _MAX_STEPS):
         if member[_BURN] * z[_BURN] <= 0:
             found = path.land(lambda: row, 0.0, len(path.members) - 1)
-            return None if isinstance(found, Refusal) else found
+            return None if isinstance(found, Termination) else found
     return None

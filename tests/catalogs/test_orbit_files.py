@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from torusweep.catalogs import orbit_files
-from torusweep.catalogs.delimited import parse_number
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.orbit_files import read_orbit_file
+from torusweep.catalogs.files import orbit_files
+from torusweep.catalogs.files.delimited import parse_number
+from torusweep.catalogs.files.orbit_files import read_orbit_file
 
 HEADER = "x,y,z,vx,vy,vz,period,mu"
 ROWS = "1.125,0,-0.25,0,-1.5e-1,0,3.375,0.01\n0.75,0,0.5,0,0.125,0,2.5,0.01\n"

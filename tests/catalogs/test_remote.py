@@ -13,13 +13,13 @@ from support.catalogs import TOY, atlas_of, linear_torus, run_command, toy_catal
 from support.commands import torusweep
 from support.servers import s3_server, web_server
 
-from torusweep.catalogs import lease
+from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.reader import Catalog
-from torusweep.catalogs.remote import CLAIM_KEY, ObjectStore
 from torusweep.catalogs.schema import Column, Table
+from torusweep.catalogs.storage import lease
+from torusweep.catalogs.storage.remote import CLAIM_KEY, ObjectStore
 from torusweep.catalogs.writer import CatalogWriter
-from torusweep.surveys.status import workspace_of
 
 SMALL = Table("tori", "torus", (Column("jacobi", "Jacobi constant"),))
 

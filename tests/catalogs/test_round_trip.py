@@ -10,9 +10,9 @@ import xarray
 from numpy.testing import assert_array_equal
 from support.catalogs import TOY, toy_catalog, toy_rows, write_catalog
 
-from torusweep.catalogs.arrays import CHUNK_VALUES
 from torusweep.catalogs.errors import CatalogError, QueryError
 from torusweep.catalogs.reader import Catalog
+from torusweep.catalogs.storage.arrays import CHUNK_VALUES
 from torusweep.catalogs.writer import CatalogWriter
 
 

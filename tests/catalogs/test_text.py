@@ -3,7 +3,7 @@
 import pytest
 
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.text import read_text
+from torusweep.catalogs.files.text import read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

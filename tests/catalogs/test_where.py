@@ -5,7 +5,7 @@ import pytest
 from support.catalogs import TOY, toy_rows
 
 from torusweep.catalogs.errors import QueryError
-from torusweep.catalogs.where import parse_where
+from torusweep.catalogs.query.where import parse_where
 
 
 def matches(text):

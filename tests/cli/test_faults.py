@@ -15,7 +15,7 @@ from support.toy_cluster import threaded_client
 from support.toy_stages import files
 
 import torusweep as ts
-from torusweep.surveys.status import status
+from torusweep.surveys.execution.status import status
 
 pytestmark = pytest.mark.usefixtures("toy_folder")
 

@@ -17,7 +17,7 @@ from support.toy_stages import files
 
 from torusweep import __version__
 from torusweep.catalogs.bundled import survey_names
-from torusweep.surveys.status import status
+from torusweep.surveys.execution.status import status
 
 RUN = ["run", "garden.toml", "-o", "out.zarr"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.catalogs import atlas_of, linear_orbit, linear_torus, run_command
 
-from torusweep.surveys.verify import verify
+from torusweep.atlas.verify import verify
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from distributed import LocalCluster
 from support.commands import start
 from support.slurm import wait_until
 
-from torusweep.surveys.status import status
+from torusweep.surveys.execution.status import status
 
 LOCAL = ["--no-nanny", "--nthreads", "1", "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
 

@@ -12,7 +12,7 @@ import torusweep as ts
 from torusweep.cluster.queues import Job, Queue
 from torusweep.cluster.scripts import job_script
 from torusweep.cluster.workspace import Workspace
-from torusweep.surveys.profiles import load_profile
+from torusweep.surveys.spec.profiles import load_profile
 
 SETTINGS = {"account": "moon 1", "queue": "long", "cores": 4, "memory": "8GiB", "walltime": "1-02:30:00"}
 

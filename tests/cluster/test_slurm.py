@@ -14,7 +14,7 @@ from support.commands import start, torusweep
 from support.slurm import local_slurm, wait_until, why_no_slurm
 from support.toy_stages import files
 
-from torusweep.surveys.status import status
+from torusweep.surveys.execution.status import status
 
 # In CI, a missing Slurm is a failure.
 pytestmark = [

@@ -14,7 +14,8 @@ import torusweep.kernels
 
 SCRIPT = """
 import json, sys
-from torusweep.kernels import cache, integrator
+from torusweep.kernels import cache
+from torusweep.kernels.integration import integrator
 from torusweep.kernels.compiler import compile_equations
 from torusweep.kernels.equations import Equations
 from torusweep.kernels.flow import Flow

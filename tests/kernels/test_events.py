@@ -8,7 +8,7 @@ from support.toy_equations import driven_spring
 from torusweep.kernels import events
 from torusweep.kernels.compiler import compile_equations
 from torusweep.kernels.flow import Flow
-from torusweep.kernels.integrator import Status
+from torusweep.kernels.integration.integrator import Status
 from torusweep.models.cr3bp import CR3BP
 
 MU = 0.0121505856

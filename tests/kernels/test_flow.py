@@ -5,11 +5,11 @@ import pytest
 import sympy
 from support.references import cr3bp_flow
 
-from torusweep.kernels import nystrom_tableau as tableau
 from torusweep.kernels.compiler import compile_equations
 from torusweep.kernels.equations import Equations
 from torusweep.kernels.flow import Flow
-from torusweep.kernels.integrator import Status
+from torusweep.kernels.generation import nystrom_tableau as tableau
+from torusweep.kernels.integration.integrator import Status
 from torusweep.kernels.lanes import LANES
 from torusweep.models.cr3bp import CR3BP
 

@@ -12,8 +12,8 @@ from torusweep.kernels.compiler import compile_equations
 from torusweep.kernels.equations import Equations, PointMass
 from torusweep.kernels.events import ONE, Event, apsis, impact, plane
 from torusweep.kernels.flow import Flow
-from torusweep.kernels.integrator import Status
-from torusweep.kernels.ks_equations import regularised
+from torusweep.kernels.generation.ks_equations import regularised
+from torusweep.kernels.integration.integrator import Status
 from torusweep.kernels.lanes import LANES
 from torusweep.models.cr3bp import CR3BP
 

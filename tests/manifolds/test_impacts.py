@@ -11,7 +11,7 @@ from support.inertial import Z, ellipsoid_gravity, inertial_flight, inertial_sta
 from support.meshes import BILOBED, BRICK, HORSESHOE, KLEOPATRA
 
 import torusweep as ts
-from torusweep.manifolds.arcs import Arcs
+from torusweep.manifolds.arcs import ManifoldArcs
 
 GM, RATE = KLEOPATRA.values()
 
@@ -112,7 +112,7 @@ def test_impacts_on_an_ellipsoid_that_turns_uniformly(eccentricity):
     manifold = ts.Manifold(ts.carry(source, model) if eccentricity else source)
     arcs = manifold.arcs(3, 2, side="towards")
     found = ts.impacts(arcs)
-    anomalies = manifold.timing(arcs.points).get("phases", np.zeros((len(arcs), 1)))[:, 0]
+    anomalies = manifold.forcing_phases(arcs.points).get("phases", np.zeros((len(arcs), 1)))[:, 0]
 
     def acceleration(t, r, orbit):
         turn = Rotation.from_rotvec(t * Z)
@@ -147,7 +147,7 @@ def test_impacts_on_a_mesh_that_rocks_in_the_frame():
     manifold = ts.Manifold(ts.carry(ts.family(model.unforced, "vertical", point=2, max_members=8)[-1], model))
     arcs = manifold.arcs(2, 3, side="towards")
     found = ts.impacts(arcs)
-    anomalies = manifold.timing(arcs.points)["phases"][:, 0]
+    anomalies = manifold.forcing_phases(arcs.points)["phases"][:, 0]
 
     def acceleration(t, r, orbit):
         turn = Rotation.from_rotvec(t * Z)
@@ -174,7 +174,7 @@ def test_impacts_in_the_elliptic_problem_are_at_the_true_radius():
     )
     arcs = manifold.arcs(2, 3, side="towards")
     found = ts.impacts(arcs)
-    anomalies = manifold.timing(arcs.points)["phases"][:, 0] + np.radians(40)
+    anomalies = manifold.forcing_phases(arcs.points)["phases"][:, 0] + np.radians(40)
 
     def acceleration(_, r, orbit):
         pulls = (mu, r), (1 - mu, r + orbit), (mu - 1, orbit)
@@ -198,8 +198,8 @@ def test_an_impact_in_the_zonal_problem_has_the_latitude_and_speed_of_its_flight
     # On the surface at 30° north, falling at 0.1 units of speed.
     up = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
     ends = np.append(up, -0.1 * up)[None]
-    manifold = SimpleNamespace(model=model, timing=lambda _: {})
-    arcs = Arcs(
+    manifold = SimpleNamespace(model=model, forcing_phases=lambda _: {})
+    arcs = ManifoldArcs(
         manifold,
         np.zeros((1, 3)),
         ends,

@@ -39,7 +39,7 @@ STATE = np.array([1.2, 0.3, 0.2, 0.1, -0.6, 0.3])
 @pytest.mark.parametrize("name", MODELS)
 def test_the_stm_is_symplectic_and_matches_differences_and_any_integral_is_kept(name):
     model = build_model(MODELS[name].spec())
-    state, when = model.narrowed(STATE), {"phases": 0.7} if model.forcing else {}
+    state, when = model.from_six_state(STATE), {"phases": 0.7} if model.forcing else {}
     assert model == MODELS[name]
     arc, steps = model.flow.propagate(state, 0.5, stm=True, **when), 1e-5 * np.eye(model.size)
     ahead, behind = (

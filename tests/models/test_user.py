@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
-from torusweep.surveys.verify import verify
+from torusweep.atlas.verify import verify
 
 x, y, z, u, v, w, k = sympy.symbols("x y z u v w k")
 WELL = x**4 / 4 - x**2 / 2 + (1.3 * y**2 + 2.1 * z**2) / 2 + k * x * (y**2 + z**2)

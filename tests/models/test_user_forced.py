@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import torusweep as ts
-from torusweep.surveys.reintegration import integrate
+from torusweep.records.checks.reintegration import integrate
 
 ALONG_X, ALONG_Y = "-x-2*k*x*y+0.3*v+f*cos(phase)", "-2*y-k*(x**2-y**2)-0.3*u"
 MODEL = ts.UserModel(

@@ -8,7 +8,7 @@ import pytest
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import lu_solver
 from torusweep.numerics.fourier import grid_of
-from torusweep.numerics.problem import Problem, Refusal
+from torusweep.numerics.problem import Problem, Termination
 
 
 class Circle(Problem):
@@ -29,8 +29,8 @@ class Circle(Problem):
         system.factorise = lambda z: lu_solver(np.array([2 * z, plane.normal]))
         return system
 
-    def review(self, z, previous):
-        return Refusal("gap", "none here") if self.gap[0] < np.arctan2(z[1], z[0]) < self.gap[1] else z
+    def accept_step(self, z, previous):
+        return Termination("gap", "none here") if self.gap[0] < np.arctan2(z[1], z[0]) < self.gap[1] else z
 
 
 def round_the_circle(problem, hops=False):

@@ -11,9 +11,10 @@ from support.references import cr3bp_field, cr3bp_flow, cr3bp_solution
 
 import torusweep as ts
 from torusweep.models.systems import SYSTEMS
-from torusweep.orbits import definitions, named
 from torusweep.orbits.family import Family
-from torusweep.orbits.names import family_name
+from torusweep.orbits.named import definitions
+from torusweep.orbits.named import families as named
+from torusweep.orbits.named.names import family_name
 
 X, Y, Z, VX, VY, VZ = range(6)
 ROUTH = (1 - math.sqrt(23 / 27)) / 2

@@ -14,9 +14,9 @@ from support.catalogs import toy_catalog, write_catalog
 from support.mutations import share
 
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.metadata import MAX_BYTES
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Column, Ragged, Table
+from torusweep.catalogs.storage.metadata import MAX_BYTES
 
 TABLE = Table(
     "things",

@@ -12,13 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.mutations import mutations, share
 
-from torusweep.catalogs import json_outline, orbit_files
+from torusweep.catalogs import json_outline
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.orbit_files import MAX_ROWS, read_orbit_file
-from torusweep.catalogs.text import MAX_BYTES
+from torusweep.catalogs.files import orbit_files
+from torusweep.catalogs.files.orbit_files import MAX_ROWS, read_orbit_file
+from torusweep.catalogs.files.text import MAX_BYTES
 from torusweep.errors import InputError
-from torusweep.models import mesh
-from torusweep.models.mesh import check_mesh, read_obj
+from torusweep.models.small_bodies import mesh
+from torusweep.models.small_bodies.mesh import check_mesh, read_obj
 
 NAMES = ["x", "y", "z", "vx", "vy", "vz", "period"]
 tables = st.lists(st.tuples(*[st.floats(-1e6, 1e6)] * 6, st.floats(1e-6, 1e6)), min_size=1, max_size=5)
@@ -203,7 +204,7 @@ def test_a_mesh_past_a_limit_is_refused(saved, lines, message):
         read_obj(saved("v 0 0 0\n" + lines))
 
 
-@pytest.mark.parametrize("limit", ["MOST_FACES", "MOST_VERTICES"])
+@pytest.mark.parametrize("limit", ["MAX_FACES", "MAX_VERTICES"])
 def test_a_mesh_may_reach_its_limit_and_not_pass_it(saved, monkeypatch, limit):
     monkeypatch.setattr(mesh, limit, 4)
     assert [len(part) for part in read_obj(saved(TETRAHEDRON))] == [4, 4]

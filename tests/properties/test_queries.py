@@ -11,8 +11,8 @@ from support.catalogs import TOY, toy_rows
 from support.mutations import mutations, share
 
 from torusweep.catalogs.errors import QueryError
-from torusweep.catalogs.selection import select
-from torusweep.catalogs.where import MAX_LENGTH, MAX_NESTING, parse_where
+from torusweep.catalogs.query.selection import select
+from torusweep.catalogs.query.where import MAX_LENGTH, MAX_NESTING, parse_where
 
 COLUMNS = toy_rows()
 ROWS = [

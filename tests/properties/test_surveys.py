@@ -14,11 +14,11 @@ from support.mutations import mutations
 from torusweep.catalogs.bundled import survey_path
 from torusweep.catalogs.errors import CatalogError
 from torusweep.errors import InputError
-from torusweep.surveys.plan import plan
-from torusweep.surveys.profiles import load_profile
-from torusweep.surveys.ranges import parse_range
-from torusweep.surveys.survey import load_survey
-from torusweep.surveys.toml_text import MAX_BYTES, parse_file
+from torusweep.surveys.spec.plan import plan
+from torusweep.surveys.spec.profiles import load_profile
+from torusweep.surveys.spec.ranges import parse_range
+from torusweep.surveys.spec.survey import load_survey
+from torusweep.surveys.spec.toml_text import MAX_BYTES, parse_file
 
 SURVEY = """description = {description}
 [model]

@@ -10,8 +10,8 @@ from torusweep.catalogs.schema import Column, Ragged, Table
 from torusweep.catalogs.writer import CatalogWriter
 from torusweep.cli import main
 from torusweep.models.cr3bp import CR3BP
-from torusweep.surveys.labels import MODEL_ID
-from torusweep.surveys.tables import ORBITS, STATE, TORI
+from torusweep.records.tables import ORBITS, STATE, TORI
+from torusweep.surveys.spec.labels import MODEL_ID
 
 TOY = Table(
     "tori",

@@ -8,7 +8,7 @@ def _segments(torus, angles):
     """For each segment of a 2-D torus: its states at the angles, its duration, and the phases of any forcing."""
     span = torus.period / torus.segments
     for index, curve in enumerate(torus.curves):
-        yield interpolate(curve, angles), span, torus.timing(angles[:, None], index * span)
+        yield interpolate(curve, angles), span, torus.forcing_phases(angles[:, None], index * span)
 
 
 def transition_matrices(torus, angles):

@@ -9,9 +9,9 @@ from support.tori import LUJAN_MU, scipy_error
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
+from torusweep.atlas.verify import verify
 from torusweep.catalogs.bundled import survey_names
-from torusweep.surveys.plan import plan
-from torusweep.surveys.verify import verify
+from torusweep.surveys.spec.plan import plan
 
 BOX = {"min_omega0": 1.93, "max_omega0": 1.96, "min_omega1": 0.62, "max_omega1": 0.70, "max_nodes": 95}
 STAGES = {

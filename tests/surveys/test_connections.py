@@ -7,8 +7,8 @@ from support.toy_cluster import threaded_client
 from typer.testing import CliRunner
 
 import torusweep as ts
+from torusweep.atlas.verify import verify
 from torusweep.cli.app import app
-from torusweep.surveys.verify import verify
 
 PAIRS = {"departure": "cuts", "arrival": "cuts"}
 STAGES = {

@@ -14,7 +14,7 @@ from support.toy_stages import Grow, files, garden
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.reader import Catalog
 from torusweep.errors import InputError
-from torusweep.surveys import engine
+from torusweep.surveys.execution import engine
 from torusweep.surveys.stage import Task
 
 

@@ -13,9 +13,9 @@ from support.commands import torusweep
 from support.jpl import DATA
 
 import torusweep as ts
-from torusweep.surveys.ordering import along_family
-from torusweep.surveys.plan import plan
-from torusweep.surveys.verify import verify
+from torusweep.atlas.verify import verify
+from torusweep.orbits.ordering import along_family
+from torusweep.surveys.spec.plan import plan
 
 MODEL = {"system": "earth-moon"}
 MU = ts.CR3BP(**MODEL).mu

@@ -6,7 +6,7 @@ import pytest
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
-from torusweep.catalogs.orbit_files import read_orbit_file
+from torusweep.catalogs.files.orbit_files import read_orbit_file
 
 # Sun-Earth L1 halos, at a mass ratio without the Moon's mass: x, z, vy and the period.
 MU = 3.003480593992993e-6

@@ -17,13 +17,13 @@ from support.catalogs import (
 )
 
 import torusweep as ts
+from torusweep.atlas import overlap
+from torusweep.atlas.verify import verify
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import Column, Table
-from torusweep.surveys import overlap
-from torusweep.surveys.assembly import FAILURES
-from torusweep.surveys.labels import MODEL_ID
-from torusweep.surveys.tables import BRANCHES, ORBITS, TORI
-from torusweep.surveys.verify import verify
+from torusweep.records.tables import BRANCHES, ORBITS, TORI
+from torusweep.surveys.execution.assembly import FAILURES
+from torusweep.surveys.spec.labels import MODEL_ID
 
 
 def one(**values):

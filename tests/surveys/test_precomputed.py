@@ -12,9 +12,9 @@ from support.surveys import surveyed
 from support.tori import scipy_error
 
 import torusweep as ts
+from torusweep.atlas.verify import verify
 from torusweep.catalogs.bundled import catalog_names
 from torusweep.surveys.precomputed import RECIPES
-from torusweep.surveys.verify import verify
 
 
 @pytest.mark.parametrize("name", RECIPES)

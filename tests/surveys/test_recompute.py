@@ -8,11 +8,11 @@ from support.commands import torusweep
 from support.surveys import surveyed
 
 import torusweep as ts
+from torusweep.atlas import recomputing
+from torusweep.atlas.recomputing import recompute
+from torusweep.atlas.remeasuring import remeasured
+from torusweep.atlas.verify import verify
 from torusweep.catalogs.writer import CatalogWriter
-from torusweep.surveys import recomputing
-from torusweep.surveys.recomputing import recompute
-from torusweep.surveys.remeasuring import remeasured
-from torusweep.surveys.verify import verify
 
 HALOS = {"kind": "orbits", "family": "halo", "point": 2, "branch": "south", "period": [3.3, 3.35]}
 SURVEY = {

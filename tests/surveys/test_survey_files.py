@@ -2,8 +2,8 @@ import pytest
 from support.toy_stages import GARDEN, garden
 
 from torusweep.errors import InputError
-from torusweep.surveys.plan import plan
-from torusweep.surveys.ranges import parse_range
+from torusweep.surveys.spec.plan import plan
+from torusweep.surveys.spec.ranges import parse_range
 
 
 def values(**table):

@@ -10,9 +10,9 @@ from support.four_body import SETTINGS, SUN, E, four_body_flow
 from support.surveys import command, surveyed
 
 import torusweep as ts
-from torusweep.surveys.stages.fronts import Fronts
-from torusweep.surveys.transfer_claims import TOLERANCE, misses
-from torusweep.surveys.verify import verify
+from torusweep.atlas.verify import verify
+from torusweep.records.checks.transfer_gaps import TOLERANCE, misses
+from torusweep.surveys.stages.transfers.fronts import Fronts
 
 
 def test_ganymede_to_europa(tmp_path):
@@ -138,7 +138,7 @@ def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
     radius = (
         np.linalg.norm(end[:3] + np.array([model.mu, 0, 0]))
         * model.length_km
-        * model.stretch(anomaly + duration)
+        * model.pulsation_factor(anomaly + duration)
     )
     assert radius - 6371 == pytest.approx(found["altitude_km"][row], abs=5)
     claim = {name: values[row] for name, values in found.columns.items()}

@@ -13,12 +13,12 @@ from support.tampering import with_copies
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
+from torusweep.atlas.verify import verify
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Table
-from torusweep.surveys import manifold_tables, tables, transfer_tables
-from torusweep.surveys.claims import CHECKS
-from torusweep.surveys.stages import formations
-from torusweep.surveys.verify import verify
+from torusweep.records import manifold_tables, tables, transfer_tables
+from torusweep.records.claims import CHECKS
+from torusweep.surveys.stages.orbits import formations
 
 ROOT = Path(__file__).parents[2]
 

@@ -11,11 +11,13 @@ from support.toy_cluster import threaded_client
 from support.toy_stages import SEEDS, Seeds, garden
 
 import torusweep
+from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.reader import Catalog
 from torusweep.cluster.errors import ClusterError
-from torusweep.surveys import engine, stages, versions
-from torusweep.surveys.stage_code import stage_code
-from torusweep.surveys.status import status, workspace_of
+from torusweep.surveys import stages
+from torusweep.surveys.execution import engine, versions
+from torusweep.surveys.execution.stage_code import stage_code
+from torusweep.surveys.execution.status import status
 
 STAGE = """
 import functools
@@ -124,7 +126,7 @@ def test_an_edit_two_imports_away_changes_the_digest(define, tmp_path):
 
 @pytest.mark.usefixtures("define")
 def test_the_digest_is_the_same_in_every_process(tmp_path):
-    code = "import cell, torusweep.surveys.stage_code as s; print(s.stage_code(cell.Mine))"
+    code = "import cell, torusweep.surveys.execution.stage_code as s; print(s.stage_code(cell.Mine))"
     path = os.pathsep.join([str(tmp_path), str(Path(__file__).parents[1])])
     printed = {
         subprocess.check_output(

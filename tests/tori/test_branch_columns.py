@@ -8,7 +8,7 @@ from support.tori import LUJAN_MU, interpolate, lujan_halo
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
-from torusweep.surveys.records import torus_rows
+from torusweep.records.rows import torus_rows
 
 HALO = {"kind": "orbits", "family": "halo", "point": 2, "branch": "south", "max_multiple": 0}
 BRANCH = {"kind": "tori", "hold": "period", "step": 0.02}

@@ -167,4 +167,4 @@ def test_a_periodic_orbit_is_no_invariant_curve():
     false = ts.Torus(orbit.model, orbit.states(np.arange(61) / 61)[None], 0.3 * orbit.period, 0.6 * np.pi)
     assert false.error < 1e-6
     problem = problem_at(false, [], Accuracy(tolerance=1e-5))
-    assert "periodic orbit" in problem.review(problem.vector(false), false).detail
+    assert "periodic orbit" in problem.accept_step(problem.vector(false), false).detail

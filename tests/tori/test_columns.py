@@ -9,7 +9,7 @@ from support.surveys import surveyed
 from support.tori import interpolate
 from support.torus_measures import dense_positions, mean_radii
 
-from torusweep.surveys.stages.tori import Tori
+from torusweep.surveys.stages.tori.tori import Tori
 
 SURVEY = """
 [model]

@@ -7,7 +7,7 @@ from scipy.ndimage import label
 from support.four_body import FAR, MASS, MU, RATE, SETTINGS, SUN
 
 import torusweep as ts
-from torusweep.tori.maps import shadow
+from torusweep.tori.analysis.maps import shadow
 
 MODEL = ts.BCR4BP(**SETTINGS, **SUN)
 #: The centre and the radius of each.

@@ -7,8 +7,8 @@ import pytest
 from support.torus_measures import normal_growth, operator_eigenvalues, qr_growths
 
 import torusweep as ts
-from torusweep.numerics.problem import Refusal
-from torusweep.surveys.records import torus_rows
+from torusweep.numerics.problem import Termination
+from torusweep.records.rows import torus_rows
 
 
 @cache
@@ -55,7 +55,7 @@ def test_an_unresolved_exponent_is_flagged_in_every_measure():
 
 def test_an_unresolved_torus_is_no_transition():
     elliptic, unresolved, hyperbolic = stored(4686), stored(605), stored(4817)
-    branch = ts.Branch([elliptic, unresolved, elliptic, unresolved, hyperbolic], Refusal("count", ""), 0)
+    branch = ts.Branch([elliptic, unresolved, elliptic, unresolved, hyperbolic], Termination("count", ""), 0)
     assert branch.transitions == [4]
 
 

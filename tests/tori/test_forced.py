@@ -93,7 +93,7 @@ def test_a_torus_gains_an_angle_and_keeps_its_frequencies():
             torus.curves.reshape(-1, *torus.grid.shape, 6),
             torus.period,
             torus.rho,
-            clock=torus.clock,
+            forcing_angles=torus.forcing_angles,
         ).error
         < 1e-9
     )

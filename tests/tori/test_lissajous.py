@@ -7,7 +7,7 @@ from support.references import cr3bp_field
 
 import torusweep as ts
 from torusweep.tori.accuracy import TOLERANCE
-from torusweep.tori.characteristics import measure_of
+from torusweep.tori.search.characteristics import measure_of
 
 SUN_EARTH = ts.CR3BP(3.040423398444176e-6, system="sun-earth")
 EARTH_MOON = ts.CR3BP(0.01215058191870689, system="earth-moon")

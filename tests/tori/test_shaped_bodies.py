@@ -9,7 +9,7 @@ from support.meshes import BILOBED, BRICK, HORSESHOE, KLEOPATRA
 import torusweep as ts
 from torusweep.models.contact import touches
 from torusweep.plots.torus import plot_torus
-from torusweep.tori.contact import surface_refusal
+from torusweep.tori.analysis.contact import surface_refusal
 
 # It spins so fast that point 2 is 6 km from its end.
 MODEL = ts.Polyhedron(**BRICK.mesh(), gm_km3_s2=0.31, rate_rad_s=8e-4)

@@ -7,7 +7,7 @@ from support.references import cr3bp_solution
 from support.surveys import surveyed
 
 import torusweep as ts
-from torusweep.transfers import sky
+from torusweep.transfers import analytic_ephemeris as sky
 from torusweep.transfers.launch import launch_body
 
 SUN_EARTH = ts.CR3BP.named("sun-earth")

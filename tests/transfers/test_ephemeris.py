@@ -15,7 +15,7 @@ from support.ephemeris import de421, ephemeris_flow, gaps, moon_and_sun, moon_di
 import torusweep as ts
 from torusweep.models import ephemeris
 from torusweep.models.frames import to_ecliptic
-from torusweep.transfers import sky
+from torusweep.transfers import analytic_ephemeris as sky
 
 # The OEM parser keeps time with astropy, which would otherwise fetch leap seconds.
 iers.conf.auto_download, iers.conf.auto_max_age = False, None

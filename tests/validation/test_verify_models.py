@@ -4,7 +4,7 @@ import pytest
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
-from torusweep.surveys.verify import verify
+from torusweep.atlas.verify import verify
 
 pytestmark = pytest.mark.validation
 

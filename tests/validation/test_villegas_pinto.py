@@ -12,7 +12,7 @@ from support.ephemeris import EARTH, MOON, de421, moon_and_sun
 from support.four_body import SETTINGS, SUN, E
 
 import torusweep as ts
-from torusweep.transfers.sky import matching_epochs
+from torusweep.transfers.analytic_ephemeris import matching_epochs
 
 pytestmark = pytest.mark.validation
 

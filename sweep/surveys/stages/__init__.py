@@ -1,6 +1,7 @@
 """The kinds of stage: one module each, named for its kind and imported on first use."""
 
 import pkgutil
+from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 
@@ -18,8 +19,16 @@ def register_stage(stage: type[Stage]) -> type[Stage]:
     return stage
 
 
-def _built_in() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+@cache
+def _built_in() -> dict[str, str]:
+    """The module of each kind of stage in the package."""
+    return {
+        module.name: f"{__name__}.{group.name}.{module.name}"
+        for group in pkgutil.iter_modules(__path__)
+        if group.ispkg
+        for module in pkgutil.iter_modules(import_module(f"{__name__}.{group.name}").__path__)
+        if not module.name.startswith("_")
+    }
 
 
 def stage_kinds() -> list[str]:
@@ -31,7 +40,7 @@ def stage_class(kind: str) -> type[Stage]:
     if kind in _registered:
         return _registered[kind]
     if kind in _built_in():
-        members = vars(import_module(f"{__name__}.{kind}")).values()
+        members = vars(import_module(_built_in()[kind])).values()
         return next(m for m in members if isinstance(m, type) and getattr(m, "kind", None) == kind)
     require_choice("kind of stage", kind, stage_kinds())
     return entry_points(group=ENTRY_POINT_GROUP)[kind].load()

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import PositiveInt
 
+from torusweep.atlas.remeasuring import is_outdated, remeasured
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.errors import InputError
 from torusweep.models.model import Model
-from torusweep.surveys.remeasuring import is_outdated, remeasured
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
 

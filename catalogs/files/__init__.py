@@ -1,0 +1,1 @@
+"""Files that are not catalogs: tables of text, JSON, Parquet, and lists of periodic orbits."""

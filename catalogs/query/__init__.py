@@ -1,0 +1,1 @@
+"""Query expressions, and the rows that they select."""

@@ -1,0 +1,1 @@
+"""A catalog's bytes: Zarr arrays and their metadata, on disk or on an object store."""

@@ -1,0 +1,112 @@
+"""Putting a catalog under a prefix of an object store, where nothing can be renamed.
+
+Zarr allows two spellings of a chunk's key, `c.0` and `c/0`. A successor takes the one that the old
+catalog does not use, so both stand whole until one write of the root `zarr.json` changes over.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+
+from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.schema import NAME_PATTERN
+from torusweep.catalogs.storage.lease import Lease
+from torusweep.catalogs.storage.metadata import Contents, read_contents
+from torusweep.catalogs.storage.remote import CLAIM_KEY, ObjectStore
+
+_WRITERS_KEY = re.compile(rf"{NAME_PATTERN}/(zarr\.json|{NAME_PATTERN}/(zarr\.json|c([./]\d+)+))")
+_ADVICE = "so it is not overwritten; move it, or choose another output"
+_reserved: ContextVar[tuple[str, Lease] | None] = ContextVar("reserved", default=None)
+
+
+def inspect_prefix(store: ObjectStore) -> tuple[Contents | None, set[str]]:
+    """The catalog there, and what a writer has put beside it. Raises if there is anything else."""
+    keys = store.keys()
+    try:
+        contents = read_contents(store) if "zarr.json" in keys else None
+    except CatalogError as error:
+        raise CatalogError(f"{error}, {_ADVICE}") from None
+    extra = keys - {"zarr.json", CLAIM_KEY} - (contents.object_keys() if contents else set())
+    for key in sorted(extra):
+        if CLAIM_KEY not in keys or not _WRITERS_KEY.fullmatch(key):
+            raise CatalogError(f"{store.root} holds {key!r}, which is no part of a catalog, {_ADVICE}")
+    return contents, extra
+
+
+@contextmanager
+def reserved(url: str, owner: str) -> Iterator[None]:
+    """Hold a prefix for a whole run. A writer opened within the block shares the claim."""
+    store = ObjectStore(url)
+    with _claimed(store, owner) as lease:
+        token = _reserved.set((store.root, lease))
+        try:
+            yield
+        finally:
+            _reserved.reset(token)
+
+
+@contextmanager
+def _claimed(store: ObjectStore, owner: str | None = None) -> Iterator[Lease]:
+    inspect_prefix(store)
+    lease = Lease(store, owner)
+    try:
+        if lease.inherited:
+            _tidy(store, lease)
+        yield lease
+    finally:
+        with suppress(CatalogError):  # the claim then stays, and marks the leftovers as a writer's
+            _tidy(store, lease)
+            lease.release()
+        lease.stop_renewing()
+
+
+def _tidy(store: ObjectStore, lease: Lease) -> None:
+    """Leave only the catalog that the root describes."""
+    contents, leftovers = inspect_prefix(store)
+    lease.renew()
+    if contents and lease.changing_over:
+        for path, node in contents.nodes().items():
+            lease.confirm()
+            store.put(f"{path}/zarr.json", json.dumps(node).encode())
+    lease.changing_over = False
+    store.delete(leftovers)
+
+
+class PrefixDestination:
+    """The store that a writer fills, under a claim."""
+
+    def __init__(self, url: str) -> None:
+        self._objects = ObjectStore(url)
+        self.root = self._objects.root
+        self.store = self
+        self._cleanup = ExitStack()
+
+    def open(self) -> str:
+        """Take the prefix. Returns the separator for the keys of the new chunks."""
+        with ExitStack() as stack:
+            held = _reserved.get()
+            shared = held[1] if held and held[0] == self.root else None
+            self._lease = shared or stack.enter_context(_claimed(self._objects))
+            old, _ = inspect_prefix(self._objects)
+            self._cleanup = stack.pop_all()
+        return "/" if old and any(array.separator == "." for array in old.all_arrays()) else "."
+
+    def get(self, key: str) -> bytes | None:
+        return self._objects.get(key)
+
+    def put(self, key: str, data: bytes) -> None:
+        if key == "zarr.json":
+            inspect_prefix(self._objects)
+            self._lease.renew()
+        self._lease.confirm()
+        self._lease.changing_over |= key.endswith("zarr.json")
+        self._objects.put(key, data)
+
+    def install(self) -> None:
+        """Writing the root has put the catalog in place."""
+        self._lease.changing_over = False
+
+    def close(self) -> None:
+        self._cleanup.close()

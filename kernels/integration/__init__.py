@@ -1,0 +1,1 @@
+"""The adaptive integrators, Cartesian and regularised, and their search for events."""

@@ -1,0 +1,57 @@
+"""How a trajectory passes between the Cartesian integrator and the regularised one.
+
+While it waits, its status is one of those below, and its last sample is its state, measured from the
+integrator's origin. Its row of `progress` holds the rest of its lane.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from torusweep.kernels.cache import inlined
+from torusweep.kernels.integration.crossings import NO_EVENT
+from torusweep.kernels.lanes import splat, where_positive
+
+RETURNED = -2
+#: One less for each later mass.
+NEAR_FIRST_MASS = -3
+
+
+@inlined
+def nearby_mass(zones: Any, y: Any) -> Any:
+    """In each lane, the status for a close pass that has begun, or zero.
+
+    A zone is a mass's position, and the squares of the distance and the angular momentum to be under.
+    """
+    status = splat(0.0)
+    for mass in range(len(zones)):
+        a, b, c = y[0] - zones[mass, 0], y[1] - zones[mass, 1], y[2] - zones[mass, 2]
+        square, radial = a * a + b * b + c * c, a * y[3] + b * y[4] + c * y[5]
+        momentum = square * (y[3] * y[3] + y[4] * y[4] + y[5] * y[5]) - radial * radial
+        deep = where_positive(zones[mass, 4] - momentum, square, 0.0)
+        status = where_positive(
+            where_positive(zones[mass, 3] - square, deep, 0.0), NEAR_FIRST_MASS - mass, status
+        )
+    return status
+
+
+@inlined
+def save(lane: Any, watches: Any, events: int, progress: Any) -> None:
+    row = lane.row
+    progress[row, 0], progress[row, 1], progress[row, 2] = lane.elapsed, lane.sample, lane.next_h
+    for event in range(events):
+        progress[row, 3 + 2 * event], progress[row, 4 + 2 * event] = watches[event].side, watches[event].count
+
+
+@inlined
+def restore(lane: Any, row: int, watches: Any, events: int, outcomes: Any, progress: Any) -> None:
+    lane.row, lane.steps, lane.fresh, lane.ideal_h = row, int(outcomes[row, 2]), False, 0.0
+    lane.elapsed, lane.sample, lane.next_h = progress[row, 0], int(progress[row, 1]), progress[row, 2]
+    lane.locating = lane.located = NO_EVENT
+    for event in range(events):
+        watches[event].side = progress[row, 3 + 2 * event]
+        watches[event].count = int(progress[row, 4 + 2 * event])
+
+
+def progress_table(rows: int, events: int) -> np.ndarray:
+    return np.empty((rows, 3 + 2 * events))

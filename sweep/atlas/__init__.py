@@ -1,0 +1,1 @@
+"""Work on a finished catalog: open, look up, verify, export, merge."""

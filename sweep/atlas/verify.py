@@ -1,0 +1,271 @@
+"""An independent check of a catalog: its files, then the claims of a sample of its rows."""
+
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from multiprocessing import get_context
+from numbers import Integral
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from torusweep.catalogs.errors import CatalogError, QueryError
+from torusweep.catalogs.query.where import parse_where
+from torusweep.catalogs.reader import Catalog
+from torusweep.catalogs.storage.store import Location
+from torusweep.errors import InputError, require_choice
+from torusweep.models.registry import build_model
+from torusweep.records.checks.audit import Audit, Gap, Mismatch
+from torusweep.records.claims import CHECKS
+
+_TASK_ROWS = 50
+_ROWS_PER_WORKER = 64  # fewer do not repay starting a process
+# Rows that are integrated together share their steps, which can spoil a sensitive one's gap by up to this factor.
+_SHARED_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The rows of one table that were integrated again. An error is infinite where the row cannot be integrated."""
+
+    measure: str
+    matched: int
+    rows: np.ndarray
+    errors: np.ndarray
+    tolerances: np.ndarray
+
+    @property
+    def failed(self) -> np.ndarray:
+        """A mask over `rows`."""
+        return ~(np.isfinite(self.errors) & (self.errors <= self.tolerances))
+
+
+@dataclass(frozen=True)
+class Compared:
+    """The rows of one table whose columns were recomputed, of the `matched` that might have been."""
+
+    matched: int
+    rows: np.ndarray
+    mismatches: list[Mismatch]
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found.
+
+    Attributes
+    ----------
+    damage
+        A line for each bad file. No row of a damaged catalog is checked.
+    tables
+        By table, how well the trajectory of each sampled row closes or joins.
+    unchecked
+        By table, the number of rows that have no such trajectory.
+    columns
+        By table, the stored values that differ from the recomputed ones.
+    """
+
+    damage: list[str]
+    tables: dict[str, Measured]
+    unchecked: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, Compared] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        return not (
+            self.damage
+            or any(table.failed.any() for table in self.tables.values())
+            or any(table.mismatches for table in self.columns.values())
+        )
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Some rows of a table, and the gap allowed in each of those that hold a trajectory."""
+
+    table: str
+    rows: np.ndarray
+    tolerances: dict[int, float]
+
+
+#: The gap of each row that holds a trajectory, and the mismatches.
+_Findings = tuple[list[float], list[Mismatch]]
+
+
+def verify(
+    catalog: Catalog | Location,
+    sample: int | None = 100,
+    *,
+    table: str | None = None,
+    where: str | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Verification:
+    """Check every file of a catalog, then integrate a sample of its rows again and recompute their columns.
+
+    Parameters
+    ----------
+    catalog
+        A catalog, or its folder, URL or bundled name.
+    sample
+        The number of random rows to check in each table, or None for all.
+    table
+        The one table to check. Without it, `where` picks the tables whose columns it fits.
+    where
+        A condition that the rows must meet.
+    seed
+        Another seed draws another sample.
+    workers
+        More than one starts processes, so a script needs its `if __name__ == "__main__"` guard.
+    progress
+        Called with the number of rows checked so far, and the number to check.
+
+    Returns
+    -------
+    Verification
+        Its `passed` says whether all is well.
+    """
+    for name, value, least in (
+        ("sample", 1 if sample is None else sample, 1),
+        ("seed", seed, 0),
+        ("workers", workers, 1),
+    ):
+        if not isinstance(value, Integral) or value < least:
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    opened = catalog if isinstance(catalog, Catalog) else Catalog(catalog)
+    names = [name for name in CHECKS if name in opened.tables]
+    if table is not None:
+        require_choice("table to verify", table, names)
+        names = [table]
+    names = _tables_that_fit(opened, names, where)
+    if damage := opened.damage():
+        return Verification(damage, {})
+
+    wanted = {name: opened.select(name, where).rows for name in names}
+    if where and not any(map(len, wanted.values())):
+        raise InputError(f"no row meets {where!r}, so there is nothing to verify")
+    tables, columns, tasks = {}, {}, []
+    unchecked = {name: len(rows) for name, rows in wanted.items()}
+    for name, rows in wanted.items():
+        check = CHECKS[name]
+        results = np.intersect1d(rows, opened.select(name, check.where).rows)
+        chosen = _sample(results, sample, seed)
+        tolerances: dict[int, float] = {}
+        if check.gap:
+            # These have a sample of their own, since they may be few among the others.
+            flyable = np.intersect1d(results, opened.select(name, check.gap.where).rows)
+            flown = _sample(flyable, sample, seed)
+            allowed = _tolerances(opened, name, flown, check.gap.tolerance)
+            tables[name] = Measured(check.gap.name, len(flyable), flown, np.empty(0), allowed)
+            unchecked[name] -= len(flyable)
+            tolerances = dict(zip(flown.tolist(), allowed.tolist(), strict=True))
+            chosen = np.union1d(flown, np.setdiff1d(chosen, flyable))
+        columns[name] = Compared(len(results), chosen, [])
+        for part in (chosen[first : first + _TASK_ROWS] for first in range(0, len(chosen), _TASK_ROWS)):
+            tasks.append(
+                _Task(name, part, {row: tolerances[row] for row in part.tolist() if row in tolerances})
+            )
+
+    for task, (errors, mismatches) in zip(tasks, _run_all(opened, tasks, workers, progress), strict=True):
+        columns[task.table].mismatches.extend(mismatches)
+        if measured := tables.get(task.table):
+            tables[task.table] = replace(measured, errors=np.append(measured.errors, errors))
+    if table is None and not where:
+        unchecked |= {name: opened.count(name) for name in opened.tables if name not in CHECKS}
+    return Verification([], tables, {name: count for name, count in unchecked.items() if count}, columns)
+
+
+def _tolerances(catalog: Catalog, table: str, rows: np.ndarray, fixed: float | None) -> np.ndarray:
+    return np.full(len(rows), fixed) if fixed else catalog.read(table, rows, ["tolerance"])["tolerance"]
+
+
+def _tables_that_fit(catalog: Catalog, names: list[str], where: str | None) -> list[str]:
+    if not where:
+        return names
+    refusals = {}
+    for name in names:
+        try:
+            parse_where(where, catalog.table(name))
+        except QueryError as error:
+            refusals[name] = error
+    if names and len(refusals) == len(names):
+        raise refusals[names[-1]]
+    return [name for name in names if name not in refusals]
+
+
+def _sample(rows: np.ndarray, size: int | None, seed: int) -> np.ndarray:
+    if size is None or size >= len(rows):
+        return rows
+    return np.sort(np.random.default_rng(seed).choice(rows, size, replace=False))
+
+
+def _run_all(
+    catalog: Catalog, tasks: list[_Task], workers: int, progress: Callable[[int, int], None]
+) -> list[_Findings]:
+    total = sum(len(task.rows) for task in tasks)
+    workers = min(workers, total // _ROWS_PER_WORKER)
+    findings = []
+    done = 0
+    with ExitStack() as cleanup:
+        if workers > 1:
+            pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (catalog.path,))
+            cleanup.callback(pool.shutdown, cancel_futures=True)
+            results = pool.map(_run_in_worker, tasks)
+        else:
+            cleanup.enter_context(threadpool_limits(1))
+            results = (_run(catalog, task) for task in tasks)
+        for task, result in zip(tasks, results, strict=True):
+            findings.append(result)
+            done += len(task.rows)
+            progress(done, total)
+    return findings
+
+
+_worker_catalog: Catalog
+
+
+def _start_worker(path: Location) -> None:
+    global _worker_catalog
+    _worker_catalog = Catalog(path)
+    threadpool_limits(1)
+
+
+def _run_in_worker(task: _Task) -> _Findings:
+    return _run(_worker_catalog, task)
+
+
+def _run(catalog: Catalog, task: _Task) -> _Findings:
+    check = CHECKS[task.table]
+    specs = catalog.attributes.get("models", [])
+    rows = {index: catalog.row(task.table, index) for index in task.rows.tolist()}
+    errors: list[float] = []
+    mismatches = []
+    for model_id, indices in groupby(rows, lambda index: rows[index]["model_id"]):
+        if not 0 <= model_id < len(specs):
+            raise CatalogError(f"{task.table} refers to model {model_id}, which {catalog.path} does not hold")
+        model = build_model(specs[model_id])
+        audits = [Audit(catalog, model, index, rows[index]) for index in indices]
+        flown = [audit for audit in audits if audit.index in task.tolerances]
+        if check.gap and flown:
+            gaps = _gaps(check.gap, flown, task.tolerances)
+            for audit, gap in zip(flown, gaps, strict=True):
+                audit.holds = bool(np.isfinite(gap) and gap <= task.tolerances[audit.index])
+            errors.extend(gaps)
+        # A wrong value may be anything, and what follows from it is then NaN, which agrees with nothing.
+        with np.errstate(all="ignore"):
+            check.columns(model, audits)
+        mismatches += [mismatch for audit in audits for mismatch in audit.mismatches]
+    return errors, mismatches
+
+
+def _gaps(gap: Gap, audits: list[Audit], tolerances: dict[int, float]) -> np.ndarray:
+    """Of some rows of one model. One that fails narrowly among the others is integrated again by itself."""
+    model, attributes = audits[0].model, audits[0].catalog.attributes
+    gaps = gap.misses(model, [audit.row for audit in audits], attributes)
+    for place, audit in enumerate(audits):
+        if len(audits) > 1 and 1 < gaps[place] / tolerances[audit.index] < _SHARED_STEPS:
+            (gaps[place],) = gap.misses(model, [audit.row], attributes)
+    return gaps

@@ -1,0 +1,1 @@
+"""Asteroids and small moons, whose gravity follows from their shape."""

@@ -1,0 +1,1 @@
+"""Running a survey: the graph of its tasks, their progress, and the assembly of the catalog."""

@@ -1,0 +1,179 @@
+"""From a survey to a catalog."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from torusweep.atlas.workspace import workspace_of
+from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.storage.store import is_url, local_path
+from torusweep.catalogs.writer import check_destination
+from torusweep.cluster.batch import batch_client
+from torusweep.cluster.errors import ClusterError
+from torusweep.cluster.limits import Limits
+from torusweep.cluster.local import local_client
+from torusweep.cluster.remote import joined_client
+from torusweep.cluster.runner import Connect, Demand, Runner
+from torusweep.cluster.store import ResultStore
+from torusweep.cluster.workspace import Workspace
+from torusweep.errors import InputError
+from torusweep.surveys.execution.assembly import assemble
+from torusweep.surveys.execution.display import Listener, announce, progress_display
+from torusweep.surveys.execution.graph import Graph
+from torusweep.surveys.execution.progress import Meter
+from torusweep.surveys.execution.report import Report
+from torusweep.surveys.execution.versions import record_versions, version_of
+from torusweep.surveys.spec.document import Overrides, SurveyLike
+from torusweep.surveys.spec.plan import plan
+from torusweep.surveys.spec.profiles import ProfileLike, load_profile
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+REPORT_EVERY_SECONDS = 0.5
+
+
+def run(
+    survey: SurveyLike,
+    catalog: str | os.PathLike[str],
+    client: Client | str | None = None,
+    *,
+    workers: int | None = None,
+    cluster: ProfileLike | None = None,
+    overrides: Overrides | None = None,
+    progress: bool | Listener = True,
+    retries: int = Limits.retries,
+    task_timeout: float | None = Limits.timeout,
+) -> Report:
+    """Compute a survey and write its catalog. Running again computes only what is missing.
+
+    `survey` is a TOML file, a bundled name or a dict, and `overrides` such as `{"tori.count": 5}`
+    change it. `client` is a `distributed.Client` or a scheduler's address, and `cluster` is a batch
+    profile; without either, `workers` local processes are started, by default one a core.
+    `progress` may be a function of `Progress`.
+
+    A task that raises, kills its worker or outlasts `task_timeout` seconds is tried `retries` more
+    times. It is then recorded, in the report and in the table `failures`, and the rest go on.
+    """
+    check_limits(retries, task_timeout)
+    _check_cluster(client, workers, cluster)
+    profile = None if cluster is None else load_profile(cluster)
+    planned = plan(survey, overrides)
+    check_destination(catalog)
+    planned.survey.check_output(catalog)
+    path = os.fspath(catalog) if is_url(catalog) else local_path(catalog).resolve()
+    workspace, demand = workspace_of(path), Demand()
+    connect: Connect
+    if profile:
+        connect = partial(batch_client, profile, workspace, demand)
+    elif client is None:
+        connect = partial(local_client, workers, workspace.log)
+    else:
+        connect = partial(joined_client, client)
+    versions = {stage.cls.kind: version_of(stage.cls) for stage in planned.survey.stages}
+    with _explaining_disk_errors(path), workspace.locked(), ExitStack() as stack:
+        meter = Meter(planned, record_versions(workspace, versions))
+        if progress is True:
+            announce(meter.code_changes)
+        listener = stack.enter_context(progress_display()) if progress is True else progress or None
+        reporter = _Reporter(meter, workspace, listener)
+        stack.enter_context(reporter.recording_the_end())
+        store = ResultStore(workspace.results)
+        with Runner(workspace, store, connect, Limits(retries, task_timeout), demand) as runner:
+            graph = Graph(planned, store, runner, meter.tallies, versions)
+            for outcome in runner.outcomes():
+                if outcome:
+                    graph.finish(outcome)
+                reporter.report(
+                    "computing",
+                    "" if runner.threads != 0 else f"waiting for workers; {demand.note}".strip("; "),
+                )
+        reporter.report("assembling")
+        store.compact()
+        rows, failures = assemble(graph, path, partial(reporter.report, "assembling"))
+    return Report(
+        path=path if is_url(catalog) else Path(catalog),
+        survey=planned.survey,
+        rows=rows,
+        computed=sum(tally.computed for tally in meter.tallies.values()),
+        reused=sum(tally.reused for tally in meter.tallies.values()),
+        failures=failures,
+        idle_stages=[name for name, tally in meter.tallies.items() if not tally.known],
+        seconds=meter.read("finished").seconds,
+        code_changes=meter.code_changes,
+    )
+
+
+def _check_cluster(client: object, workers: int | None, cluster: object) -> None:
+    if cluster is not None and (client is not None or workers is not None):
+        raise InputError(
+            "a cluster profile says how many workers there are; it cannot go with workers or a scheduler"
+        )
+    if not (client is None or isinstance(client, str) or hasattr(client, "submit")):
+        raise InputError(f"client must be a distributed.Client or an address, not {type(client).__name__}")
+    if getattr(client, "status", None) in ("closing", "closed"):
+        raise InputError("the client is closed; pass an open one, or none for a local cluster")
+    if workers is not None and client is not None:
+        raise InputError("workers sizes a local cluster, so it cannot go with a client or a scheduler")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers must be a whole number from 1, not {workers!r}")
+
+
+def check_limits(retries: int, task_timeout: float | None) -> None:
+    if retries < 0:
+        raise InputError(f"retries must be 0 or more, not {retries!r}")
+    if task_timeout is not None and not 0 < task_timeout < 1e9:
+        raise InputError(f"the task timeout must be a positive number of seconds, not {task_timeout!r}")
+
+
+@contextmanager
+def _explaining_disk_errors(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ClusterError(f"cannot write {error.filename or path}: {error.strerror or error}") from error
+    except CatalogError as error:
+        raise ClusterError(str(error)) from error
+
+
+class _Reporter:
+    """Tells the listener and the status file, at each change of state and twice a second."""
+
+    def __init__(self, meter: Meter, workspace: Workspace, listener: Listener | None) -> None:
+        self._meter = meter
+        self._workspace = workspace
+        self._listener = listener
+        self._state = ""
+        self._due = 0.0
+
+    def report(self, state: str, message: str = "") -> None:
+        if state == self._state and monotonic() < self._due:
+            return
+        if state == self._state and self._workspace.stop_file.exists():
+            raise KeyboardInterrupt
+        self._state, self._due = state, monotonic() + REPORT_EVERY_SECONDS
+        now = self._meter.read(state, message)
+        with suppress(OSError):  # a full disk is reported by the write that matters
+            self._workspace.write_status(asdict(now))
+        if self._listener:
+            self._listener(now)
+
+    @contextmanager
+    def recording_the_end(self) -> Iterator[None]:
+        try:
+            self.report("computing")
+            yield
+        except KeyboardInterrupt:
+            self.report("interrupted")
+            raise
+        except Exception as error:
+            self.report("stopped", str(error))
+            raise
+        self.report("finished")

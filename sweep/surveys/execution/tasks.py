@@ -1,0 +1,93 @@
+"""A task as bytes, the worker's side of it, and its rows as bytes. Nothing here is a pickle."""
+
+import json
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from torusweep.catalogs.schema import Rows, Table
+from torusweep.catalogs.writer import complete_rows
+from torusweep.errors import require_choice
+from torusweep.models.model import Model
+from torusweep.models.registry import build_model
+from torusweep.surveys.execution.versions import Version, require_version
+from torusweep.surveys.stage import Stage
+
+_LENGTH_BYTES = 8
+
+
+def canonical(value: Any) -> str:
+    """JSON that is the same for equal values."""
+    return json.dumps(value, sort_keys=True, separators=(",", ":"), default=_as_json)
+
+
+def payload(kind: str, version: Version, model: Model, inputs: Mapping[str, Any]) -> bytes:
+    """All that a result depends on."""
+    return canonical(
+        {"kind": kind, "version": vars(version), "model": model.spec(), "inputs": inputs}
+    ).encode()
+
+
+def inputs_of(payload: bytes) -> dict[str, Any]:
+    return json.loads(payload)["inputs"]
+
+
+def compute(stage: type[Stage], payload: bytes) -> bytes:
+    """What a worker runs. Rows that do not fit their table fail the task, not the catalog."""
+    task = json.loads(payload)
+    require_version(stage, Version(**task["version"]))
+    given = stage.run(_model(canonical(task["model"])), task["inputs"])
+    tables = {table.name: table for table in stage.tables}
+    result = {}
+    for name, rows in given.items():
+        require_choice("table", name, tables)
+        result[name] = {key: v for key, v in complete_rows(tables[name], rows).items() if key in rows}
+    for name, rows in result.items():
+        for column in tables[name].columns:
+            if column.refers_to and column.name in rows:
+                target = column.refers_to
+                count = row_count(tables[target], result[target]) if target in result else 0
+                if np.any((rows[column.name] < -1) | (rows[column.name] >= count)):
+                    raise IndexError(f"{name}.{column.name} points outside the task's {count} {target}")
+    return encode(result)
+
+
+def row_count(table: Table, rows: Rows) -> int:
+    return next((len(rows[column.name]) for column in table.columns if column.name in rows), 0)
+
+
+def encode(result: Mapping[str, Rows]) -> bytes:
+    """The length of a JSON header, the header, then the arrays."""
+    arrays = [
+        (table, name, values.astype(str) if values.dtype == object else values)
+        for table, rows in result.items()
+        for name, values in rows.items()
+    ]
+    header = json.dumps([(table, name, a.dtype.str, a.shape) for table, name, a in arrays]).encode()
+    return b"".join([len(header).to_bytes(_LENGTH_BYTES), header, *(a.tobytes() for _, _, a in arrays)])
+
+
+def decode(data: bytes) -> dict[str, Rows]:
+    offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES])
+    result: dict[str, Rows] = {}
+    for table, name, dtype, shape in json.loads(data[_LENGTH_BYTES:offset]):
+        values = np.frombuffer(data, dtype, math.prod(shape), offset)
+        result.setdefault(table, {})[name] = values.reshape(shape).copy()
+        offset += values.nbytes
+    return result
+
+
+@lru_cache(maxsize=16)
+def _model(spec: str) -> Model:
+    return build_model(json.loads(spec))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"a task's inputs must be JSON or arrays, not {type(value).__name__}")

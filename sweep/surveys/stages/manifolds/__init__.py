@@ -1,0 +1,1 @@
+"""The stages that follow manifolds, and find connections between them."""

@@ -1,0 +1,1 @@
+"""The stages that give periodic orbits, and formations on them."""

@@ -1,0 +1,1 @@
+"""The stages that give tori, and maps on them."""

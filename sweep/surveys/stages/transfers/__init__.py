@@ -1,0 +1,1 @@
+"""The stages that find transfers, rank them, and refine them in the ephemeris."""

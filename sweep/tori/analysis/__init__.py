@@ -1,0 +1,1 @@
+"""What is measured on a torus: its stability, its size, and what a spacecraft meets on it."""

@@ -1,0 +1,106 @@
+"""The amplitudes of a torus (Lujan 2023, algorithm 3), as means over time.
+
+An invariant curve is stretched along the track in proportion to its speed, so its radius has a sharp peak at a
+close pass, which equal steps either miss or overweigh. The steps are therefore divided where the motion is rough.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from torusweep.kernels.tori.radii import centres_and_radii, integrals, roughness, set_first_radii
+from torusweep.numerics.fourier import Grid
+
+if TYPE_CHECKING:
+    from torusweep.tori.torus import Torus
+
+#: An interval is divided if its `roughness`, times its share of the period, exceeds this. That overstates the
+#: error of the quadrature, and leaves amplitudes right to about 0.1%.
+_MAX_ROUGHNESS = 2e-3
+_PARTS = 4
+_FRACTIONS = np.arange(1, _PARTS) / (_PARTS - 1)
+#: Enough for a pass that lasts a millionth of the period.
+_MAX_DIVISIONS = 8
+#: The samples need only be right to a small part of the curve's radius.
+_TOLERANCE_PER_RADIUS = 1e-5
+_TIGHTEST_TOLERANCE = 1e-12
+#: A radius this much smaller than the largest is rounding error, and not worth resolving.
+_SMALLEST_RADIUS = 1e-8
+
+
+class _Level(NamedTuple):
+    """The samples at one length of step, and which of its intervals the next level takes over."""
+
+    centres: np.ndarray
+    radii: np.ndarray
+    step: float
+    divided: np.ndarray
+
+
+def measure_amplitudes(
+    torus: Torus, grid: Grid, curves: np.ndarray, step: float, mirror: tuple[float, ...] = ()
+) -> np.ndarray:
+    """The mean radius, in position, that each angle sweeps out, starting with the angle along the flow.
+
+    Parameters
+    ----------
+    torus
+        Gives the model, and the phases of any forcing.
+    grid
+        The angles on the first curve from which the trajectories start.
+    curves
+        Their states, of shape (segments, times, nodes, states). Each segment begins where the last ends.
+    step
+        The time between two samples.
+    mirror
+        If the samples cover only half of the period, the signs that reflect positions into the other half.
+    """
+    node_shape = (*grid.shape, 1)[:2]
+    intervals = curves.shape[1] - 1
+    starts = np.arange(len(curves)) * intervals * step
+    duration = len(curves) * intervals * step
+    levels = []
+    for division in range(_MAX_DIVISIONS + 1):
+        loops = np.ascontiguousarray(curves).reshape(*curves.shape[:2], *node_shape, -1)
+        centres, radii = centres_and_radii(loops)
+        if division == 0:
+            rough_middle = _middle(
+                [_Level(centres, radii, step, np.zeros((len(curves), intervals), bool))], mirror
+            )
+        set_first_radii(radii, centres, rough_middle)
+        if division == 0:
+            scales = radii[..., :3].mean(axis=(0, 1))
+            scales = np.maximum(scales, _SMALLEST_RADIUS * scales.max())
+        divided = roughness(loops, centres, radii, step, scales) > _MAX_ROUGHNESS * torus.period / step
+        if division == _MAX_DIVISIONS:
+            divided[:] = False
+        levels.append(_Level(centres, radii, step, divided))
+        arcs, times = divided.nonzero()
+        if not len(arcs):
+            break
+        starts = starts[arcs] + times * step
+        step /= _PARTS
+        between = torus.model.flow.propagate(
+            curves[arcs, times],
+            (_PARTS - 1) * step,
+            fractions=_FRACTIONS,
+            tolerance=max(_TOLERANCE_PER_RADIUS * scales[1:].max(), _TIGHTEST_TOLERANCE),
+            **torus.forcing_phases(grid.angles, starts[:, None]),
+        ).sampled_states.swapaxes(1, 2)
+        curves = np.concatenate([curves[arcs, times, None], between, curves[arcs, times + 1, None]], axis=1)
+    if len(levels) > 1:
+        middle = _middle(levels, mirror)
+        for level in levels:
+            set_first_radii(level.radii, level.centres, middle)
+    totals = np.sum([integrals(level.radii, level.step, level.divided) for level in levels], axis=0)
+    return totals[: 1 + len(grid.shape)] / duration
+
+
+def _middle(levels: list[_Level], mirror: tuple[float, ...]) -> np.ndarray:
+    """The mean position of the centres."""
+    duration = levels[0].divided.size * levels[0].step
+    totals = np.sum([integrals(level.centres, level.step, level.divided) for level in levels], axis=0)
+    middle = totals / duration
+    return (middle + middle * mirror) / 2 if mirror else middle

@@ -1,0 +1,1 @@
+"""The discretised invariance equation of a torus, and its solution."""
