@@ -34,5 +34,10 @@ class CR3BP(ThreeBody):
     kind = "cr3bp"
     equations = staticmethod(_equations)
 
+    @property
+    def is_cr3bp(self) -> bool:
+        """True, unless a subclass has equations of its own."""
+        return self.equations is _equations
+
     def __repr__(self) -> str:
         return f"CR3BP(mu={self.mu!r}" + (f", system={self.system!r})" if self.system else ")")

@@ -117,6 +117,11 @@ class Ephemeris(Configured):
 
     @property
     def parameters(self) -> dict[str, float]:
+        return self.gm
+
+    @property
+    def gm(self) -> dict[str, float]:
+        """The nondimensional gravitational parameters of "earth", "moon" and "sun"."""
         return {name: gm * self.time_s**2 / self.length_km**3 for name, gm in GM_KM3_S2.items()}
 
     @property

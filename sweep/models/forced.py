@@ -138,6 +138,8 @@ class ER3BP(Forced):
 
 
 class FourBody(Forced):
+    has_fourth_body = True
+
     def sun_angle(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
         """Clockwise from +x. The Sun's phase is the mean of it."""
         rate, lead = (

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from torusweep.errors import InputError
-from torusweep.models.model import Body, Forcing, Model
+from torusweep.models.model import Body, Forcing, Model, Shadow
 from torusweep.models.settings import Configured, Strict
 from torusweep.models.systems import GM_SUN_KM3_S2, OTHER_RATES, SMALL_BODIES
 
@@ -90,6 +90,7 @@ class SmallBody(Configured):
 
 class Hill(SmallBody):
     kind = "hill"
+    is_restricted_problem = True
 
     class Settings(SmallBodySettings):
         radius_km: PositiveFloat | None = None
@@ -119,7 +120,7 @@ class Hill(SmallBody):
         if point not in (1, 2):
             raise InputError(f"Hill's problem has the points 1 and 2, not {point!r}")
         side = 1 if point == 2 else -1
-        roots = np.roots([3, side * self.parameters.get("beta", 0.0), 0, -1])
+        roots = np.roots([3, side * self.radiation_pressure, 0, -1])
         return np.array([side * roots[np.abs(roots.imag) < 1e-12].real.max(), 0.0, 0.0])
 
 
@@ -180,6 +181,14 @@ class AugmentedHill(Hill):
 
     def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
         return ["beta"] if key == "mass_to_area" and value else super()._outdated_by(key, value)
+
+    @property
+    def radiation_pressure(self) -> float:
+        return self.settings.beta
+
+    @property
+    def shadow(self) -> Shadow | None:
+        return Shadow(self._radius, self.settings.shadow_edge) if self.settings.shadow else None
 
     @property
     def _radius(self) -> float:

@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
-from torusweep.errors import InputError
+from torusweep.errors import InputError, require_choice
 from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: A state and a period.
 Guess = tuple[Sequence[float], float]
+#: The part that a body plays: the smaller of two or the only one, or else the larger.
+BodyRole = Literal["secondary", "primary"]
 SECONDS_PER_DAY = 86400.0
 # In squared Hill radii, a difference of Jacobi constant that is taken for rounding.
 _SAME_ENERGY = 2e-5
@@ -56,6 +58,22 @@ class Forcing:
     setting: str
 
 
+@dataclass(frozen=True)
+class Shadow:
+    """A cylinder of shade behind the secondary, along +x.
+
+    Attributes
+    ----------
+    radius : float
+        Its radius, nondimensional.
+    edge : float
+        The width of its smoothed edge, in radii.
+    """
+
+    radius: float
+    edge: float
+
+
 class ForcingPhases(TypedDict, total=False):
     """The keywords that tell a flow where its forcing stands. There are none for an unforced model."""
 
@@ -86,6 +104,16 @@ class Model(ABC):
     solid: ClassVar[bool] = False
     #: The settings that name a file.
     paths: ClassVar[tuple[str, ...]] = ()
+    #: The name of the pair of bodies, such as "earth-moon", if it is a named system.
+    system: str | None = None
+    #: Whether the frame follows the mutual orbit of two point masses, as in the three-body and Hill problems.
+    is_restricted_problem: ClassVar[bool] = False
+    #: Whether a distant fourth body, as a rule the Sun, perturbs the pair. `sun_angle` and `sun_position` locate it.
+    has_fourth_body: ClassVar[bool] = False
+    #: False where states are reduced to a meridian plane. `lift` then restores a longitude.
+    has_longitude: ClassVar[bool] = True
+    #: Whether `plugin_outputs` is too slow to integrate many trajectories with.
+    has_costly_field: ClassVar[bool] = False
 
     @classmethod
     def settings_for(cls, keys: Iterable[str]) -> type[BaseModel]:
@@ -153,6 +181,152 @@ class Model(ABC):
     @property
     def bodies(self) -> list[Body]:
         return [self.secondary]
+
+    @property
+    def has_primary(self) -> bool:
+        """Whether a larger body is at rest in the frame too. In Hill's problem it is infinitely far away."""
+        return len(self.bodies) > 1
+
+    def body(self, role: BodyRole) -> Body:
+        """Find a body by the part that it plays.
+
+        Parameters
+        ----------
+        role : {"secondary", "primary"}
+            The smaller or only body, or the larger one.
+
+        Returns
+        -------
+        Body
+
+        Raises
+        ------
+        InputError
+            If the model has no such body.
+        """
+        if require_choice("body", role, get_args(BodyRole)) == "secondary":
+            return self.secondary
+        if not self.has_primary:
+            raise InputError(f"the {self.kind} model has no primary")
+        return self.bodies[1]
+
+    def radius_setting(self, body: Body) -> str:
+        """Name the setting that gives a body's radius, for a message that asks for it.
+
+        Parameters
+        ----------
+        body : Body
+            One of `bodies`.
+
+        Returns
+        -------
+        str
+        """
+        return "radius_km"
+
+    def is_tidally_locked(self, body: Body) -> bool:
+        """Tell whether a body keeps its -x side to a larger one. Its longitudes then count from -x, not +x.
+
+        Parameters
+        ----------
+        body : Body
+            One of `bodies`.
+
+        Returns
+        -------
+        bool
+        """
+        return body.name == self.secondary.name and not self.solid
+
+    @property
+    def mass_ratio(self) -> float:
+        """The secondary's share of the mass of the pair, mu. It is NaN in a model with no primary."""
+        return math.nan
+
+    @property
+    def is_cr3bp(self) -> bool:
+        """Whether the equations are exactly those of the circular restricted three-body problem."""
+        return False
+
+    @property
+    def lagrange_points(self) -> dict[str, np.ndarray]:
+        """The nondimensional positions of "L1" to "L5" in a three-body or four-body model, and else nothing."""
+        return {}
+
+    @property
+    def radiation_pressure(self) -> float:
+        """The nondimensional acceleration of sunlight along +x, which is zero in most models."""
+        return 0.0
+
+    @property
+    def shadow(self) -> Shadow | None:
+        """The region in which there is no `radiation_pressure`, if the model has one."""
+        return None
+
+    @property
+    def polar_momentum(self) -> float:
+        """The nondimensional angular momentum about z, hz, in a model without longitude. It is NaN in others."""
+        return math.nan
+
+    def lift(self, states: ArrayLike, longitude: ArrayLike = 0.0) -> np.ndarray:
+        """Make Cartesian states of six components from the model's own.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., size)
+            Nondimensional states.
+        longitude : array_like, default 0.0
+            Where to put them, in radians. Only a model without `has_longitude` reads it.
+
+        Returns
+        -------
+        ndarray, shape (..., 6)
+        """
+        return self.to_six_state(states)
+
+    def sun_angle(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """Find the direction of the fourth body.
+
+        Parameters
+        ----------
+        start : array_like, default 0.0
+            The nondimensional time.
+        phases : array_like, shape (..., len(forcing)), default (0.0,)
+            The phase of each forcing at time zero, in radians.
+
+        Returns
+        -------
+        ndarray
+            The angle clockwise from +x, in radians.
+
+        Raises
+        ------
+        InputError
+            Unless the model `has_fourth_body`.
+        """
+        raise InputError(f"the {self.kind} model has no fourth body")
+
+    def sun_position(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """Find the position of the fourth body.
+
+        Parameters
+        ----------
+        start : array_like, default 0.0
+            The nondimensional time.
+        phases : array_like, shape (..., len(forcing)), default (0.0,)
+            The phase of each forcing at time zero, in radians.
+
+        Returns
+        -------
+        ndarray, shape (..., 3)
+            The position from the barycentre, in the frame's unit of length at that time.
+
+        Raises
+        ------
+        InputError
+            Unless the model `has_fourth_body`.
+        """
+        raise InputError(f"the {self.kind} model has no fourth body")
 
     def surface(self, body: Body) -> Surface:
         """A body's surface, in the mean unit of length. One of unknown size is a sphere of 1e-3 Hill radii."""

@@ -31,6 +31,8 @@ class ThreeBody(Model):
     results in kilometres are NaN.
     """
 
+    is_restricted_problem = True
+
     class Settings(BaseModel):
         model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -61,7 +63,7 @@ class ThreeBody(Model):
         self.mu: float = float(mu)
         if system is None and length_km is None:
             system = next((n for n, s in SYSTEMS.items() if abs(self.mu / s.mu - 1) < _SAME_SYSTEM), None)
-        self.system: str | None = system
+        self.system = system
         self.length_km = self._scale("length_km", length_km)
         self.time_s = self._scale("time_s", time_s)
         self.primary_radius_km: float = self._scale("primary_radius_km", primary_radius_km)
@@ -104,6 +106,17 @@ class ThreeBody(Model):
     @property
     def bodies(self) -> list[Body]:
         return [self.secondary, self.primary]
+
+    def radius_setting(self, body: Body) -> str:
+        return "secondary_radius_km" if body.name == self.secondary.name else "primary_radius_km"
+
+    @property
+    def mass_ratio(self) -> float:
+        return self.mu
+
+    @property
+    def lagrange_points(self) -> dict[str, np.ndarray]:
+        return {f"L{point}": self.libration_point(point) for point in range(1, 6)}
 
     @property
     def hill_radius(self) -> float:

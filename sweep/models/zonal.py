@@ -108,6 +108,7 @@ class Zonal(_Planet):
     """
 
     kind = "zonal"
+    has_longitude = False
     size = 4
     equations = staticmethod(_reduced)
 
@@ -117,6 +118,10 @@ class Zonal(_Planet):
     @property
     def parameters(self) -> dict[str, float]:
         return self._values("hz", *_HARMONICS)
+
+    @property
+    def polar_momentum(self) -> float:
+        return self.settings.hz
 
     @cached_property
     def spatial(self) -> SpatialZonal:

@@ -42,6 +42,7 @@ class Polyhedron(Shaped):
     """
 
     kind = "polyhedron"
+    has_costly_field = True
     paths: ClassVar = ("mesh",)
 
     class Settings(ShapedSettings):

@@ -91,6 +91,9 @@ class Shaped(SmallBody):
     def hill_radius(self) -> float:
         return (1 + 2 * self._tide) ** (-1 / 3)
 
+    def is_tidally_locked(self, body: Body) -> bool:
+        return self.settings.frame == "hill"
+
     def body_fixed(
         self, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
     ) -> np.ndarray:
