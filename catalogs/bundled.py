@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from torusweep.catalogs.errors import CatalogError, nearest_spelling
+from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.wording import suggestion
 
 _SURVEYS = Path(__file__).parent / "surveys"
 _CATALOGS = Path(__file__).parent / "precomputed"
@@ -15,7 +16,7 @@ def survey_names() -> list[str]:
 def survey_path(name: str) -> Path:
     names = survey_names()
     if name not in names:
-        raise CatalogError(f"no bundled survey is named {name!r}; {nearest_spelling(name, names)}")
+        raise CatalogError(f"no bundled survey is named {name!r}; {suggestion(name, names)}")
     return _SURVEYS / f"{name}.toml"
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from torusweep.catalogs.bundled import bundled_catalog
-from torusweep.catalogs.errors import CatalogError, QueryError, nearest_spelling
+from torusweep.catalogs.errors import CatalogError, QueryError
 from torusweep.catalogs.notebook import catalog_html
 from torusweep.catalogs.query.selection import Names, Selection, select, split_names
 from torusweep.catalogs.query.where import CONDITION, NUMBER, TEXT, parse_expression
@@ -19,6 +19,7 @@ from torusweep.catalogs.schema import Column, Ragged, Rows, Table
 from torusweep.catalogs.storage.metadata import read_contents
 from torusweep.catalogs.storage.remote import CLAIM_KEY
 from torusweep.catalogs.storage.store import Location, catalog_name, open_store, path_or_url
+from torusweep.catalogs.wording import suggestion
 
 if TYPE_CHECKING:
     import xarray
@@ -54,7 +55,7 @@ class Catalog:
 
     def table(self, name: str) -> Table:
         if name not in self.tables:
-            raise QueryError(f"{self.path} has no table {name!r}; {nearest_spelling(str(name), self.tables)}")
+            raise QueryError(f"{self.path} has no table {name!r}; {suggestion(str(name), self.tables)}")
         return self.tables[name]
 
     def count(self, table: str) -> int:

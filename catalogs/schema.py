@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.errors import CatalogError, QueryError, nearest_spelling
+from torusweep.catalogs.errors import CatalogError, QueryError
+from torusweep.catalogs.wording import suggestion
 
 FORMAT_VERSION = 1
 
@@ -45,7 +46,7 @@ class Column:
     def __post_init__(self) -> None:
         _check_name(self.name)
         if self.dtype not in _FILL_VALUES:
-            hint = nearest_spelling(str(self.dtype), _FILL_VALUES)
+            hint = suggestion(str(self.dtype), _FILL_VALUES)
             raise CatalogError(f"column {self.name!r} has the unknown type {self.dtype!r}; {hint}")
         if self.refers_to and self.dtype != "int64":
             raise CatalogError(f"column {self.name!r} holds row numbers, so its type must be int64")
@@ -131,7 +132,7 @@ class Table:
             return self.by_name[name]
         if any(ragged.column.name == name for ragged in self.ragged):
             raise QueryError(f"{name!r} differs in length from row to row; read it with Catalog.row")
-        raise QueryError(f"{self.name} has no column {name!r}; {nearest_spelling(name, self.by_name)}")
+        raise QueryError(f"{self.name} has no column {name!r}; {suggestion(name, self.by_name)}")
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Table":

@@ -5,13 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from torusweep.catalogs.errors import CatalogError, nearest_spelling
+from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.catalogs.storage.arrays import ArrayWriter
 from torusweep.catalogs.storage.destination import FolderDestination, check_destination
 from torusweep.catalogs.storage.metadata import Contents, write_contents
 from torusweep.catalogs.storage.prefix import PrefixDestination
 from torusweep.catalogs.storage.store import Location, is_url
+from torusweep.catalogs.wording import suggestion
 
 __all__ = ["CatalogWriter", "check_destination", "complete_rows"]
 
@@ -53,7 +54,7 @@ class CatalogWriter:
         """Add a batch of rows. Missing columns are filled, and a refused batch adds nothing."""
         tables = self._open_writers()
         if table_name not in tables:
-            raise CatalogError(f"there is no table {table_name!r}; {nearest_spelling(table_name, tables)}")
+            raise CatalogError(f"there is no table {table_name!r}; {suggestion(table_name, tables)}")
         table, writers = self._contents.tables[table_name], tables[table_name]
         batch = complete_rows(table, rows)
         for ragged in table.ragged:
@@ -84,7 +85,7 @@ def complete_rows(table: Table, rows: Mapping[str, Any]) -> Rows:
     columns = {column.name: column for column in table.stored_columns}
     names = [*columns, *(ragged.column.name for ragged in table.ragged)]
     for name in rows.keys() - names:
-        raise CatalogError(f"{table.name} has no column {name!r}; {nearest_spelling(name, names)}")
+        raise CatalogError(f"{table.name} has no column {name!r}; {suggestion(name, names)}")
     count = next((len(rows[name]) for name in columns if name in rows and np.ndim(rows[name])), 0)
     batch = {name: _conform(table, column, rows.get(name), count) for name, column in columns.items()}
     for ragged in table.ragged:

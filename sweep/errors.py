@@ -1,30 +1,80 @@
-"""The errors that torusweep raises on purpose, and the wording that they share."""
+"""The errors that torusweep raises on purpose, and the checks of arguments that raise them."""
 
-import difflib
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from torusweep.catalogs.errors import CatalogError, InputError, QueryError
+from torusweep.catalogs.wording import suggestion
 
-class InputError(ValueError):
-    """An argument or a setting is wrong. The message names it."""
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+__all__ = [
+    "CatalogError",
+    "ConvergenceError",
+    "InputError",
+    "QueryError",
+    "SettingProblem",
+    "number",
+    "plain",
+    "require_choice",
+    "spelled",
+    "suggestion",
+    "whole_number",
+]
 
 
 class ConvergenceError(RuntimeError):
     """The input is well formed, but no solution was found. The message says why."""
 
 
-def suggestion(word: object, choices: Iterable[str]) -> str:
-    """The nearest right spelling of `word`, or else all the choices."""
-    options = list(choices)
-    nearest = difflib.get_close_matches(str(word).strip().lower(), options, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(options)}"
+@dataclass(frozen=True)
+class SettingProblem:
+    """The first thing that pydantic finds wrong with a table of settings, in the words of our messages.
+
+    Attributes
+    ----------
+    name : str
+        The setting, or "" if the fault lies in a combination of settings.
+    value : object
+        What was given.
+    kind : str
+        Pydantic's type of error, such as "missing" or "greater_than".
+    requirement : str
+        The rule that was broken, such as "should be greater than 0".
+    """
+
+    name: str
+    value: object
+    kind: str
+    requirement: str
+
+    @classmethod
+    def first_of(cls, error: ValidationError) -> SettingProblem:
+        """Take the first problem of a failed validation."""
+        problem = error.errors()[0]
+        name = str(problem["loc"][0]) if problem["loc"] else ""
+        requirement = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        return cls(name, problem["input"], problem["type"], requirement)
+
+    @property
+    def message(self) -> str:
+        """The words that follow the setting's name, such as "should be greater than 0, not -1"."""
+        if self.kind == "missing":
+            return "is required"
+        if self.kind == "value_error":  # from a validator of ours, which words its own message
+            return self.requirement
+        return f"{self.requirement}, not {self.value!r}"
 
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> str:
-    """One of `choices`, or else an `InputError`."""
+    """Return `value` if it is one of `choices`, or else raise an `InputError` that suggests one."""
     options = list(choices)
     value = plain(value)
     if not isinstance(value, str) or value not in options:
@@ -32,33 +82,40 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> str:
     return value
 
 
-def spelled(word: Any, choices: Iterable[Any]) -> Any:
-    """The choice that `word` is, but for letter case, spaces, hyphens and underscores; or else `word`."""
+def spelled(word: Any, choices: Iterable[object]) -> Any:
+    """Find the one choice that equals `word` but for letter case, spaces, hyphens and underscores.
+
+    Anything else, text or not, is returned as it is.
+    """
     options = [choice for choice in choices if isinstance(choice, str)]
     if not isinstance(word, str) or word in options:
         return word
-    alike = [choice for choice in options if _folded(choice) == _folded(word)]
+    alike = [choice for choice in options if _normalised(choice) == _normalised(word)]
     return alike[0] if len(alike) == 1 else word
 
 
-def _folded(word: str) -> str:
+def _normalised(word: str) -> str:
     return re.sub(r"[\s_\u2013-]+", "_", word.strip().casefold())
 
 
 def plain(value: Any) -> Any:
-    """A query's values are arrays of one element."""
-    return value.item() if hasattr(value, "item") and getattr(value, "size", 0) == 1 else value
+    """Take the scalar out of an array of one element, as a query gives it, and leave anything else alone."""
+    if hasattr(value, "item") and getattr(value, "size", 0) == 1:
+        return value.item()
+    return value
 
 
-def number(name: str, value: Any, positive: bool = False) -> float:
-    """A finite number as a float, or else an `InputError`."""
+def number(name: str, value: object, positive: bool = False) -> float:
+    """Return a finite number as a float, or else raise an `InputError` that names the argument."""
     value = plain(value)
     if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
-        raise InputError(f"{name} must be a {'positive' if positive else 'finite'} number, not {value!r}")
+        wanted = "positive" if positive else "finite"
+        raise InputError(f"{name} must be a {wanted} number, not {value!r}")
     return float(value)
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """Return an integer of at least `least`, or else raise an `InputError` that names the argument."""
     value = plain(value)
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least}, not {value!r}")

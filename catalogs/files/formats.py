@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, TextIO
 import numpy as np
 
 from torusweep.catalogs.schema import Rows
+from torusweep.catalogs.wording import printable
 
 PARQUET_MARK = b"PAR1"
 
@@ -79,11 +80,6 @@ def write_table(batches: Iterable[Rows], out: TextIO, width: int | None = None) 
                 out.write("\n")
             lines = zip(*(cells[name][skip_header:] for name in names), strict=True)
             out.writelines(_GAP.join(line).rstrip() + "\n" for line in lines)
-
-
-def printable(text: str) -> str:
-    """`text` with line breaks and terminal controls spelled out."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _scalar_columns(batch: Rows) -> Rows:

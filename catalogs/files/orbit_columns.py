@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from torusweep.catalogs.errors import CatalogError, nearest_spelling
+from torusweep.catalogs.errors import CatalogError
+from torusweep.catalogs.wording import suggestion
 
 STATE = ("x", "y", "z", "vx", "vy", "vz")
 REQUIRED = (*STATE, "period")
@@ -57,9 +58,7 @@ def locate(headings: Sequence[str], given: Sequence[str]) -> dict[str, int]:
     """The place of each known column. The names `given` replace the first headings."""
     for name in given:
         if name != SKIP and not meaning(name)[0]:
-            raise CatalogError(
-                f"unknown column {name!r}; {nearest_spelling(name, (*REQUIRED, *OPTIONAL, SKIP))}"
-            )
+            raise CatalogError(f"unknown column {name!r}; {suggestion(name, (*REQUIRED, *OPTIONAL, SKIP))}")
     if len(given) > len(headings):
         raise CatalogError(f"{len(given)} columns are named, and the table has {len(headings)}")
     headings = [*given, *headings[len(given) :]]

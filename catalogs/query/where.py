@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from torusweep.catalogs.errors import QueryError, nearest_spelling
+from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.query.tokens import Token, tokenize
 from torusweep.catalogs.schema import Column, Table
+from torusweep.catalogs.wording import suggestion
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 32
@@ -109,7 +110,7 @@ class _Parser:
         term = self.disjunction()
         left_over = self.tokens[-1]
         if left_over.kind != "end":
-            hint = nearest_spelling(left_over.word, ("and", "or", "not", "in"))
+            hint = suggestion(left_over.word, ("and", "or", "not", "in"))
             raise left_over.unexpected(hint if hint.endswith("?") else "expected an operator or the end")
         return Expression(term.kind, tuple(self.columns), term)
 
@@ -227,7 +228,7 @@ class _Parser:
             return self.column(token, self.table.by_name[token.word])
         if token.word in _CONSTANTS:
             return _constant(NUMBER, token, _CONSTANTS[token.word])
-        hint = nearest_spelling(token.word, self.table.by_name)
+        hint = suggestion(token.word, self.table.by_name)
         if token.word.lower() in ("nan", "null", "none"):
             hint = "test for a missing number with isnan(COLUMN)"
         elif any(self.table.by_name[name].dtype == "str" for name in list(self.columns)[-1:]):
@@ -236,7 +237,7 @@ class _Parser:
 
     def call(self, name: Token) -> _Term:
         if name.word not in _FUNCTIONS:
-            raise name.error(f"unknown function {name.word!r}", nearest_spelling(name.word, _FUNCTIONS))
+            raise name.error(f"unknown function {name.word!r}", suggestion(name.word, _FUNCTIONS))
         argument = _require(NUMBER, self.nested(self.disjunction), name)
         self.expect(")")
         return _apply(*_FUNCTIONS[name.word], name, argument)

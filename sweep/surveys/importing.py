@@ -60,7 +60,7 @@ def import_orbits(
     try:
         tasks = plan(survey).stages[0].tasks
     except InputError as error:  # the caller wrote no survey
-        raise InputError(re.sub(rf"^survey: (stages\.{STAGE}|model)(\.|: )", "", str(error))) from None
+        raise type(error)(re.sub(rf"^survey: (stages\.{STAGE}|model)(\.|: )", "", str(error))) from None
     if client is None and workers is None and tasks == 1:
         workers = 1
     return run(survey, catalog, client, workers=workers, progress=progress)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from torusweep.catalogs.bundled import bundled_catalog, survey_names, survey_path
-from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.files.text import read_text
 from torusweep.catalogs.storage.store import is_url, local_path
 from torusweep.errors import InputError, spelled, suggestion
@@ -50,7 +49,7 @@ class Document:
         """Give the place of `keys` to an error about the input."""
         try:
             yield
-        except (InputError, CatalogError) as error:
+        except InputError as error:
             raise self.error(keys, str(error)) from None
 
     def table(self, keys: Keys) -> dict[str, Any]:
