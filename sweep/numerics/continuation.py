@@ -30,7 +30,13 @@ class Steps:
     first: float
     largest: float
     smallest: float
+    cross_gaps: bool = False
+    #: The former name of `cross_gaps`.
     hops: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("cross_gaps", "hops"):
+            object.__setattr__(self, name, self.cross_gaps or self.hops)
 
 
 class Continuation(Path[Member]):
@@ -81,7 +87,9 @@ class Continuation(Path[Member]):
                     # The members behind mislead the predictor: go by the true tangent instead.
                     self._basis = self._basis[:1]
                 refusal, step = trial, step / (6 if trial.hard_limit else 2)
-            stalled = self.steps.hops and len(recent) > 1 and step < _STALL * (hopped_from or max(recent))
+            stalled = (
+                self.steps.cross_gaps and len(recent) > 1 and step < _STALL * (hopped_from or max(recent))
+            )
             if (
                 stalled
                 and failed_hops < _MAX_FAILED_HOPS
@@ -104,7 +112,7 @@ class Continuation(Path[Member]):
         self.end = end
         del self.members[-1], self.arclengths[-1]
         self._vectors = {}
-        self.hops = [index for index in self.hops if index < len(self.members)]
+        self.gaps = [index for index in self.gaps if index < len(self.members)]
 
     def cut(self, arclength: float) -> None:
         """Drop what lies beyond an arclength, and put a last member there."""
@@ -129,7 +137,7 @@ class Continuation(Path[Member]):
             self.problem.refine_for_poor_guess(self.members[basis[0]])
             trial = self._attempt(basis, self.arclengths[-1] + length, room=0.2 * length)
             if isinstance(trial, Trial):
-                self.hops.append(len(self.members))
+                self.gaps.append(len(self.members))
                 self._accept(trial, basis)
                 return length
         return None
@@ -151,9 +159,9 @@ class Continuation(Path[Member]):
                 length = self._length(z - near)
                 if not result.converged or self._length(result.z - z) > _LEAP_DRIFT * length:
                     break
-                verdict = problem.accept_step(result.z, twin)
+                verdict = problem.accept_solution(system, result.z, twin)
             if not isinstance(verdict, Retry | Termination):
-                self.hops.append(len(self.members))
+                self.gaps.append(len(self.members))
                 self._behind[len(self.members)] = guess, behind
                 self._basis = [len(self.members)]
                 self.members.append(verdict)

@@ -30,12 +30,17 @@ class Path(Generic[Member]):
     ) -> None:
         self.problem, self.members, self.arclengths, self.seeds = problem, members, arclengths, seeds
         #: Indices of the members that lie just beyond a gap.
-        self.hops: list[int] = []
+        self.gaps: list[int] = []
         self._mesh: Hashable = None
         self._vectors: dict[int, np.ndarray] = {}
         # By index: two points that orient the tangent at a member, where the member before it is across a gap.
         self._behind: dict[int, tuple[Member, Member]] = {}
         self._tangent: tuple[int, Hashable, np.ndarray] | None = None
+
+    @property
+    def hops(self) -> list[int]:
+        """The former name of `gaps`."""
+        return self.gaps
 
     def _vector(self, index: int) -> np.ndarray:
         if (mesh := self.problem.mesh) is not self._mesh and mesh != self._mesh:
@@ -91,7 +96,8 @@ class Path(Generic[Member]):
             plane = pin(guess) if pin else ArclengthConstraint(guess, problem.weights * tangent)
             previous = self._vector(basis[0])
             start = guess if draft is None else problem.vector(draft)
-            result = problem.correct(problem.system(plane, previous), start)
+            system = problem.system(plane, previous)
+            result = problem.correct(system, start)
             if not result.converged:
                 if problem.fall_back(result.residual):
                     continue
@@ -106,7 +112,7 @@ class Path(Generic[Member]):
             if drift > drift_limit:
                 return Termination("jump", "the correction strayed far enough to reach another family")
             chord = self._length(result.z - previous)
-            verdict = problem.accept_step(result.z, self.members[basis[0]])
+            verdict = problem.accept_solution(system, result.z, self.members[basis[0]])
             if not isinstance(verdict, Retry):
                 return (
                     verdict if isinstance(verdict, Termination) else Trial(verdict, chord, drift, contraction)
@@ -119,12 +125,12 @@ class Path(Generic[Member]):
         after = min(max(int(np.searchsorted(self.arclengths, arclength)), first + 1), len(self.members) - 1)
         pair = sorted((after - 1, after), key=lambda index: abs(self.arclengths[index] - arclength))
         self.problem.adapt(self.members[after])
-        low = max([first, *(hop for hop in self.hops if hop < after)])
-        high = min([len(self.members), *(hop for hop in self.hops if hop > after)])
+        low = max([first, *(hop for hop in self.gaps if hop < after)])
+        high = min([len(self.members), *(hop for hop in self.gaps if hop > after)])
         return pair + [i for i in (after - 2, after + 1, after - 3, after + 2) if low <= i < high]
 
     def spans_a_gap(self, low: float, high: float) -> bool:
-        return any(low < self.arclengths[hop] and self.arclengths[hop - 1] < high for hop in self.hops)
+        return any(low < self.arclengths[hop] and self.arclengths[hop - 1] < high for hop in self.gaps)
 
     def member_at(self, arclength: float) -> Member | Termination:
         """The corrected member at any arclength within the stretch followed so far."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -11,15 +11,42 @@ from torusweep.numerics.newton import Correction, System, newton
 
 Member = TypeVar("Member")
 
+#: Every reason for which a step fails, or a family, a branch or a search ends. Catalogs store them.
+TerminationReason = Literal[
+    "arrived",
+    "bound",
+    "closed",
+    "closure",
+    "collapse",
+    "collision",
+    "count",
+    "escape",
+    "extremum",
+    "fold",
+    "impact",
+    "imported",
+    "infeasible",
+    "jump",
+    "junction",
+    "no_centre_mode",
+    "no_convergence",
+    "not_found",
+    "not_started",
+    "periapsis",
+    "resonance",
+    "stalled",
+    "strayed",
+    "stretch",
+    "tolerance",
+    "unresolved",
+]
+
 
 @dataclass(frozen=True)
 class Termination:
-    """Why a step failed, or a family ended: a `reason` to filter by, and a sentence.
+    """Why a step failed, or a family ended."""
 
-    A shorter step may still succeed. At a `hard_limit` it will not get much further, so the step is cut harder.
-    """
-
-    reason: str
+    reason: TerminationReason
     detail: str
     hard_limit: bool = False
 
@@ -71,6 +98,15 @@ class Problem(ABC, Generic[Member]):
     @abstractmethod
     def accept_step(self, z: np.ndarray, previous: Member) -> Member | Retry[Member] | Termination:
         """Turn a converged vector into a member, if it is a true and accurate one."""
+
+    def accept_solution(
+        self, system: System, z: np.ndarray, previous: Member
+    ) -> Member | Retry[Member] | Termination:
+        """Judge the solution `z` of `system`, one of this problem's own. The engine calls this.
+
+        Override it to spare `accept_step` work that solving the system has done already.
+        """
+        return self.accept_step(z, previous)
 
     def tangent(self, z: np.ndarray, forwards: np.ndarray) -> np.ndarray:
         """The unit tangent to the family at the member `z`, with a positive component along `forwards`."""

@@ -41,14 +41,14 @@ def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | T
             chords**2 * weights
         ).sum(axis=1)
         for index, each in zip(indices[steady & (gaps < _CLOSED)], z[steady & (gaps < _CLOSED)], strict=True):
-            loop = ShootingMesh(
+            mesh = ShootingMesh(
                 problem.model,
                 float(each[-1]),
                 each[:-1].reshape(4 * len(quarter), -1),
                 quarter,
                 problem.symmetries,
             )
-            found[int(index)] = Orbit.of_loop(loop, problem.family)
+            found[int(index)] = Orbit.from_mesh(mesh, problem.family)
     find_states(list(found.values()))
     return [found.get(index) or path.member_at(arclength) for index, arclength in enumerate(arclengths)]
 

@@ -43,26 +43,26 @@ def correct(model: Model, state: ArrayLike, period: float | None = None, family:
     ConvergenceError
         If no periodic orbit is near the guess.
     """
-    guess = Orbit(model, state, 1.0 if period is None else period).loop
+    guess = Orbit(model, state, 1.0 if period is None else period).mesh
     if period is None:
         guess = replace(guess, period=_return_time(model, guess.nodes[0]))
-    return correct_loop(meshed(guess), family)
+    return correct_mesh(meshed(guess), family)
 
 
-def meshed(loop: ShootingMesh, start: float = 0.0, tolerance: float = _SYMMETRIC) -> ShootingMesh:
+def meshed(mesh: ShootingMesh, start: float = 0.0, tolerance: float = _SYMMETRIC) -> ShootingMesh:
     """The same loop from the fraction `start` on, with calm nodes and the symmetries that they show."""
-    quarter = loop.calm_quarter(start)
-    nodes = loop.at(start + fractions_of(quarter))
+    quarter = mesh.patch_point_times(start)
+    nodes = mesh.at(start + fractions_of(quarter))
     if not np.isfinite(nodes).all():
         raise ConvergenceError("the guess cannot be integrated for a period")
     return ShootingMesh(
-        loop.model, loop.period, nodes, quarter, symmetries_of(loop.model, nodes, tolerance=tolerance)
+        mesh.model, mesh.period, nodes, quarter, symmetries_of(mesh.model, nodes, tolerance=tolerance)
     )
 
 
-def correct_loop(guess: ShootingMesh, family: str = "", furthest: float = _FURTHEST) -> Orbit:
+def correct_mesh(guess: ShootingMesh, family: str = "", furthest: float = _FURTHEST) -> Orbit:
     problem = OrbitProblem(guess, family)
-    z = problem.vector(Orbit.of_loop(guess))
+    z = problem.vector(Orbit.from_mesh(guess))
     if np.ptp(guess.nodes, axis=0).max() < 1e-12:
         raise ConvergenceError("the guess is an equilibrium, not an orbit")
     start = problem.settled(z)
@@ -71,7 +71,7 @@ def correct_loop(guess: ShootingMesh, family: str = "", furthest: float = _FURTH
     if not result.converged:
         raise ConvergenceError(f"no periodic orbit is near the guess: the gaps stay at {result.residual:.1e}")
     orbit = problem.orbit(result.z)
-    shrunk = np.ptp(orbit.loop.nodes, axis=0).max() < 0.1 * np.ptp(guess.nodes, axis=0).max()
+    shrunk = np.ptp(orbit.mesh.nodes, axis=0).max() < 0.1 * np.ptp(guess.nodes, axis=0).max()
     if shrunk or (result.z - z) ** 2 @ problem.weights > furthest**2:
         raise ConvergenceError("no periodic orbit is near the guess: the correction led far away from it")
     return orbit
@@ -79,11 +79,11 @@ def correct_loop(guess: ShootingMesh, family: str = "", furthest: float = _FURTH
 
 def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
     """The neighbour in the same family, and with the same phase, that has this Jacobi constant."""
-    loop = orbit.loop if orbit.loop.quarter else meshed(orbit.loop)
-    problem = OrbitProblem(loop, orbit.family)
-    previous = z = problem.vector(Orbit.of_loop(loop))
+    mesh = orbit.mesh if orbit.mesh.quarter else meshed(orbit.mesh)
+    problem = OrbitProblem(mesh, orbit.family)
+    previous = z = problem.vector(Orbit.from_mesh(mesh))
     for attempt in range(8):
-        value, gradient = orbit.model.flow.integral(problem.loop(z).nodes[0])
+        value, gradient = orbit.model.flow.integral(problem.shooting_mesh(z).nodes[0])
         # Newton's method will not move for a residual that it takes for rounding.
         if attempt and abs(value - jacobi) < (1e-14 if attempt < 4 else 1e-11):
             return problem.orbit(z)
@@ -101,24 +101,24 @@ def at_energy(orbit: Orbit, jacobi: float) -> Orbit:
 
 def at_perpendicular_crossing(orbit: Orbit) -> Orbit:
     """The corrected orbit, starting on a mirror if it has one, so that its family keeps the symmetry."""
-    loop = orbit.loop if orbit.loop.quarter else correct_loop(meshed(orbit.loop)).loop
-    flow = loop.model.flow
+    mesh = orbit.mesh if orbit.mesh.quarter else correct_mesh(meshed(orbit.mesh)).mesh
+    flow = mesh.model.flow
     tolerance = _SYMMETRIC
-    if loop.near_kepler:
-        tolerance = max(tolerance, _KEPLER_ROUNDING / loop.model.parameters["mu"])
+    if mesh.near_kepler:
+        tolerance = max(tolerance, _KEPLER_ROUNDING / mesh.model.parameters["mu"])
     found: list[tuple[float, float]] = []
-    for signs in () if loop.crossings() else sign_changes(loop.model, loop.nodes[0], -1):
+    for signs in () if mesh.crossings() else sign_changes(mesh.model, mesh.nodes[0], -1):
         odd = np.array(signs) < 0
         hits = flow.propagate(
-            loop.nodes, loop.spans * loop.period, events=[events.plane(np.eye(len(odd))[odd][0])]
+            mesh.nodes, mesh.spans * mesh.period, events=[events.plane(np.eye(len(odd))[odd][0])]
         ).hits
-        square = np.abs(hits.states[:, odd]).max(axis=1) < tolerance * np.ptp(loop.nodes, axis=0).max()
-        times = loop.fractions[hits.trajectory] + hits.time / loop.period
+        square = np.abs(hits.states[:, odd]).max(axis=1) < tolerance * np.ptp(mesh.nodes, axis=0).max()
+        times = mesh.fractions[hits.trajectory] + hits.time / mesh.period
         found += zip(np.abs(flow.field(hits.states[square])).max(axis=1), times[square], strict=True)
     return (
-        correct_loop(meshed(loop, min(found)[1], tolerance), orbit.family)
+        correct_mesh(meshed(mesh, min(found)[1], tolerance), orbit.family)
         if found
-        else Orbit.of_loop(loop, orbit.family)
+        else Orbit.from_mesh(mesh, orbit.family)
     )
 
 
@@ -130,3 +130,6 @@ def _return_time(model: Model, state: np.ndarray) -> float:
         raise ConvergenceError(f"the guess does not come back within {_LONGEST_SEARCH:g}; give a period")
     misses = np.linalg.norm(hits.states - state, axis=1)
     return float(hits.time[np.argmax(misses <= 20 * misses.min() + 1e-6)])
+
+
+correct_loop = correct_mesh

@@ -1,6 +1,9 @@
 """A family of periodic orbits: its computed members, and any orbit between them."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from typing import overload
@@ -8,10 +11,13 @@ from typing import overload
 import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError, number, require_choice, whole_number
+from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Termination
 from torusweep.orbits.batches import members_at
-from torusweep.orbits.bifurcations import Bifurcation, find_bifurcations
+from torusweep.orbits.bifurcation_search import find_bifurcations
+from torusweep.orbits.branch_switching import switch_branches
+from torusweep.orbits.continuation import DEFAULT_OPTIONS, ContinuationOptions, follow
 from torusweep.orbits.floquet import tracked
 from torusweep.orbits.orbit import Orbit
 
@@ -142,7 +148,7 @@ class Family(Sequence[Orbit]):
     def _stretches(self, within: Sequence[Measure], tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         """The arclengths at which the family meets a bound or a gap, and whether it is within between each two."""
         cuts = [s for function in within for s, _ in self.zeros(function, tolerance=tolerance)]
-        shores = [self.arclengths[hop + side] for hop in self.path.hops for side in (-1, 0)]
+        shores = [self.arclengths[hop + side] for hop in self.path.gaps for side in (-1, 0)]
         edges = np.unique([self.arclengths[0], *cuts, *shores, self.arclengths[-1]])
 
         def is_kept(low: float, high: float) -> bool:
@@ -157,9 +163,11 @@ class Family(Sequence[Orbit]):
         kept = np.array([is_kept(*stretch) for stretch in pairwise(edges)])
         return edges, kept
 
-    def bifurcations(self, max_multiple: int = 4) -> list[Bifurcation]:
+    def bifurcations(self, max_multiple: int = 4) -> list["Bifurcation"]:
         """Folds, tangent and secondary Hopf points, and those to periods up to `max_multiple` times as long."""
-        return find_bifurcations(self, whole_number("max_multiple", max_multiple))
+        return [
+            Bifurcation(*each) for each in find_bifurcations(self, whole_number("max_multiple", max_multiple))
+        ]
 
     @property
     def multipliers(self) -> np.ndarray:
@@ -168,3 +176,38 @@ class Family(Sequence[Orbit]):
 
     def __repr__(self) -> str:
         return f"<{self.name or 'periodic'} family: {len(self)} orbits, ended by {self.end}>"
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """At `orbit`, a pair of multipliers is exp(±2πi·turn). At a secondary Hopf point, `turn` is None."""
+
+    kind: str
+    orbit: Orbit
+    turn: Fraction | None
+    arclength: float = math.nan
+
+    @property
+    def multiple(self) -> int:
+        """The period of the families that start here, over that of the orbit; 0 if none does."""
+        return 0 if self.turn is None or self.kind == "fold" else self.turn.denominator
+
+    def families(self) -> list[Family]:
+        """The families that start here, each followed to its end."""
+        name = f"{self.orbit.family} {self.kind}".strip()
+        return (
+            [one_way(name, start) for start in switch_branches(self.orbit, self.turn, name)]
+            if self.multiple and self.turn is not None
+            else []
+        )
+
+
+def one_way(
+    name: str, continuation: Continuation[Orbit], course: ContinuationOptions = DEFAULT_OPTIONS
+) -> Family:
+    end = follow(continuation, course)
+    if len(continuation.members) < 4:
+        raise ConvergenceError(f"the {name} family would not start ({end})")
+    return Family(
+        name, Path(continuation.problem, continuation.members[2:], continuation.arclengths[2:]), end
+    )

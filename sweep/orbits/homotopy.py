@@ -11,7 +11,7 @@ import numpy as np
 from torusweep.errors import InputError
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation, Steps
-from torusweep.numerics.newton import Solve
+from torusweep.numerics.newton import Solve, System
 from torusweep.numerics.problem import ArclengthConstraint, Problem, Retry, Termination
 
 # The whole change of the settings counts for this much arclength.
@@ -96,8 +96,23 @@ class Homotopy(Problem[Stop]):
         return _Bordered(self, self.inner.system(self._pin(plane.point[:-1]), previous[:-1]), plane)
 
     def accept_step(self, z: np.ndarray, previous: Stop) -> Stop | Retry[Stop] | Termination:
-        self.inner.model = self.model_at(z[-1])
-        verdict = self.inner.accept_step(z[:-1], previous.item)
+        self._set_model(z[-1])
+        return self._at(z, self.inner.accept_step(z[:-1], previous.item))
+
+    def accept_solution(
+        self, system: System, z: np.ndarray, previous: Stop
+    ) -> Stop | Retry[Stop] | Termination:
+        assert isinstance(system, _Bordered)
+        self._set_model(z[-1])
+        return self._at(z, self.inner.accept_solution(system._inner, z[:-1], previous.item))
+
+    def _set_model(self, fraction: float) -> None:
+        if hasattr(self.inner, "set_model"):
+            self.inner.set_model(self.model_at(fraction))
+        else:
+            self.inner.model = self.model_at(fraction)
+
+    def _at(self, z: np.ndarray, verdict: Any) -> Stop | Retry[Stop] | Termination:
         if isinstance(verdict, Retry):
             return Retry(Stop(z[-1], verdict.draft))
         return verdict if isinstance(verdict, Termination) else Stop(z[-1], verdict)
@@ -134,9 +149,13 @@ class _Bordered:
 
     def residual(self, z: np.ndarray) -> np.ndarray:
         try:
-            self._inner.flow = self._problem.model_at(z[-1]).flow
+            flow = self._problem.model_at(z[-1]).flow
         except InputError:
             return np.full(1, np.nan)
+        if hasattr(self._inner, "set_flow"):
+            self._inner.set_flow(flow)
+        else:
+            self._inner.flow = flow
         return np.append(self._normal @ (z - self._point), self._inner.residual(z[:-1]))
 
     def factorise(self, z: np.ndarray) -> Solve:

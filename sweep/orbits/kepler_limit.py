@@ -105,16 +105,16 @@ def correct_near_kepler(system: "Closure", z: np.ndarray) -> Correction:
     return Correction(z, float(np.abs(residual).max()), False, 0.0, split.solve)
 
 
-def steps_over_the_body(loop: ShootingMesh, previous: ShootingMesh) -> bool:
+def steps_over_the_body(mesh: ShootingMesh, previous: ShootingMesh) -> bool:
     """Whether a flyby of the smaller body goes round it the other way than on the previous orbit."""
-    centre = loop.model.secondary.xyz
+    centre = mesh.model.secondary.xyz
     periapsis = events.apsis(centre, direction=1)
-    hits = loop.model.flow.propagate(loop.nodes, loop.spans * loop.period, events=[periapsis]).hits
+    hits = mesh.model.flow.propagate(mesh.nodes, mesh.spans * mesh.period, events=[periapsis]).hits
     distances = np.linalg.norm(hits.states[:, :3] - centre, axis=1)
     flybys = distances < FLYBY_ANGLE * np.linalg.norm(hits.states[:, 3:], axis=1)
     if not flybys.any():
         return False
-    fractions = loop.fractions[hits.trajectory] + hits.time / loop.period
+    fractions = mesh.fractions[hits.trajectory] + hits.time / mesh.period
     now, before = (
         np.cross(states[:, :3] - centre, states[:, 3:])
         for states in (hits.states[flybys], previous.at(fractions[flybys]))
@@ -122,16 +122,16 @@ def steps_over_the_body(loop: ShootingMesh, previous: ShootingMesh) -> bool:
     return bool(((now * before).sum(axis=1) < 0).any())
 
 
-def steps_over_a_gap(loop: ShootingMesh, previous: ShootingMesh) -> bool:
+def steps_over_a_gap(mesh: ShootingMesh, previous: ShootingMesh) -> bool:
     """Whether the line of apsides has reversed at a first-order resonance, p - q = ±1.
 
     There the two families of ellipses do not meet at the circle: each turns off into the nearly circular orbits on
     one side of a gap, in a corner whose size goes as the cube root of mu.
     """
-    now, mean_motion = _kepler_elements(loop.nodes[0])
-    if not abs(abs(mean_motion - 1) * loop.period - 2 * np.pi) < np.pi:
+    now, mean_motion = _kepler_elements(mesh.nodes[0])
+    if not abs(abs(mean_motion - 1) * mesh.period - 2 * np.pi) < np.pi:
         return False
-    before, _ = _kepler_elements(previous.at(loop.fractions[0])[0])
+    before, _ = _kepler_elements(previous.at(mesh.fractions[0])[0])
     return bool(now @ before < -(LEAST_ECCENTRICITY**2))
 
 

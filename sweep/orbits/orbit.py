@@ -35,13 +35,23 @@ class Orbit:
         self._hold(ShootingMesh(model, number("period", period, positive=True), start[None]), family)
 
     @classmethod
-    def of_loop(cls, loop: ShootingMesh, family: str = "") -> Self:
+    def from_mesh(cls, mesh: ShootingMesh, family: str = "") -> Self:
         orbit = cls.__new__(cls)
-        orbit._hold(loop, family)
+        orbit._hold(mesh, family)
         return orbit
 
-    def _hold(self, loop: ShootingMesh, family: str) -> None:
-        self.loop, self.model, self.period, self.family = loop, loop.model, loop.period, family
+    @classmethod
+    def of_loop(cls, mesh: ShootingMesh, family: str = "") -> Self:
+        """The former name of `from_mesh`."""
+        return cls.from_mesh(mesh, family)
+
+    @property
+    def loop(self) -> ShootingMesh:
+        """The former name of `mesh`."""
+        return self.mesh
+
+    def _hold(self, mesh: ShootingMesh, family: str) -> None:
+        self.mesh, self.model, self.period, self.family = mesh, mesh.model, mesh.period, family
         #: False where the corrector has seen that it keeps well away from the bodies.
         self.passes_close = True
         self._distances: dict[str, tuple[float, float]] = {}
@@ -49,15 +59,15 @@ class Orbit:
     @cached_property
     def _start(self) -> tuple[float, np.ndarray, float]:
         """The fraction of the loop at which `state` lies, the state, and its closure."""
-        crossings, best, least = self.loop.crossings(), None, math.inf
+        crossings, best, least = self.mesh.crossings(), None, math.inf
         rounds = (
             ([0.0], _CLOSES_WELL),
             ([f for f in crossings if f], _CLOSES),
-            (self.loop.fractions.tolist(), 0.0),
+            (self.mesh.fractions.tolist(), 0.0),
         )
-        for fractions, enough in rounds if self.loop.quarter else rounds[:1]:
+        for fractions, enough in rounds if self.mesh.quarter else rounds[:1]:
             if fractions:
-                states = self.loop.at(fractions)
+                states = self.mesh.at(fractions)
                 for state, fraction in zip(states, fractions, strict=True):
                     state[~crossings.get(fraction, np.ones(len(state), bool))] = 0.0
                 closures, worse = _closures(self.model, states, self.period)
@@ -72,7 +82,7 @@ class Orbit:
     @property
     def state(self) -> np.ndarray:
         """Where the family's orbits start, unless that is a pass so close that another point closes better."""
-        return self._start[1] if self.loop.quarter else self.loop.nodes[0]
+        return self._start[1] if self.mesh.quarter else self.mesh.nodes[0]
 
     @property
     def closure(self) -> float:
@@ -85,7 +95,7 @@ class Orbit:
 
     @cached_property
     def jacobi(self) -> float:
-        return float(self.model.jacobi(self.loop.nodes[0]))
+        return float(self.model.jacobi(self.mesh.nodes[0]))
 
     @cached_property
     def monodromy(self) -> np.ndarray:
@@ -97,8 +107,8 @@ class Orbit:
     @cached_property
     def _at_a_node(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Multipliers are best taken far from any close pass."""
-        matrix = np.linalg.multi_dot([*self.loop.segments.stms[::-1], np.eye(self.model.flow.size)])
-        return matrix, self.model.flow.field(self.loop.nodes[0]), self.model.symplectic_form
+        matrix = np.linalg.multi_dot([*self.mesh.segments.stms[::-1], np.eye(self.model.flow.size)])
+        return matrix, self.model.flow.field(self.mesh.nodes[0]), self.model.symplectic_form
 
     @cached_property
     def multipliers(self) -> np.ndarray:
@@ -131,15 +141,15 @@ class Orbit:
     def distance_range(self, body: Body) -> tuple[float, float]:
         """The least and the greatest distance from the centre of one of the model's bodies."""
         if body.name not in self._distances:
-            loop, apsis = self.loop, [events.apsis(body.position)]
+            mesh, apsis = self.mesh, [events.apsis(body.position)]
             hits = self.model.flow.propagate(
-                loop.nodes,
-                loop.spans * self.period,
+                mesh.nodes,
+                mesh.spans * self.period,
                 events=apsis,
                 tolerance=1e-13,
                 max_steps=_most_steps(self.period),
             ).hits
-            positions = np.vstack([loop.nodes, hits.states])[:, : len(body.position)]
+            positions = np.vstack([mesh.nodes, hits.states])[:, : len(body.position)]
             distances = np.linalg.norm(positions - body.position, axis=1)
             self._distances[body.name] = float(distances.min()), float(distances.max())
         return self._distances[body.name]
@@ -158,7 +168,7 @@ class Orbit:
         if nearest > surface.outer_radius:
             return False
         return nearest < surface.inner_radius or touches(
-            self.model, body, self.loop.nodes, self.loop.spans * self.period
+            self.model, body, self.mesh.nodes, self.mesh.spans * self.period
         )
 
     @property
@@ -179,7 +189,7 @@ class Orbit:
 
     def states(self, fractions: ArrayLike) -> np.ndarray:
         """The states at these fractions of the period after `state`."""
-        return self.loop.at(np.add(fractions, self._start[0] if self.loop.quarter else 0.0))
+        return self.mesh.at(np.add(fractions, self._start[0] if self.mesh.quarter else 0.0))
 
     def trajectory(self, samples: int = 200) -> np.ndarray:
         """States at `samples + 1` equal times, from 0 to the period."""
@@ -212,9 +222,9 @@ def find_states(orbits: Sequence[Orbit]) -> None:
     if not orbits:
         return
     flow, periods = orbits[0].model.flow, np.array([orbit.period for orbit in orbits])
-    firsts = np.array([orbit.loop.fractions[0] for orbit in orbits])
-    states = flow.propagate([orbit.loop.nodes[0] for orbit in orbits], -firsts * periods).states
-    states = np.where(orbits[0].loop.crossings().get(0.0, True), states, 0.0)
+    firsts = np.array([orbit.mesh.fractions[0] for orbit in orbits])
+    states = flow.propagate([orbit.mesh.nodes[0] for orbit in orbits], -firsts * periods).states
+    states = np.where(orbits[0].mesh.crossings().get(0.0, True), states, 0.0)
     closures, worse = _closures(orbits[0].model, states, periods)
     for orbit, state, closure, doubt in zip(orbits, states, closures.tolist(), worse, strict=True):
         if doubt <= _CLOSES_WELL:

@@ -10,11 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from torusweep.kernels.flow import Propagation
+from torusweep.kernels.flow import Flow, Propagation
+from torusweep.models.model import Model
 from torusweep.numerics.dense import least_squares_solver
 from torusweep.numerics.newton import Correction, Solve, System, newton
-from torusweep.numerics.problem import ArclengthConstraint, Problem, Termination
+from torusweep.numerics.problem import ArclengthConstraint, Termination
 from torusweep.orbits import kepler_limit
+from torusweep.orbits.model_problem import ModelProblem
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting_mesh import FINE_STM_TOLERANCE, Quarter, ShootingMesh, fractions_of
 from torusweep.orbits.symmetry import symmetric_basis
@@ -29,7 +31,7 @@ _STEPS_OF_A_PASS = 45
 _NOISE, _MAX_NOISE = 3e-12, 1e-9
 
 
-class OrbitProblem(Problem[Orbit]):
+class OrbitProblem(ModelProblem[Orbit]):
     """Orbits with the symmetries of `sample`. The unknowns are the nodes, then the period.
 
     Arclength is relative: a node's position to its distance from the nearest body, its velocity to its speed.
@@ -45,20 +47,23 @@ class OrbitProblem(Problem[Orbit]):
         self.has_jumped: Callable[[Orbit, Orbit], bool] | None = None
         self._fit(sample)
 
-    def _fit(self, loop: ShootingMesh) -> None:
-        self._quarter, self._sample = loop.calm_quarter(), loop
-        self.near_kepler = loop.near_kepler
-        self.basis = symmetric_basis(self.symmetries, 4 * len(self._quarter), loop.nodes.shape[1])
-        moved = loop if loop.quarter == self._quarter else replace(loop, nodes=self._nodes(loop))
+    def _fit(self, mesh: ShootingMesh) -> None:
+        self._quarter, self._sample = mesh.patch_point_times(), mesh
+        self.near_kepler = mesh.near_kepler
+        self.basis = symmetric_basis(self.symmetries, 4 * len(self._quarter), mesh.nodes.shape[1])
+        moved = mesh if mesh.quarter == self._quarter else replace(mesh, nodes=self._nodes(mesh))
         (lengths, speeds), (count, size) = moved.scales, moved.nodes.shape
-        scales = np.array([lengths, np.maximum(speeds, lengths * 2 * np.pi / loop.period)]).T.repeat(
+        scales = np.array([lengths, np.maximum(speeds, lengths * 2 * np.pi / mesh.period)]).T.repeat(
             size // 2
         )
-        self._weights = np.concatenate([1 / (count * scales**2), [1 / loop.period**2]])
+        self._weights = np.concatenate([1 / (count * scales**2), [1 / mesh.period**2]])
+
+    def set_model(self, model: Model) -> None:
+        self.model = model
 
     def adapt(self, member: Orbit) -> None:
-        if member.loop is not self._sample:
-            self._fit(member.loop)
+        if member.mesh is not self._sample:
+            self._fit(member.mesh)
         self.noise = _NOISE
 
     def fall_back(self, residual: float) -> bool:
@@ -84,14 +89,14 @@ class OrbitProblem(Problem[Orbit]):
     def weights(self) -> np.ndarray:
         return self._weights
 
-    def _nodes(self, loop: ShootingMesh) -> np.ndarray:
-        return loop.nodes if loop.quarter == self._quarter else loop.at(fractions_of(self._quarter))
+    def _nodes(self, mesh: ShootingMesh) -> np.ndarray:
+        return mesh.nodes if mesh.quarter == self._quarter else mesh.at(fractions_of(self._quarter))
 
     def vector(self, member: Orbit) -> np.ndarray:
-        z = np.concatenate([self._nodes(member.loop).ravel(), [member.period]])
+        z = np.concatenate([self._nodes(member.mesh).ravel(), [member.period]])
         return self.basis @ (z @ self.basis / np.abs(self.basis).sum(axis=0))
 
-    def loop(self, z: np.ndarray) -> ShootingMesh:
+    def shooting_mesh(self, z: np.ndarray) -> ShootingMesh:
         return ShootingMesh(
             self.model,
             float(z[-1]),
@@ -101,18 +106,17 @@ class OrbitProblem(Problem[Orbit]):
         )
 
     def orbit(self, z: np.ndarray) -> Orbit:
-        return Orbit.of_loop(self.loop(z), self.family)
+        return Orbit.from_mesh(self.shooting_mesh(z), self.family)
 
     def _phase(self, z: np.ndarray, previous: np.ndarray) -> list[ArclengthConstraint]:
         """A mirror fixes the phase. Without one, the nodes move at right angles to the flow (Poincaré)."""
         if any(symmetry.time < 0 for symmetry in self.symmetries):
             return []
-        velocities = self.model.flow.field(self.loop((z + previous) / 2).nodes)
+        velocities = self.model.flow.field(self.shooting_mesh((z + previous) / 2).nodes)
         return [ArclengthConstraint(previous, self._weights * np.append(velocities, 0.0))]
 
     def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> "Closure":
-        self._closure = Closure(self, [plane, *self._phase(plane.point, previous)])
-        return self._closure
+        return Closure(self, [plane, *self._phase(plane.point, previous)])
 
     def correct(self, system: System, z: np.ndarray) -> Correction:
         if self.near_kepler and isinstance(system, Closure):
@@ -131,17 +135,24 @@ class OrbitProblem(Problem[Orbit]):
         return scaled @ np.linalg.svd(np.nan_to_num(matrix))[2][-1]
 
     def accept_step(self, z: np.ndarray, previous: Orbit) -> Orbit | Termination:
-        if not z[-1] > previous.period / 2:
-            return Termination("jump", "the period collapsed")
+        return self._judged(self.orbit(z), previous)
+
+    def accept_solution(self, system: System, z: np.ndarray, previous: Orbit) -> Orbit | Termination:
+        assert isinstance(system, Closure)
         orbit = self.orbit(z)
-        orbit.passes_close = self._effort(self._closure.arcs) > _STEPS_OF_A_PASS
+        orbit.passes_close = self._effort(system.arcs) > _STEPS_OF_A_PASS
+        return self._judged(orbit, previous)
+
+    def _judged(self, orbit: Orbit, previous: Orbit) -> Orbit | Termination:
+        if not orbit.period > previous.period / 2:
+            return Termination("jump", "the period collapsed")
         for body in self.model.bodies if orbit.passes_close else ():
             ratio = orbit.distance_range(body)[0] / previous.distance_range(body)[0]
             if not 1 / _PERIAPSIS_FACTOR < ratio < _PERIAPSIS_FACTOR:
                 return Termination("jump", "a periapsis changed abruptly")
-        if self.near_kepler and kepler_limit.steps_over_the_body(orbit.loop, previous.loop):
+        if self.near_kepler and kepler_limit.steps_over_the_body(orbit.mesh, previous.mesh):
             return Termination("jump", "a flyby changed sides")
-        if self.near_kepler and kepler_limit.steps_over_a_gap(orbit.loop, previous.loop):
+        if self.near_kepler and kepler_limit.steps_over_a_gap(orbit.mesh, previous.mesh):
             return Termination("jump", "the line of apsides reversed")
         if self.has_jumped and self.has_jumped(orbit, previous):
             return Termination("jump", "the step landed on a neighbouring family")
@@ -169,19 +180,22 @@ class Closure:
         self._points = np.reshape([plane.point for plane in planes], (-1, len(self.basis)))
         self._normals = np.reshape([p.normal / np.linalg.norm(p.normal) for p in planes], self._points.shape)
 
+    def set_flow(self, flow: Flow) -> None:
+        self.flow = flow
+
     def residual(self, z: np.ndarray) -> np.ndarray:
-        loop = self._problem.loop(z)
-        arcs = self.arcs = self.flow.propagate(loop.nodes, loop.spans * loop.period, max_steps=_MAX_STEPS)
-        gaps = arcs.states - np.concatenate([loop.nodes[1:], loop.nodes[:1]])
+        mesh = self._problem.shooting_mesh(z)
+        arcs = self.arcs = self.flow.propagate(mesh.nodes, mesh.spans * mesh.period, max_steps=_MAX_STEPS)
+        gaps = arcs.states - np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
         residual = np.concatenate([gaps.ravel(), (self._normals * (z - self._points)).sum(axis=1)])
         return residual if arcs.finished else residual * np.nan
 
     def jacobian(self, z: np.ndarray, tolerance: float = _STM_TOLERANCE) -> np.ndarray:
-        loop = self._problem.loop(z)
+        mesh = self._problem.shooting_mesh(z)
         arcs = self.flow.propagate(
-            loop.nodes, loop.spans * loop.period, stm=True, stm_tolerance=tolerance, max_steps=_MAX_STEPS
+            mesh.nodes, mesh.spans * mesh.period, stm=True, stm_tolerance=tolerance, max_steps=_MAX_STEPS
         )
-        by_period = (self.flow.field(arcs.states) * loop.spans[:, None]).reshape(-1, 1)
+        by_period = (self.flow.field(arcs.states) * mesh.spans[:, None]).reshape(-1, 1)
         return np.concatenate([np.concatenate([cyclic_matrix(arcs.stms), by_period], axis=1), self._normals])
 
     def factorise(self, z: np.ndarray) -> Solve:

@@ -97,12 +97,12 @@ class ShootingMesh:
             (self.nodes[:, self.nodes.shape[1] // 2 :] ** 2).sum(axis=1)
         )
 
-    def _hurry(self, states: np.ndarray) -> np.ndarray:
+    def _angular_rate(self, states: np.ndarray) -> np.ndarray:
         """How many radians about the nearest body a whole period would cover at this pace."""
         speeds = np.linalg.norm(states[..., states.shape[-1] // 2 :], axis=-1)
         return self.period * speeds / clearance(self.model, states)
 
-    def calm_quarter(self, start: float = 0.0, turns: int = 1) -> Quarter:
+    def patch_point_times(self, start: float = 0.0, turns: int = 1) -> Quarter:
         """Node times for a loop that begins at `start` and goes round this one `turns` times.
 
         They keep away from close passes, where a state changes wildly from one orbit to the next.
@@ -120,12 +120,12 @@ class ShootingMesh:
         if same and self.quarter:
             choices = np.column_stack([self.quarter, choices])
         images = np.array([choices, 0.5 - choices, 0.5 + choices, 1 - choices])
-        hurry = (
-            np.nan_to_num(self._hurry(self.at(start + turns * images)), nan=np.inf)
+        rates = (
+            np.nan_to_num(self._angular_rate(self.at(start + turns * images)), nan=np.inf)
             .reshape(images.shape)
             .max(axis=0)
         )
-        good = hurry <= 1.5 * hurry.min(axis=1, keepdims=True)
+        good = rates <= 1.5 * rates.min(axis=1, keepdims=True)
         return tuple(choices[np.arange(count), good.argmax(axis=1)].tolist())
 
     def crossings(self) -> dict[float, np.ndarray]:

@@ -47,7 +47,7 @@ def test_folds_are_passed_and_members_located():
 def test_a_gap_ends_a_family_unless_it_hops():
     stopped, hopping = (round_the_circle(Circle((1.0, 1.15)), hops) for hops in (False, True))
     assert np.arccos(list(stopped)[-1][0]) == pytest.approx(1.0, abs=3e-3) and stopped.end.reason == "gap"
-    assert list(islice(hopping, 30))[-1][0] < 0 and len(hopping.hops) == 1
+    assert list(islice(hopping, 30))[-1][0] < 0 and len(hopping.gaps) == 1
 
 
 def test_a_grid_is_exact_on_trigonometric_polynomials():

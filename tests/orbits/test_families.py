@@ -24,7 +24,7 @@ def test_a_family_closes_from_its_start_to_a_clear_end(name, point, mu):
     assert max(orbit.closure for orbit in [*family, *family.spaced(20)]) <= 1e-8
     for orbit in family.spaced(3):
         assert np.abs(cr3bp_flow(mu, orbit.state, orbit.period) - orbit.state).max() < 1e-8
-    heights = np.array([orbit.loop.at(0.0)[0, 2] for orbit in family])
+    heights = np.array([orbit.mesh.at(0.0)[0, 2] for orbit in family])
     if name == "halo":
         assert (heights[:20] > 0).all()
     else:
@@ -37,7 +37,7 @@ def test_halos_stop_at_a_collision_and_do_not_step_across_it(mu, point):
     family = ts.family(ts.CR3BP(mu), "halo", point=point)
     assert family.end.reason == "collision"
     # Beyond a collision, orbits pass the body the other way round.
-    assert len({np.sign(orbit.loop.at(0.5)[0, 4]) for orbit in family}) == 1
+    assert len({np.sign(orbit.mesh.at(0.5)[0, 4]) for orbit in family}) == 1
 
 
 def test_south_is_the_mirror_image_of_north(halos):

@@ -134,7 +134,7 @@ def test_the_family_through_any_phase_of_an_orbit_is_its_own(mu, name, point):
     expected = apsides(mu, other.state, other.period)
     assert apsides(mu, twin.state, twin.period) == pytest.approx(expected, rel=1e-4)
     assert "junction" in (again.beginning.reason, again.end.reason)
-    assert again[0].loop.crossings(), "the family has lost its mirror"
+    assert again[0].mesh.crossings(), "the family has lost its mirror"
 
 
 def test_family_through_names_a_state_given_for_an_orbit():

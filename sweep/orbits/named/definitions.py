@@ -60,9 +60,9 @@ def is_vertical(eigenvector: np.ndarray) -> bool:
 
 def crossings(orbit: Orbit, component: int, level: float = 0.0) -> np.ndarray:
     """The states at which one coordinate passes a level, in a whole period."""
-    loop = orbit.loop
+    mesh = orbit.mesh
     plane = events.plane(np.eye(component + 1)[component], level)
-    return orbit.model.flow.propagate(loop.nodes, loop.spans * loop.period, events=[plane]).hits.states
+    return orbit.model.flow.propagate(mesh.nodes, mesh.spans * mesh.period, events=[plane]).hits.states
 
 
 def winding(orbit: Orbit, centre: np.ndarray) -> int:
@@ -134,12 +134,12 @@ def is_dragonfly(orbit: Orbit) -> bool:
 
 
 def _size(orbit: Orbit) -> float:
-    return float(np.ptp(orbit.loop.nodes[:, : orbit.model.size // 2], axis=0).max())
+    return float(np.ptp(orbit.mesh.nodes[:, : orbit.model.size // 2], axis=0).max())
 
 
 def _negligible_speed(orbit: Orbit, states: np.ndarray) -> np.ndarray:
     """Beside each state's own speed, or the orbit's greatest at a node, since a crossing may be at a cusp."""
-    speeds = np.maximum(np.linalg.norm(states[:, VX:], axis=1), orbit.loop.scales[1].max())
+    speeds = np.maximum(np.linalg.norm(states[:, VX:], axis=1), orbit.mesh.scales[1].max())
     return NEGLIGIBLE * speeds + ROUNDING
 
 
@@ -148,7 +148,7 @@ def _heights(orbit: Orbit) -> np.ndarray:
 
 
 def _is_planar(orbit: Orbit) -> bool:
-    return bool(np.abs(orbit.loop.nodes[:, [Z, VZ]]).max() < NEGLIGIBLE * _size(orbit))
+    return bool(np.abs(orbit.mesh.nodes[:, [Z, VZ]]).max() < NEGLIGIBLE * _size(orbit))
 
 
 def _has_equal_halves(orbit: Orbit) -> bool:
@@ -388,6 +388,6 @@ def checked(family: Family, traits: list[Trait]) -> Family:
         raise ConvergenceError(f"it could not be followed from {family[seed]!r} ({end})")
     kept = slice(seed - before, seed + after + 1)
     path = Path(family.path.problem, family[kept], family.path.arclengths[kept])
-    path.hops = [hop - kept.start for hop in family.path.hops if kept.start < hop < kept.stop]
+    path.gaps = [hop - kept.start for hop in family.path.gaps if kept.start < hop < kept.stop]
     assert end
     return Family(family.name, path, end, beginning)

@@ -10,9 +10,10 @@ from torusweep.errors import ConvergenceError, InputError, number, require_choic
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
+from torusweep.orbits.continuation import MAX_MEMBERS, STEPS, ContinuationOptions
 from torusweep.orbits.correction import at_energy
-from torusweep.orbits.family import Family
-from torusweep.orbits.following import MAX_MEMBERS, STEPS, ContinuationOptions, family_through, one_way
+from torusweep.orbits.family import Family, one_way
+from torusweep.orbits.following import family_through
 from torusweep.orbits.named import definitions, forks, origins, prograde
 from torusweep.orbits.named.names import FamilyName, default_periapsis, family_name
 from torusweep.orbits.orbit import Orbit
@@ -178,4 +179,4 @@ def _clear_of_the_shadow(model: Model, branch: str, course: ContinuationOptions)
     widest = max(family(model.replace(shadow=False), "terminator", branch=branch), key=clearance)
     edge = 1 + 20 * model.parameters["shadow_edge"]
     lit = replace(course, until=lambda orbit: clearance(orbit) < edge or course.stops_at(orbit))
-    return family_through(Orbit.of_loop(replace(widest.loop, model=model)), "terminator", lit)
+    return family_through(Orbit.from_mesh(replace(widest.mesh, model=model)), "terminator", lit)

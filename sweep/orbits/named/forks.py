@@ -14,8 +14,8 @@ from torusweep.errors import ConvergenceError
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Termination
-from torusweep.orbits.branch_switching import departures
-from torusweep.orbits.following import ContinuationOptions, follow
+from torusweep.orbits.branch_switching import switch_branches
+from torusweep.orbits.continuation import ContinuationOptions, follow
 from torusweep.orbits.named import origins
 from torusweep.orbits.named.definitions import is_butterfly, is_dragonfly
 from torusweep.orbits.orbit import Orbit
@@ -41,9 +41,9 @@ def doubled_halo(model: Model, name: str, side: float) -> Continuation[Orbit]:
     halos = origins.out_of_plane(model, 2, "halo", side)
     tried = []
     for fork in _zeros(halos, doubling):
-        (trial,) = departures(fork, Fraction(1, 2), name)
+        (trial,) = switch_branches(fork, Fraction(1, 2), name)
         if follow(trial, ContinuationOptions(MEMBERS_TO_SHOW_SHAPE, until=has_shape)).reason == "bound":
-            return departures(fork, Fraction(1, 2), name)[0]
+            return switch_branches(fork, Fraction(1, 2), name)[0]
         tried.append(f"{fork.period:.4f}")
     raise ConvergenceError(
         f"no {name} family was reached in {model!r}: the L2 halos were followed to period "
@@ -59,14 +59,14 @@ def triangular_axial(model: Model, point: int, side: float) -> Continuation[Orbi
     def asymmetry(orbit: Orbit) -> float:
         """Zero where half a period and a flip of z reverse some change, which then breaks that symmetry."""
         arc = model.flow.propagate(
-            orbit.loop.nodes[0], orbit.period / 2, stm=True, stm_tolerance=FINE_STM_TOLERANCE
+            orbit.mesh.nodes[0], orbit.period / 2, stm=True, stm_tolerance=FINE_STM_TOLERANCE
         )
         return float(np.linalg.det(FLIP_Z @ arc.stms + np.eye(6)))
 
     verticals = origins.linear_mode(model, point, "vertical")
     for fork in _zeros(verticals, asymmetry):
         # The two branches are mirror images in z.
-        return max(departures(fork, Fraction(0), "axial"), key=lambda start: side * _tilt(start))
+        return max(switch_branches(fork, Fraction(0), "axial"), key=lambda start: side * _tilt(start))
     raise ConvergenceError(
         f"no axial family was reached in {model!r}: the L{point} vertical family keeps its symmetry as far as "
         f"Jacobi constant {verticals.members[-1].jacobi:.6f}. Give a guess to correct and family_through"
@@ -85,7 +85,7 @@ def _doubling_about_periapsis(halo: Orbit) -> float:
     Beside the dragonflies' doubling lies one with its mirror at apoapsis. Near mu = 0.3 the two coincide, and
     `_any_doubling` would not change sign.
     """
-    stm = halo.model.flow.propagate(halo.loop.at(0.0)[0], halo.period / 2, stm=True).stms
+    stm = halo.model.flow.propagate(halo.mesh.at(0.0)[0], halo.period / 2, stm=True).stms
     return float(np.linalg.det(stm[np.ix_(ODD, ODD)]))
 
 
@@ -107,10 +107,10 @@ def _zeros(parents: Continuation[Orbit], function: Callable[[Orbit], float]) -> 
 def _tilt(start: Continuation[Orbit]) -> float:
     """How the covariance of x and z grows. It has the sign of the mean of z, but does not vanish at mu = 0.5."""
 
-    def covariance(loop: ShootingMesh) -> float:
+    def covariance(mesh: ShootingMesh) -> float:
         return float(
-            np.cov(loop.nodes[:, 0], loop.nodes[:, 2], aweights=loop.spans + np.roll(loop.spans, 1))[0, 1]
+            np.cov(mesh.nodes[:, 0], mesh.nodes[:, 2], aweights=mesh.spans + np.roll(mesh.spans, 1))[0, 1]
         )
 
     behind, here = start.members[:2]
-    return covariance(here.loop) - covariance(behind.loop)
+    return covariance(here.mesh) - covariance(behind.mesh)

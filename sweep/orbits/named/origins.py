@@ -14,8 +14,8 @@ from torusweep.models.equilibria import field_jacobian
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Termination
-from torusweep.orbits.correction import correct, correct_loop
-from torusweep.orbits.following import MAX_MEMBERS, STEPS, leave
+from torusweep.orbits.continuation import MAX_MEMBERS, STEPS, leave
+from torusweep.orbits.correction import correct, correct_mesh
 from torusweep.orbits.named.definitions import is_vertical
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
@@ -56,8 +56,8 @@ def linear_mode(model: Model, point: int, name: str | int) -> Continuation[Orbit
             else vector[0] * np.copysign(1, state[0] - model.secondary.position[0])
         )
     direction = (np.exp(2j * np.pi * fractions_of(_EVEN_QUARTER))[:, None] * vector / phase).real
-    loop = ShootingMesh(model, 2 * np.pi / frequency, np.tile(state, (len(direction), 1)), _EVEN_QUARTER)
-    return leave(loop, direction, name if isinstance(name, str) else "mode")
+    mesh = ShootingMesh(model, 2 * np.pi / frequency, np.tile(state, (len(direction), 1)), _EVEN_QUARTER)
+    return leave(mesh, direction, name if isinstance(name, str) else "mode")
 
 
 def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuation[Orbit]:
@@ -68,7 +68,7 @@ def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuati
     def response(orbit: Orbit) -> float:
         # At L3 this is of order mu all along the family, so the transition matrix must be better than that.
         arcs = model.flow.propagate(
-            orbit.loop.at(0.0), orbit.period / 2, stm=True, stm_tolerance=FINE_STM_TOLERANCE
+            orbit.mesh.at(0.0), orbit.period / 2, stm=True, stm_tolerance=FINE_STM_TOLERANCE
         )
         return float(arcs.stms[0, other, changed])
 
@@ -89,9 +89,9 @@ def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuati
     fork = planar.locate(response, planar.arclengths[-2], planar.arclengths[-1], 1e-9)[1]
     if isinstance(fork, Termination):
         raise ConvergenceError(f"could not locate where the L{point} {name} family starts ({fork})")
-    times = ((fork.loop.fractions + 0.5) % 1 - 0.5) * fork.period
-    stms = model.flow.propagate(np.tile(fork.loop.at(0.0), (len(times), 1)), times, stm=True).stms
-    return leave(fork.loop, side * stms[:, :, changed], name)
+    times = ((fork.mesh.fractions + 0.5) % 1 - 0.5) * fork.period
+    stms = model.flow.propagate(np.tile(fork.mesh.at(0.0), (len(times), 1)), times, stm=True).stms
+    return leave(fork.mesh, side * stms[:, :, changed], name)
 
 
 def small_circle(model: Model, name: str, sense: float) -> Continuation[Orbit]:
@@ -104,7 +104,7 @@ def small_circle(model: Model, name: str, sense: float) -> Continuation[Orbit]:
         _SMALLEST_PERIOD,
         name,
     )
-    problem = OrbitProblem(start.loop, name)
+    problem = OrbitProblem(start.mesh, name)
     z = problem.vector(start)
     tangent = problem.null_direction(z)
     return Continuation(
@@ -146,9 +146,9 @@ def resonant(model: CR3BP, ratio: Fraction, eccentricity: float, towards: bool) 
     while reached < model.mu:
         trial = min(reached + step, model.mu)
         try:
-            orbit = correct_loop(replace(orbit.loop, model=CR3BP(trial)), furthest=0.03)
+            orbit = correct_mesh(replace(orbit.mesh, model=CR3BP(trial)), furthest=0.03)
             reached, step = trial, 1.5 * step
         except ConvergenceError:
             if (step := step / 3) < 1e-4 * model.mu:
                 raise ConvergenceError(f"the orbit is lost at mu = {reached:.3g}") from None
-    return Orbit.of_loop(replace(orbit.loop, model=model))
+    return Orbit.from_mesh(replace(orbit.mesh, model=model))

@@ -13,8 +13,8 @@ from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.path import Path
-from torusweep.orbits.family import Family
-from torusweep.orbits.following import MAX_MEMBERS, ContinuationOptions, both_ways, follow, one_way
+from torusweep.orbits.continuation import MAX_MEMBERS, ContinuationOptions, both_ways, follow
+from torusweep.orbits.family import Family, one_way
 from torusweep.orbits.named import origins
 from torusweep.orbits.named.definitions import eastward_offset, is_egg
 from torusweep.orbits.orbit import Orbit
@@ -82,7 +82,7 @@ def distant_orbits(model: CR3BP, course: ContinuationOptions) -> Family:
         arclengths += outwards.arclengths[2:]
     beyond_the_gap = [s - arclengths[0] + small.arclengths[-1] for s in arclengths]
     path = Path(outwards.problem, circles + members, small.arclengths[2:-1] + beyond_the_gap)
-    path.hops.append(len(circles))
+    path.gaps.append(len(circles))
     return Family("dpo", path, end)
 
 
