@@ -5,7 +5,7 @@ as a user's own would, so that `Family.at` and `torus_at` can aim at any of them
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +16,7 @@ NONDIMENSIONAL = "1"
 
 _BUILT_IN_DEFINITIONS = "torusweep.quantities"
 _by_result: dict[str, dict[str, "Quantity"]] = {}
+_built_in_names: set[tuple[str, str]] = set()
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,51 @@ class Quantity:
         """The label, followed by any units."""
         return labelled(self.label, self.units)
 
+    def in_km(self, name: str, **changes: Any) -> "Quantity":
+        """Define a nondimensional length again in kilometres, by the unit of the result's `model`.
+
+        Parameters
+        ----------
+        name : str
+            The new quantity's name.
+        **changes
+            Any other fields that differ. It has no aliases and is no target, unless they say so.
+
+        Returns
+        -------
+        Quantity
+            With the same label and meaning.
+        """
+        return self._dimensional(name, "km", "length_km", changes)
+
+    def in_days(self, name: str, **changes: Any) -> "Quantity":
+        """Define a nondimensional time again in days, by the unit of the result's `model`.
+
+        Parameters
+        ----------
+        name : str
+            The new quantity's name.
+        **changes
+            Any other fields that differ. It has no aliases and is no target, unless they say so.
+
+        Returns
+        -------
+        Quantity
+            With the same label and meaning.
+        """
+        return self._dimensional(name, "days", "time_days", changes)
+
+    def _dimensional(self, name: str, units: str, model_unit: str, changes: dict[str, Any]) -> "Quantity":
+        def measure(result: Any) -> Any:
+            return self(result) * getattr(result.model, model_unit)
+
+        fields: dict[str, Any] = {
+            "aliases": (),
+            "target_of": (),
+            "measure": measure if self.measure else None,
+        }
+        return replace(self, name=name, units=units, **(fields | changes))
+
     def __call__(self, result: Any) -> Any:
         """Measure it on one result."""
         if self.measure is None:
@@ -105,9 +151,6 @@ def register_quantity(quantity: Quantity) -> Quantity:
                 raise InputError(f"torusweep already defines {name!r} for the {result}; choose another name")
     _enter(quantity)
     return quantity
-
-
-_built_in_names: set[tuple[str, str]] = set()
 
 
 def built_in(quantity: Quantity) -> Quantity:

@@ -10,6 +10,7 @@ from torusweep.atlas.surfaces import MAPS, surface
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError, whole_number
+from torusweep.records import record_of
 from torusweep.records.rows import connection_from, orbit_from, refined_from, torus_from
 
 if TYPE_CHECKING:
@@ -42,6 +43,11 @@ class Atlas(Catalog):
         if model_id not in self._models:
             self._models[model_id] = build_model(self.attributes["models"][model_id])
         return self._models[model_id]
+
+    def result(self, table: str, row: int) -> Any:
+        """Rebuild the object that a row stores, for any table whose record can."""
+        values = self.row(table, whole_number("row", row, 0))
+        return record_of(table).from_row(self.model(values["model_id"]), values)
 
     def orbit(self, row: int) -> Orbit:
         values = self.row("orbits", whole_number("row", row, 0))

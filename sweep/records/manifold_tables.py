@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from torusweep.catalogs.schema import Column, Ragged, Table
-from torusweep.records.tables import STATE, count, reference, text
+from torusweep.records.columns import STATE, count, reference, text
 
 _SOURCE = (
     reference("orbit_id", "orbits", "row of the orbit"),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from torusweep.errors import InputError
+from torusweep.records.columns import padded
 
 if TYPE_CHECKING:
     from torusweep.catalogs.schema import Rows
@@ -109,18 +110,6 @@ def refined_from(row: Mapping[str, Any]) -> Refined:
 
 def rebuilt(model: Model, row: Mapping[str, Any]) -> Orbit | Torus:
     return torus_from(model, row) if "nodes" in row else orbit_from(model, row)
-
-
-def one_row(values: Mapping[str, Any]) -> Rows:
-    return {name: np.array([value]) for name, value in values.items()}
-
-
-def padded(values: Sequence[Any], width: int) -> np.ndarray:
-    """Rows of different lengths as one array, filled out with NaN."""
-    table = np.full((len(values), width), np.nan)
-    for row, value in zip(table, values, strict=True):
-        row[: len(value)] = value[:width]
-    return table
 
 
 def _shared_rows(model: Model, items: Sequence[Orbit] | Sequence[Torus], **constants: Any) -> Rows:

@@ -1,22 +1,7 @@
 """The tables of orbits, branches and tori."""
 
 from torusweep.catalogs.schema import Column, Ragged, Table
-
-STATE = (("component", 6),)
-
-
-def reference(name: str, table: str, long_name: str) -> Column:
-    """A column of row numbers in another table."""
-    return Column(name, long_name, dtype="int64", refers_to=table)
-
-
-def count(name: str, long_name: str) -> Column:
-    return Column(name, long_name, dtype="int64")
-
-
-def text(name: str, long_name: str) -> Column:
-    return Column(name, long_name, dtype="str")
-
+from torusweep.records.columns import STATE, count, reference, text
 
 _PERIODS = (
     Column("period", "period"),

@@ -1,7 +1,7 @@
 """The tables of transfers."""
 
 from torusweep.catalogs.schema import Column, Ragged, Table
-from torusweep.records.tables import STATE, count, reference, text
+from torusweep.records.columns import STATE, count, reference, text
 
 _SOURCE = (
     reference("orbit_id", "orbits", "row of the orbit"),

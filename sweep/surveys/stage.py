@@ -126,9 +126,40 @@ class Stage(BaseModel):
         """
         return ()
 
+    def deduplication_key(self, table: str, rows: Rows) -> np.ndarray | None:
+        """Give numbers for each row, by which its duplicates are known.
+
+        A row whose numbers an earlier row has is left out of the catalog, and references to it go to that one.
+
+        Parameters
+        ----------
+        table : str
+            The name of one of this stage's tables.
+        rows : dict of str to ndarray
+            The rows that one task gave for it.
+
+        Returns
+        -------
+        ndarray of shape (rows, n) or None
+            None keeps every row.
+        """
+        return self.likeness(table, rows)
+
     def likeness(self, table: str, rows: Rows) -> np.ndarray | None:
-        """Numbers for each row. A row whose numbers an earlier row has is left out of the catalog, and
-        references to it go to that one."""
+        """Give the `deduplication_key`, under the name by which released stages define it.
+
+        Parameters
+        ----------
+        table : str
+            The name of one of this stage's tables.
+        rows : dict of str to ndarray
+            The rows that one task gave for it.
+
+        Returns
+        -------
+        ndarray of shape (rows, n) or None
+            None keeps every row.
+        """
         return None
 
     @staticmethod

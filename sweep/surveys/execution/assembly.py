@@ -67,7 +67,7 @@ def assemble(
             for table, count in filled:
                 rows, start = graph.labelled_rows(node, table.name), totals[table.name]
                 starts[table.name][node] = start
-                if (keys := settings.likeness(table.name, rows)) is not None:
+                if (keys := settings.deduplication_key(table.name, rows)) is not None:
                     starts[table.name][node], kept = duplicates.number(table.name, node.model_id, keys, start)
                     rows, dropped[table.name] = kept_rows(table, rows, kept), int(count - kept.sum())
                 result[table.name] = rows

@@ -12,8 +12,9 @@ from pydantic import Field
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
+from torusweep.records.columns import one_row
 from torusweep.records.manifold_tables import CUTS, PATCH_WIDTH
-from torusweep.records.rows import one_row, rebuilt
+from torusweep.records.rows import rebuilt
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages.manifolds._manifold_stage import ManifoldStage, section_of

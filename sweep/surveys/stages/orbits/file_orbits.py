@@ -20,8 +20,9 @@ from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
 from torusweep.orbits.named.names import family_name
+from torusweep.records.columns import STATE, count, reference, text
 from torusweep.records.rows import orbit_rows
-from torusweep.records.tables import FAMILIES, ORBITS, STATE, count, reference, text
+from torusweep.records.tables import FAMILIES, ORBITS
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
 from torusweep.wording import counted

@@ -9,8 +9,8 @@ from pydantic import Field, PositiveFloat
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.rows import essentials, one_row, orbit_from
-from torusweep.records.tables import STATE, reference, text
+from torusweep.records.columns import STATE, one_row, reference, text
+from torusweep.records.rows import essentials, orbit_from
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
 

@@ -15,7 +15,8 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
 from torusweep.orbits.named.names import family_name, resonant_period
-from torusweep.records.rows import one_row, orbit_rows, padded
+from torusweep.records.columns import one_row, padded
+from torusweep.records.rows import orbit_rows
 from torusweep.records.tables import BIFURCATIONS, FAMILIES, ORBITS
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task

@@ -10,7 +10,8 @@ from pydantic import Field
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.rows import essentials, one_row, rebuilt, torus_rows
+from torusweep.records.columns import one_row
+from torusweep.records.rows import essentials, rebuilt, torus_rows
 from torusweep.records.tables import BRANCHES, TORI
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task

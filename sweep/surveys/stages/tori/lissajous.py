@@ -8,7 +8,8 @@ from pydantic import PositiveFloat
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.rows import one_row, torus_rows
+from torusweep.records.columns import one_row
+from torusweep.records.rows import torus_rows
 from torusweep.records.tables import BRANCHES, TORI
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.models.model import Model
-from torusweep.records.rows import essentials, one_row, torus_from
-from torusweep.records.tables import count, reference
+from torusweep.records.columns import count, one_row, reference
+from torusweep.records.rows import essentials, torus_from
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task
 

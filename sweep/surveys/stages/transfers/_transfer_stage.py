@@ -17,7 +17,8 @@ from torusweep.models.cr3bp import CR3BP
 from torusweep.models.epochs import epoch_seconds
 from torusweep.models.model import Model
 from torusweep.orbits.named.names import family_name
-from torusweep.records.rows import essentials, one_row
+from torusweep.records.columns import one_row
+from torusweep.records.rows import essentials
 from torusweep.records.tables import ORBITS, TORI
 from torusweep.records.transfer_tables import SEARCHES, TRANSFERS
 from torusweep.surveys.sources import Source, SourceRow

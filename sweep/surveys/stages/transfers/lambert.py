@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat
 from torusweep.catalogs.schema import Rows
 from torusweep.models.model import SECONDS_PER_DAY, Model
 from torusweep.models.systems import GM_SUN_KM3_S2, SYSTEMS
-from torusweep.records.rows import one_row
+from torusweep.records.columns import one_row
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages.transfers._transfer_stage import Epoch, TransferStage, searched

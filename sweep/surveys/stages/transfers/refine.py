@@ -12,7 +12,8 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError, require_choice
 from torusweep.models.ephemeris import Ephemeris
 from torusweep.models.model import Model
-from torusweep.records.rows import CONNECTION_KEYS, connection_from, essentials, one_row, rebuilt
+from torusweep.records.columns import one_row
+from torusweep.records.rows import CONNECTION_KEYS, connection_from, essentials, rebuilt
 from torusweep.records.transfer_tables import REFINED
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Stage, Task

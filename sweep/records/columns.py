@@ -1,0 +1,74 @@
+"""The columns of a table, declared from quantities and filled by measuring them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from torusweep.catalogs.schema import Column, Rows, Table
+from torusweep.measures import Quantity, find_quantity, quantities_of
+
+#: The trailing dimension of a column of states.
+STATE = (("component", 6),)
+
+
+def column_of(quantity: Quantity) -> Column:
+    """The column that stores a quantity."""
+    return Column(
+        quantity.name, quantity.label, quantity.units, quantity.dtype, quantity.dims, aliases=quantity.aliases
+    )
+
+
+def quantity_columns(result: str, *names: str) -> tuple[Column, ...]:
+    """The columns of some quantities of a kind of result, such as "orbit"."""
+    return tuple(column_of(find_quantity(result, name)) for name in names)
+
+
+def reference(name: str, table: str, long_name: str) -> Column:
+    """A column of row numbers in another table."""
+    return Column(name, long_name, dtype="int64", refers_to=table)
+
+
+def count(name: str, long_name: str) -> Column:
+    """A column of whole numbers."""
+    return Column(name, long_name, dtype="int64")
+
+
+def text(name: str, long_name: str) -> Column:
+    """A column of words."""
+    return Column(name, long_name, dtype="str")
+
+
+def measured_columns(table: Table, items: Sequence[Any]) -> Rows:
+    """Each column of a table that is a measurable quantity of its kind of result, measured on these results."""
+    quantities = quantities_of(table.dimension)
+    rows = {}
+    for column in table.columns:
+        quantity = quantities.get(column.name)
+        if quantity is not None and quantity.measure is not None:
+            rows[column.name] = _as_column(column, [quantity.measure(item) for item in items])
+    return rows
+
+
+def _as_column(column: Column, values: Sequence[Any]) -> np.ndarray:
+    if len(column.shape) == 1 and column.dtype == "float64":
+        return padded(values, column.shape[0])
+    return np.array(values, column.dtype).reshape(len(values), *column.shape)
+
+
+def constant_columns(row_count: int, values: Mapping[str, Any]) -> Rows:
+    """Columns that hold one value in every row."""
+    return {name: np.full(row_count, value) for name, value in values.items()}
+
+
+def one_row(values: Mapping[str, Any]) -> Rows:
+    """A batch of one row with these values."""
+    return {name: np.array([value]) for name, value in values.items()}
+
+
+def padded(vectors: Sequence[Any], width: int) -> np.ndarray:
+    """Vectors of different lengths as the rows of one array, filled out with NaN."""
+    table = np.full((len(vectors), width), np.nan)
+    for row, vector in zip(table, vectors, strict=True):
+        row[: len(vector)] = vector[:width]
+    return table
