@@ -9,12 +9,9 @@ from numpy.typing import ArrayLike
 
 from torusweep.errors import InputError, number, whole_number
 from torusweep.numerics.fourier import quick_count
+from torusweep.tori.options import MAX_NODES, MAX_SEGMENTS, MIN_NODES, TOLERANCE
 from torusweep.tori.torus import Torus
 
-TOLERANCE = 1e-9
-MAX_NODES = 161
-MAX_SEGMENTS = 15
-FEWEST_NODES = 7
 # The error of integrating one period, before the flow magnifies it.
 _NOISE = 3e-14
 
@@ -38,7 +35,7 @@ class Accuracy:
         if counts and not all(n % 2 for n in counts):
             raise InputError(f"nodes must be odd, not {nodes!r}")
         segments = None if segments is None else whole_number("segments", segments)
-        return cls(tolerance, counts, segments, whole_number("max_nodes", max_nodes, FEWEST_NODES))
+        return cls(tolerance, counts, segments, whole_number("max_nodes", max_nodes, MIN_NODES))
 
     def shape(self, adaptive: tuple[int, ...]) -> tuple[int, ...]:
         """The fixed node counts, or else these."""
@@ -98,5 +95,5 @@ def _tail(torus: Torus, axis: int) -> tuple[float, float]:
 def _rung(count: float, axes: int) -> int:
     """The next count whose half, with the middle node, fills the integrator's lanes in fours."""
     if axes > 1 or count > 170:
-        return quick_count(max(count, FEWEST_NODES))
-    return max(FEWEST_NODES, 8 * math.ceil((count + 1) / 8) - 1)
+        return quick_count(max(count, MIN_NODES))
+    return max(MIN_NODES, 8 * math.ceil((count + 1) / 8) - 1)

@@ -1,22 +1,19 @@
 """Which angles of a torus in a forced model are the phases of its forcing."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from torusweep.models.model import Model
+from torusweep.models.model import ForcingPhases, Model
 
-#: For θ0, θ1, ...: the name of a forcing, or `FREE`. It is empty in an unforced model. A forcing at θ0 has
-#: phase zero on
-#: the first curve, and goes round a whole number of times in a period.
+#: For θ0, θ1, ...: the name of a forcing, or `FREE`. It is empty in an unforced model. A forcing at θ0 has phase
+#: zero on the first curve, and goes round a whole number of times in a period.
 ForcingAngles = tuple[str, ...]
 FREE = "free"
 
 
 def forcing_phases(
     model: Model, forcing_angles: ForcingAngles, angles: np.ndarray, times: ArrayLike = 0.0
-) -> dict[str, Any]:
+) -> ForcingPhases:
     """The flow's keywords for trajectories that left the first curve at `angles`, these `times` ago."""
     if not forcing_angles:
         return {}
@@ -26,5 +23,5 @@ def forcing_phases(
 
 
 def segment_times(period: float, segments: int) -> np.ndarray:
-    """A column, to go with a row of nodes."""
+    """The time at which each shooting segment starts, as a column to broadcast against a row of nodes."""
     return np.arange(segments)[:, None] * (period / segments)

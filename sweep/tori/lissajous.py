@@ -18,7 +18,6 @@ from torusweep.numerics.problem import ArclengthConstraint, Retry, Termination
 from torusweep.orbits.named.families import family
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import TOLERANCE, Accuracy
-from torusweep.tori.search.characteristics import fourier_amplitudes
 from torusweep.tori.search.targeting import MAX_NODES, UnreachableError
 from torusweep.tori.seeds import centre_modes, linear_torus
 from torusweep.tori.solvers.problem import TorusProblem
@@ -78,7 +77,7 @@ def lissajous(model: Model, point: int, amplitude_x_km: float, amplitude_z_km: f
 
     torus, refusal = _grow(*_seed(model, point, parent), goal, Accuracy(tolerance, max_nodes=MAX_NODES))
     if refusal:
-        wide, tall = fourier_amplitudes(torus)[_X_AND_Z] * model.length_km
+        wide, tall = torus.fourier_amplitudes[_X_AND_Z] * model.length_km
         beat = min(torus.omega1, torus.omega0 - torus.omega1)
         detail = (
             f"the Lissajous orbits of L{point} were followed to ({wide:.6g}, {tall:.6g}) km, where their two "
@@ -176,7 +175,7 @@ def _correct(
     own, other = measures
     hold = _Size(other.harmonic, other.direction, sizes[1])
     growth = float(np.abs(start.model.flow.propagate(start.curve[0], start.period, stm=True).stms).max())
-    problem = TorusProblem(start, [hold], accuracy, start.loop_size, growth, avoid=False)
+    problem = TorusProblem(start, [hold], accuracy, start.trajectory_size, growth, avoid=False)
     problem.refine_for_poor_guess(start)
     verdict: Torus | Retry[Torus] | Termination = Retry(start)
     while isinstance(verdict, Retry):
@@ -197,7 +196,7 @@ def _correct(
     if isinstance(verdict, Termination):
         return verdict
     # Its scale was the seed's, and is to be measured again.
-    del verdict.loop_size
+    verdict = verdict.copy(error=verdict.error)
 
     # The hold is the first of the border rows, and the plane, whose normal the system rescales, is the last.
     gaps = mesh.segments * len(mesh.half.nodes) * mesh.size
@@ -205,12 +204,12 @@ def _correct(
     units[0, -1] = 1 / np.abs(normal).sum()
     units[1, gaps] = 1.0
     solve = system.factorise(result.z)
-    amplitudes = fourier_amplitudes(verdict)[_X_AND_Z]
+    amplitudes = verdict.fourier_amplitudes[_X_AND_Z]
     step = _DIFFERENCE * sizes[1]
     columns = []
     for tangent in map(solve, units):
         ahead, behind = (mesh.torus(start.model, result.z + side * step * tangent) for side in (1, -1))
-        columns.append((fourier_amplitudes(ahead) - fourier_amplitudes(behind))[_X_AND_Z] / (2 * step))
+        columns.append((ahead.fourier_amplitudes - behind.fourier_amplitudes)[_X_AND_Z] / (2 * step))
     return _Member(verdict, sizes, amplitudes, np.transpose(columns))
 
 

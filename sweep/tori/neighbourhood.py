@@ -160,7 +160,7 @@ def _winds_round_the_core(orbit: Orbit, torus: Torus, laps: int) -> bool:
         to_curve = np.linalg.norm(path[:, None] - torus.curve, axis=2).min()
         return bool(to_curve < np.linalg.norm(path - torus.curve.mean(axis=0), axis=1).min() / 2)
     returns = orbit.states(np.arange(laps) / laps)
-    return bool(np.linalg.norm(returns[1:] - returns[0], axis=1).min() > _SAME_STATE * torus.loop_size)
+    return bool(np.linalg.norm(returns[1:] - returns[0], axis=1).min() > _SAME_STATE * torus.trajectory_size)
 
 
 def _is_same(first: Orbit, second: Orbit) -> bool:

@@ -17,7 +17,7 @@ from torusweep.orbits.named.names import LARGEST_TERM
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
 from torusweep.orbits.symmetry import symmetries_of
-from torusweep.tori.accuracy import FEWEST_NODES, MAX_NODES, TOLERANCE, Accuracy
+from torusweep.tori.accuracy import MAX_NODES, MIN_NODES, TOLERANCE, Accuracy
 from torusweep.tori.forcing_angles import FREE
 from torusweep.tori.holds import FrequencyPlane
 from torusweep.tori.phasing import Rephased, Start, at_time_zero, starts
@@ -259,7 +259,7 @@ def _as_a_torus(orbit: Orbit, model: Model, segments: int, fraction: float = 0.0
         )
     others = [each for each in model.forcing if each.name != locked]
     shape, states = (
-        (FEWEST_NODES,) * len(others) or (1,),
+        (MIN_NODES,) * len(others) or (1,),
         orbit.states(fraction + np.arange(turns * segments) / segments),
     )
     curves = np.repeat(states, math.prod(shape), axis=0).reshape(len(states), *shape, -1)
@@ -280,8 +280,8 @@ def _with_forced_angles(torus: Torus, model: Model) -> Torus:
         shape, rho, forcing_angles = (), [], forcing_angles[:1]
     if len(shape) + len(new) > 2:
         raise InputError(f"in the {model.kind} model this would be a torus of more than three dimensions")
-    curves = np.repeat(torus.curves, FEWEST_NODES ** len(new), axis=1).reshape(
-        torus.segments, *shape, *(FEWEST_NODES,) * len(new), -1
+    curves = np.repeat(torus.curves, MIN_NODES ** len(new), axis=1).reshape(
+        torus.segments, *shape, *(MIN_NODES,) * len(new), -1
     )
     rho += [torus.period * each.frequency for each in new]
     return Torus(model, curves, torus.period, rho, clock=(*forcing_angles, *(each.name for each in new)))

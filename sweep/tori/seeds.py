@@ -12,6 +12,7 @@ from torusweep.orbits.floquet import CentreMode
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.symmetry import sign_changes
 from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.geometry import size_of
 from torusweep.tori.holds import Hold
 from torusweep.tori.solvers.problem import TorusProblem
 from torusweep.tori.torus import Torus
@@ -61,11 +62,6 @@ def linear_torus(orbit: Orbit, modes: Sequence[CentreMode], sizes: np.ndarray) -
     return Torus(orbit.model, curve.reshape(1, *grid.shape, -1), orbit.period, [mode.rho for mode in modes])
 
 
-def size_of(loop: np.ndarray) -> float:
-    """The root-mean-square distance of states from their mean."""
-    return float(np.sqrt(loop.var(axis=0).sum()))
-
-
 def leave_orbit(
     orbit: Orbit,
     shares: dict[int, float],
@@ -89,7 +85,7 @@ def problem_at(torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, avoid: b
         raise InputError(
             "a forced torus starts no branch; continue its unforced parent, and carry each member over"
         )
-    return TorusProblem(torus, holds, accuracy, torus.loop_size, 1.0, avoid)
+    return TorusProblem(torus, holds, accuracy, torus.trajectory_size, 1.0, avoid)
 
 
 def leave_torus(

@@ -12,35 +12,45 @@ from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid
 from torusweep.orbits.symmetry import Signs, sign_changes
 
+#: A curve is symmetric if it is within this share of its size from its mirror image. The second number is added,
+#: for a curve of no size, which still has the error of its orbit.
+_RELATIVE_ASYMMETRY = 1e-7
+_ABSOLUTE_ASYMMETRY = 1e-11
+
 
 def reversor_of(model: Model, grid: Grid, curve: np.ndarray) -> Signs | None:
-    """The S with u(-θ) = S u(θ), if there is one."""
+    """The signs of the reflection S with u(-θ) = S u(θ), if there is one."""
     for signs in sign_changes(model, curve[0], -1):
-        if np.abs(curve[grid.opposite] - signs * curve).max() <= 1e-7 * np.ptp(curve, axis=0).max() + 1e-11:
+        asymmetry = np.abs(curve[grid.opposite] - signs * curve).max()
+        if asymmetry <= _RELATIVE_ASYMMETRY * np.ptp(curve, axis=0).max() + _ABSOLUTE_ASYMMETRY:
             return signs
     return None
 
 
-class Half:
-    """The nodes of a grid that decide the others: all of them where there are no `signs`."""
+class ReducedGrid:
+    """The symmetry-reduced grid: the independent nodes, which decide the others. Without `signs`, that is all."""
 
     def __init__(self, grid: Grid, signs: Signs | None) -> None:
-        self.grid, self.symmetric = grid, signs is not None
+        self.grid = grid
+        self.symmetric = signs is not None
         self.signs = np.array(signs or 0.0, float)
         #: The components that the reflection turns round.
         self.odd = np.flatnonzero(self.signs < 0)
         everything = np.arange(grid.size)
+        #: The indices of the independent nodes, and of the mirror image of each.
         self.nodes = everything[everything <= grid.opposite] if signs else everything
         self.mirrors = grid.opposite[self.nodes]
 
-    def spread(self, own: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
-        """Values at all nodes, from those at the deciding ones and at their mirrors."""
+    def expand(self, own: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
+        """Values at all nodes, from those at the independent ones and at their mirrors."""
         whole = np.empty((self.grid.size, *own.shape[1:]))
-        whole[self.mirrors], whole[self.nodes] = mirrors, own
+        whole[self.mirrors] = mirrored
+        # Node 0 is its own mirror, and keeps its own value.
+        whole[self.nodes] = own
         return whole
 
-    def backwards(self, stms: np.ndarray, form: np.ndarray) -> np.ndarray:
-        """The inverses of symplectic matrices, and then the reflection."""
+    def reflected_inverses(self, stms: np.ndarray, form: np.ndarray) -> np.ndarray:
+        """The inverses of matrices that keep the symplectic `form`, each followed by the reflection."""
         reversal = _reversal(self.signs.tobytes(), form.tobytes())
         return (stms.reshape(len(stms), -1) @ reversal).reshape(stms.shape)
 
@@ -52,13 +62,15 @@ class Half:
 
 @lru_cache(maxsize=16)
 def _reversal(signs_bytes: bytes, form_bytes: bytes) -> np.ndarray:
-    """`Half.backwards` as one matrix on a matrix's entries, which is far quicker than many small products."""
+    """`reflected_inverses` as one matrix on a matrix's entries, which is far quicker than many small products."""
     signs = np.frombuffer(signs_bytes)
-    form, units = np.frombuffer(form_bytes).reshape(len(signs), -1), np.eye(len(signs) ** 2)
+    form = np.frombuffer(form_bytes).reshape(len(signs), -1)
+    units = np.eye(len(signs) ** 2)
     transposes = units.reshape(-1, *form.shape).swapaxes(1, 2)
     return ((signs[:, None] * np.linalg.inv(form)) @ transposes @ form).reshape(units.shape)
 
 
 @cache
-def half_of(grid: Grid, signs: Signs | None) -> Half:
-    return Half(grid, signs)
+def reduced_grid(grid: Grid, signs: Signs | None) -> ReducedGrid:
+    """The `ReducedGrid` of a grid and a reflection, built once."""
+    return ReducedGrid(grid, signs)

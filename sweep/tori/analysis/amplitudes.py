@@ -4,17 +4,13 @@ An invariant curve is stretched along the track in proportion to its speed, so i
 close pass, which equal steps either miss or overweigh. The steps are therefore divided where the motion is rough.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from torusweep.kernels.tori.radii import centres_and_radii, integrals, roughness, set_first_radii
 from torusweep.numerics.fourier import Grid
-
-if TYPE_CHECKING:
-    from torusweep.tori.torus import Torus
+from torusweep.tori.geometry import TorusGeometry
 
 #: An interval is divided if its `roughness`, times its share of the period, exceeds this. That overstates the
 #: error of the quadrature, and leaves amplitudes right to about 0.1%.
@@ -40,7 +36,7 @@ class _Level(NamedTuple):
 
 
 def measure_amplitudes(
-    torus: Torus, grid: Grid, curves: np.ndarray, step: float, mirror: tuple[float, ...] = ()
+    torus: TorusGeometry, grid: Grid, curves: np.ndarray, step: float, mirror: tuple[float, ...] = ()
 ) -> np.ndarray:
     """The mean radius, in position, that each angle sweeps out, starting with the angle along the flow.
 

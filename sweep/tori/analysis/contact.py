@@ -1,6 +1,8 @@
 """Whether a torus meets the surface of a body that has a shape."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,7 +10,9 @@ from torusweep.models.contact import clearance, touches
 from torusweep.numerics.fourier import grid_of
 from torusweep.numerics.problem import Termination
 from torusweep.tori.forcing_angles import segment_times
-from torusweep.tori.torus import Torus
+
+if TYPE_CHECKING:
+    from torusweep.tori.torus import Torus
 
 # The fewest trajectories that are followed for each angle of the curve, on a 2-D and on a 3-D torus.
 _TRAJECTORIES = {1: 255, 2: 31}

@@ -1,10 +1,8 @@
 """The size of a torus: apsides, bounding box and amplitudes, over all of its angles."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +13,7 @@ from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid, grid_of
 from torusweep.tori.analysis.amplitudes import measure_amplitudes
 from torusweep.tori.forcing_angles import segment_times
-
-if TYPE_CHECKING:
-    from torusweep.tori.torus import Torus
+from torusweep.tori.geometry import TorusGeometry
 
 _TOLERANCE = 1e-11
 _FEWEST_TRAJECTORIES = 31
@@ -36,7 +32,7 @@ class Extent:
     amplitudes: np.ndarray
 
 
-def measure_extent(torus: Torus) -> Extent:
+def measure_extent(torus: TorusGeometry) -> Extent:
     """Events give the extremes along each trajectory, and interpolation those across the trajectories."""
     flow, position = torus.model.flow, tuple(torus.model.secondary.position)
     centre, axes = np.array(position, float), len(position)

@@ -5,11 +5,8 @@ Sizes come from repeated QR (Benettin and others 1980), and angles from frequenc
 directions along the torus and their conjugates are left out, since their shear would pass for growth.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +15,7 @@ from torusweep.kernels.tori.qr import follow_frame, running_products
 from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.tori.analysis.normal import ELLIPTIC, bump, is_bounded
 from torusweep.tori.forcing_angles import FREE, segment_times
-
-if TYPE_CHECKING:
-    from torusweep.tori.torus import Torus
+from torusweep.tori.geometry import TorusGeometry
 
 #: The lengths of run to try, in periods. Linear growth looks like an exponent of 2.2 over the length, so the last is
 #: long enough to put that under `ELLIPTIC`.
@@ -45,7 +40,7 @@ _POINTS_AT_ONCE = 1000
 _UNRESOLVED = complex(math.nan, math.nan)
 
 
-def orbit_multipliers(torus: Torus) -> np.ndarray:
+def orbit_multipliers(torus: TorusGeometry) -> np.ndarray:
     """The eigenvalues of the monodromy matrix of a torus with one node, in the order of `run_multipliers`."""
     monodromy = np.linalg.multi_dot([*_segment_stms(torus, torus.grid)[::-1, 0], np.eye(torus.model.size)])
     values = np.linalg.eigvals(monodromy).astype(complex)
@@ -57,7 +52,7 @@ def orbit_multipliers(torus: Torus) -> np.ndarray:
     return _in_order(unstable, np.sort(np.abs(np.angle(central)))[::2])
 
 
-def run_multipliers(torus: Torus) -> np.ndarray:
+def run_multipliers(torus: TorusGeometry) -> np.ndarray:
     """The multipliers over one period, but for the pair at one of each angle that no forcing holds.
 
     They are in order of size, and those on the unit circle by falling angle. A pair is NaN if it is unresolved:
@@ -111,7 +106,7 @@ def _in_order(unstable: np.ndarray, rising_angles: np.ndarray) -> np.ndarray:
 class _LinearFlow:
     """The transition matrices of successive periods along one trajectory, interpolated from a grid."""
 
-    def __init__(self, torus: Torus) -> None:
+    def __init__(self, torus: TorusGeometry) -> None:
         self._rho = torus.rho
         self._form = torus.model.symplectic_form
         # A transition matrix needs more harmonics than the curve.
@@ -167,7 +162,7 @@ class _LinearFlow:
         return (matrices.reshape(-1, len(turn)) @ turn).reshape(matrices.shape)
 
 
-def _segment_stms(torus: Torus, grid: Grid) -> np.ndarray:
+def _segment_stms(torus: TorusGeometry, grid: Grid) -> np.ndarray:
     """The transition matrices, of shape (segments, nodes, states, states)."""
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
     when = torus.forcing_phases(grid.angles, segment_times(torus.period, torus.segments))
@@ -186,7 +181,7 @@ def _merged(stms: np.ndarray) -> np.ndarray:
     return np.stack(factors, axis=1)
 
 
-def _free_tangents(torus: Torus, grid: Grid) -> np.ndarray:
+def _free_tangents(torus: TorusGeometry, grid: Grid) -> np.ndarray:
     """At each node, the direction of each angle that no forcing holds, of shape (nodes, angles, states)."""
     curve = torus.grid.resample(torus.curve, grid.shape)
     around = grid.derivatives(curve)

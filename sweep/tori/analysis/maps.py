@@ -10,7 +10,7 @@ from torusweep.models.forced import FourBody
 from torusweep.models.model import Body, Model
 from torusweep.models.systems import SUN_RADIUS_KM
 from torusweep.models.zonal import Zonal
-from torusweep.tori.torus import Torus
+from torusweep.tori.geometry import TorusGeometry
 
 # Eclipses are looked for this often, along this many trajectories at least.
 _MINUTES, _TRAJECTORIES = 12.0, 120
@@ -38,7 +38,7 @@ class TorusMap:
         return self.fields[name]
 
 
-def torus_map(torus: Torus, along: int = 128, around: int = 64) -> TorusMap:
+def torus_map(torus: TorusGeometry, along: int = 128, around: int = 64) -> TorusMap:
     """Altitude, latitude and ground speed at the smaller body, and in a four-body model the eclipses too.
 
     The ground is the point of the body's sphere, ellipsoid or mesh that lies beneath, towards its centre.
@@ -50,7 +50,7 @@ def torus_map(torus: Torus, along: int = 128, around: int = 64) -> TorusMap:
     along, around
         The numbers of points over θ0 and over θ1.
     """
-    if not isinstance(torus, Torus):
+    if not isinstance(torus, TorusGeometry):
         raise InputError(f"a map belongs to a torus, not to {type(torus).__name__}")
     along, around = whole_number("along", along, 2), whole_number("around", around, 2)
     model, body = torus.model, torus.model.secondary
@@ -103,7 +103,7 @@ def shadow(position: np.ndarray, sun: np.ndarray, body: Body, unit_km: np.ndarra
     return np.clip((disc + cover - apart) / (2 * disc), 0, np.minimum(cover / disc, 1))
 
 
-def _with_eclipses(torus: Torus, model: FourBody, fields: dict[str, np.ndarray]) -> TorusMap:
+def _with_eclipses(torus: TorusGeometry, model: FourBody, fields: dict[str, np.ndarray]) -> TorusMap:
     """Along trajectories from the first curve, each of which hands over to the nearest at the end of the period."""
     (along, around), span = fields["theta0"].shape, torus.period / torus.segments
     count, each = (

@@ -4,6 +4,7 @@ import math
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _STEP = 0.02
 _MAX_MEMBERS = 1000
 # A single step's correction may be this fraction of the step, and the step this fraction of the orbit's size.
 _DRIFT_LIMIT, _LONGEST_STEP = 0.3, 0.08
+_SLOPES: WeakKeyDictionary[Torus, np.ndarray] = WeakKeyDictionary()
 
 
 class Miss(NamedTuple):
@@ -59,10 +61,10 @@ def _slopes(problem: TorusProblem, solve: Solve) -> np.ndarray:
 
 def slopes(torus: Torus) -> np.ndarray:
     """The exact derivatives of the curve by the period and by each rotation angle, from the GMOS Jacobian."""
-    if torus.slopes is None:
+    if torus not in _SLOPES:
         problem = _pinned(torus, times_of(torus.frequencies), Accuracy(nodes=torus.grid.shape))
-        torus.slopes = problem.linearised(torus, lambda p, z: _slopes(p, _system(p, z, z).factorise(z)))[2]
-    return torus.slopes
+        _SLOPES[torus] = problem.linearised(torus, lambda p, z: _slopes(p, _system(p, z, z).factorise(z)))[2]
+    return _SLOPES[torus]
 
 
 def displaced(torus: Torus, frequencies: np.ndarray) -> Torus:
@@ -102,7 +104,7 @@ def step_to(
             return Termination("jump", "the correction strayed far enough to reach another family")
         verdict = problem.accept_step(result.z, torus)
     if isinstance(verdict, Torus) and with_slopes:
-        verdict.slopes = _slopes(problem, result.solve)
+        _SLOPES[verdict] = _slopes(problem, result.solve)
     return verdict
 
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from torusweep.kernels.tori.collocation import bordered_matrix, whole_curve
 from torusweep.numerics.dense import lu_solver
-from torusweep.tori.symmetry import Half
+from torusweep.tori.symmetry import ReducedGrid
 
 #: From the right-hand sides at the nodes and on the border, to the changes of the curve and of the scalars.
 CondensedSolve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -21,7 +21,7 @@ class Condensed:
     stms·v(θ - rho/2) - v(θ + rho/2) + columns·s = gaps, and rows·v + corner·s = border.
     """
 
-    half: Half
+    half: ReducedGrid
     rho: np.ndarray
     stms: np.ndarray
     columns: np.ndarray

@@ -81,8 +81,8 @@ class _Mirrored:
     def __init__(self, system: Condensed, form: np.ndarray) -> None:
         self._half, self.stms = system.half, system.stms
         if self._half.symmetric:
-            self._back = self._half.backwards(system.stms, form)
-            self.stms = self._half.spread(system.stms, self._back * self._half.signs)
+            self._back = self._half.reflected_inverses(system.stms, form)
+            self.stms = self._half.expand(system.stms, self._back * self._half.signs)
 
     def whole(self, gaps: np.ndarray) -> np.ndarray:
-        return self._half.spread(gaps, -self._back @ gaps) if self._half.symmetric else gaps
+        return self._half.expand(gaps, -self._back @ gaps) if self._half.symmetric else gaps

@@ -9,7 +9,7 @@ from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid, grid_of, quick_count
 from torusweep.orbits.symmetry import Signs
 from torusweep.tori.forcing_angles import ForcingAngles
-from torusweep.tori.symmetry import Half, half_of
+from torusweep.tori.symmetry import ReducedGrid, reduced_grid
 from torusweep.tori.torus import Torus
 
 _OVERSAMPLING = 1.5
@@ -36,8 +36,8 @@ class Mesh:
         return grid_of(tuple(quick_count(_OVERSAMPLING * n) for n in self.shape) if self.fast else self.shape)
 
     @cached_property
-    def half(self) -> Half:
-        return half_of(self.grid, self.signs)
+    def half(self) -> ReducedGrid:
+        return reduced_grid(self.grid, self.signs)
 
     @cached_property
     def first(self) -> slice:
@@ -84,6 +84,6 @@ class Mesh:
             z[self.times.start],
             rho,
             clock=self.forcing_angles,
+            reversor=self.signs,
         )
-        torus.reversor = self.signs
         return torus

@@ -123,8 +123,7 @@ class TorusProblem(Problem[Torus]):
                 grid.midpoints - torus.rho / 2,
             )
             if error <= _ACCEPTED * tolerance:
-                torus.curves, torus.error, torus.loop_size = torus.curves[:count], error, self.scale
-                return torus
+                return torus.copy(segments=count, error=error, trajectory_size=self.scale)
         if self._refinements < _MAX_REFINEMENTS and self._refine(torus, error):
             self._refinements, self._since_refined = self._refinements + 1, 0
             return Retry(torus)
@@ -188,7 +187,7 @@ class TorusProblem(Problem[Torus]):
     def adapt(self, member: Torus) -> None:
         self._refinements, self._since_refined = 0, self._since_refined + 1
         shape = self.accuracy.shape(member.grid.shape)
-        error = vars(member).get("error", 0.0)
+        error = member.known_error or 0.0
         if self.accuracy.nodes is None and error > _UNEASY * self.accuracy.tolerance:
             shape = self.accuracy.more_nodes(member, error)
         elif self.accuracy.nodes is None and error and self._since_refined % 4 == 3:

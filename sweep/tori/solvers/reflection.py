@@ -34,7 +34,7 @@ def reflected_guesses(
             continue
         own, other = (_untwisted(torus, near.grid.angles, segments) for torus in (near, far))
         # A longer leap could land on any family at all.
-        if not share**2 * ((own - other)[0] ** 2).sum(axis=1).mean() < (_LONGEST * near.loop_size) ** 2:
+        if not share**2 * ((own - other)[0] ** 2).sum(axis=1).mean() < (_LONGEST * near.trajectory_size) ** 2:
             continue
         curves, shy = own + share * (own - other), frequencies + 0.01 * (near.frequencies - frequencies)
         yield _twisted(near, curves, frequencies), _twisted(near, curves, shy), near
