@@ -27,7 +27,9 @@ def _equations(elliptic: bool, sunlit: bool) -> "Equations":
 
     from torusweep.models.rotating import distance, pulsating, rotating, symbols, t, x, y
 
-    mu, e, first, mass, far, rate, angle, sidereal, synodic = symbols("mu e nu m a n s p q")
+    mu, e, first, mass, far, rate, angle, sidereal, synodic = symbols(
+        "mu eccentricity anomaly_deg sun_mass sun_distance sun_rate sun_angle_deg p q"
+    )
     total, anomaly = potential(mu), first * sympy.pi / 180 + sidereal + t
     if sunlit:
         angle_now, away = angle * sympy.pi / 180 + synodic + (1 - rate) * t, far

@@ -26,7 +26,7 @@ def _circular(pressure: bool = False, shadow: bool = False) -> "Equations":
     from torusweep.kernels.equations import PointMass
     from torusweep.models.rotating import distance, jacobi, rotating, symbols, x, y, z
 
-    beta, radius, edge = symbols("beta radius edge")
+    beta, radius, edge = symbols("beta shadow_radius shadow_edge")
     potential = (3 * x**2 - z**2) / 2 + 1 / distance() + beta * x * int(pressure)
     behind, within = (
         1 + sympy.tanh(each / edge) for each in (x / radius, (1 - (y**2 + z**2) / radius**2) / 2)
@@ -51,7 +51,7 @@ def _shadowed() -> "Equations":
 def _elliptic() -> "Equations":
     from torusweep.models.rotating import distance, pulsating, rotating, symbols, t, x, z
 
-    e, phase = symbols("e phase")
+    e, phase = symbols("eccentricity phase")
     potential = pulsating((3 * x**2 - z**2) / 2 + 1 / distance(), e, phase + t)
     return rotating(potential, parameters=(e,), time=t, phases=(phase,))
 

@@ -167,7 +167,34 @@ class Model(ABC):
     @property
     @abstractmethod
     def parameters(self) -> dict[str, float]:
-        """Values of the equations' parameters, in their order."""
+        """The value of each of the equations' parameters, by the name of its symbol."""
+
+    def parameter_values(self, names: Sequence[str]) -> list[float]:
+        """Put the `parameters` in the order in which the equations take them.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The names of the symbols in `Equations.parameters`.
+
+        Returns
+        -------
+        list of float
+
+        Raises
+        ------
+        InputError
+            Unless `parameters` has exactly these names.
+        """
+        values = self.parameters
+        problems = [f"no value is given for {name!r}" for name in names if name not in values]
+        problems += [f"the equations do not take {name!r}" for name in values if name not in names]
+        problems += [f"two symbols are named {name!r}" for name in values if names.count(name) > 1]
+        if problems:
+            raise InputError(
+                f"the parameters of {type(self).__name__} do not match its equations: {'; '.join(problems)}"
+            )
+        return [values[name] for name in names]
 
     @abstractmethod
     def spec(self) -> dict[str, Any]:
@@ -458,7 +485,7 @@ class Model(ABC):
         return isinstance(other, Model) and self.spec() == other.spec()
 
     def __hash__(self) -> int:
-        return hash((self.kind, *self.parameters.values()))
+        return hash((self.kind, frozenset(self.parameters.items())))
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code is known by its address, which means nothing in another process.

@@ -1,37 +1,102 @@
 """Models by kind, for survey files and catalogs."""
 
-from collections.abc import Mapping
-from importlib import import_module
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
-from torusweep.errors import require_choice
+from torusweep.errors import InputError, require_choice, suggestion
 from torusweep.models.model import Model
+from torusweep.registry import Registry
 
-#: The module of each, and its class.
-MODELS = {
-    "cr3bp": "cr3bp.CR3BP",
-    "er3bp": "forced.ER3BP",
-    "bcr4bp": "forced.BCR4BP",
-    "ecr4bp": "forced.ECR4BP",
-    "hill": "hill.Hill",
-    "augmented-hill": "hill.AugmentedHill",
-    "elliptic-hill": "hill.EllipticHill",
-    "ellipsoid": "small_bodies.ellipsoid.Ellipsoid",
-    "polyhedron": "small_bodies.polyhedron.Polyhedron",
-    "zonal": "zonal.Zonal",
-    "spatial-zonal": "zonal.SpatialZonal",
-    "rotating-kepler": "zonal.RotatingKepler",
-    "user": "user.UserModel",
+ModelClass = TypeVar("ModelClass", bound=type[Model])
+
+_BUILT_IN = {
+    "cr3bp": "torusweep.models.cr3bp:CR3BP",
+    "er3bp": "torusweep.models.forced:ER3BP",
+    "bcr4bp": "torusweep.models.forced:BCR4BP",
+    "ecr4bp": "torusweep.models.forced:ECR4BP",
+    "hill": "torusweep.models.hill:Hill",
+    "augmented-hill": "torusweep.models.hill:AugmentedHill",
+    "elliptic-hill": "torusweep.models.hill:EllipticHill",
+    "ellipsoid": "torusweep.models.small_bodies.ellipsoid:Ellipsoid",
+    "polyhedron": "torusweep.models.small_bodies.polyhedron:Polyhedron",
+    "zonal": "torusweep.models.zonal:Zonal",
+    "spatial-zonal": "torusweep.models.zonal:SpatialZonal",
+    "rotating-kepler": "torusweep.models.zonal:RotatingKepler",
+    "user": "torusweep.models.user:UserModel",
 }
 
 
+class _ModelRegistry(Registry[type[Model]]):
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names())
+
+
+#: Every class of model, by its `kind`.
+MODELS = _ModelRegistry("model kind", "torusweep.models", lambda: _BUILT_IN)
+
+
+def register_model(cls: ModelClass) -> ModelClass:
+    """Make a model from outside torusweep usable in surveys and catalogs. Use it as a decorator.
+
+    Dask sends the class to the workers. A catalog holds only the model's kind and settings, so a process that
+    rebuilds its results must register the class too. An installed package can instead name it in the
+    entry-point group ``torusweep.models``, under its kind.
+
+    Parameters
+    ----------
+    cls : type
+        A subclass of `Model` with a `kind` of its own, and with `Settings`.
+
+    Returns
+    -------
+    type
+        The same class. It replaces any that was registered with its kind before.
+
+    Raises
+    ------
+    InputError
+        If the class is incomplete, or its kind is that of a built-in model.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> @ts.register_model
+    ... class Binary(ts.CR3BP):
+    ...     kind = "binary"
+    >>> Binary(0.5).spec()
+    {'kind': 'binary', 'mu': 0.5}
+    """
+    if not (isinstance(cls, type) and issubclass(cls, Model)):
+        raise InputError(f"register_model takes a subclass of Model, not {cls!r}")
+    kind = vars(cls).get("kind")
+    if not isinstance(kind, str) or not kind:
+        raise InputError(f"{cls.__name__} needs a kind of its own, such as kind = {cls.__name__.lower()!r}")
+    if kind in _BUILT_IN:
+        raise InputError(f"{kind!r} is the kind of a built-in model; give {cls.__name__} another")
+    missing = sorted(cls.__abstractmethods__)
+    if not hasattr(cls, "Settings"):
+        missing.append("Settings")
+    if missing:
+        raise InputError(f"{cls.__name__} must define {', '.join(missing)}")
+    MODELS.register(kind, cls)
+    return cls
+
+
 def model_class(kind: str) -> type[Model]:
-    module, _, name = MODELS[require_choice("model kind", kind, MODELS)].rpartition(".")
-    return getattr(import_module(f"torusweep.models.{module}"), name)
+    """Find the registered, built-in or installed class of this kind."""
+    if not isinstance(kind, str) or kind not in MODELS:
+        raise InputError(
+            f"unknown model kind {kind!r}; {suggestion(kind, MODELS.names())} (a model from outside torusweep "
+            "needs its package installed, or ts.register_model called in this process)"
+        )
+    cls = MODELS[kind]
+    if not (isinstance(cls, type) and issubclass(cls, Model) and getattr(cls, "kind", None) == kind):
+        raise InputError(f"the entry point {kind!r} must name a subclass of Model of that kind, not {cls!r}")
+    return cls
 
 
 def build_model(spec: Mapping[str, Any]) -> Model:
-    """The model of `Model.spec()`, as a catalog or a task holds it."""
+    """Make the model of a `Model.spec()`, as a catalog or a task holds it."""
     settings = dict(spec)
     cls = model_class(settings.pop("kind", "cr3bp"))
     known = cls.settings_for(settings).model_fields

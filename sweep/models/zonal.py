@@ -58,7 +58,7 @@ def _kepler() -> "Equations":
     from torusweep.kernels.equations import Equations
     from torusweep.models.rotating import symbols
 
-    x, y, vx, vy, w = symbols("x y vx vy w")
+    x, y, vx, vy, w = symbols("x y vx vy spin")
     potential = w**2 * (x**2 + y**2) / 2 + 1 / sympy.sqrt(x**2 + y**2)
     rates = vx, vy, potential.diff(x) + 2 * w * vy, potential.diff(y) - 2 * w * vx
     return Equations((x, y, vx, vy), rates, (w,), integral=2 * potential - vx**2 - vy**2)

@@ -31,7 +31,7 @@ def shaped_equations(field: str, elliptic: bool) -> "Equations":
     from torusweep.kernels.equations import Plugin
     from torusweep.models.rotating import jacobi, pulsating, rotating, symbols, t, x, y, z
 
-    tide, e, phase, *outputs = symbols("tide e phase u gx gy gz")
+    tide, e, phase, *outputs = symbols("tide eccentricity phase u gx gy gz")
     name, (own, *pull) = f"torusweep.kernels.fields.{field}:gravity", outputs
     frame = (x**2 + y**2 + tide * (2 * x**2 - y**2 - z**2)) / 2
     if not elliptic:
