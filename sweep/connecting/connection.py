@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from torusweep.connecting.layout import SEGMENTS
 from torusweep.errors import whole_number
 from torusweep.kernels import events
 from torusweep.models.contact import touches
 from torusweep.models.model import Model
-
-#: On each side of the section.
-SEGMENTS = 4
 
 
 @dataclass(frozen=True, eq=False)

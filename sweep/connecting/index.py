@@ -1,44 +1,15 @@
 """Where two sampled cuts meet, found through k-d trees."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from torusweep.connecting.patches import Patches
 from torusweep.kernels.patches import boxes_meet, nearest_offsets
 
 _BLOCK = 20_000
 _SIZE_CLASSES = 4
-
-
-@dataclass(frozen=True)
-class Patches:
-    """Segments or parallelograms: each of `centres`, plus up to half of each of its `edges`.
-
-    `points` are the manifold's points at the centres, and `widths` how much their laps and angles change along
-    the edges.
-    """
-
-    centres: np.ndarray
-    edges: np.ndarray
-    points: np.ndarray
-    widths: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.centres)
-
-    @property
-    def radii(self) -> np.ndarray:
-        return np.sqrt((self.edges**2).sum(axis=-1)).sum(axis=-1) / 2
-
-    def points_at(self, rows: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        points = self.points[rows]
-        points[:, 1 : 1 + offsets.shape[1]] += offsets * self.widths[rows]
-        return points
-
-    def in_position(self) -> "Patches":
-        return Patches(self.centres[:, :3], self.edges[..., :3], self.points, self.widths)
 
 
 def _classes(radii: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:

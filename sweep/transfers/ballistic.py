@@ -18,15 +18,11 @@ from torusweep.models.model import Body, Model
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
+from torusweep.transfers.guesses import on_manifold, system_of, with_sun_angle_and_anomaly
 from torusweep.transfers.launch import launch_body
-from torusweep.transfers.patch_points import (
-    FRAMES,
-    PatchPoints,
-    on_manifold,
-    system_of,
-    with_sun_angle_and_anomaly,
-)
-from torusweep.transfers.results import Columns, Transfers, rows_of, tally_of
+from torusweep.transfers.patch_points import Frame, PatchPoints
+from torusweep.transfers.results import Transfers, tally_of
+from torusweep.transfers.transfer import Transfer, TransferEnd
 
 _STAY_DAYS, _ESCAPE = 40.0, 8.0
 # Most arcs never come near, and are seen not to at this tolerance.
@@ -157,24 +153,12 @@ def ballistic_transfers(
     arcs = shoot(
         manifold, points, Bounds(Section.periapsis(home), math.ceil(_PERIAPSES * duration), duration, _ESCAPE)
     )
-    arc, cut = np.nonzero(np.isfinite(arcs.crossing_times))
-    columns = _columns(arcs, arc, cut, home)
-    columns["dv_mps"] += insertion_mps
-
-    altitudes, days = columns["altitude_km"], columns["flight_days"]
-    rows = np.flatnonzero(
-        (min_altitude_km <= altitudes) & (altitudes <= max_altitude_km) & (days <= max_days)
-    )
-    rows = rows[np.argsort(days[rows])]
-    times = arcs.crossing_times[arc, cut]
-    courses = [partial(_course, manifold, points[arc[row]], float(times[row])) for row in rows]
+    found = _from_periapses(arcs, home, insertion_mps, (min_altitude_km, max_altitude_km), max_days)
     advice = (
         f"no periapsis is {min_altitude_km:g} to {max_altitude_km:g} km above {home.name} within {max_days:g} days: "
         "raise max_days, max_altitude_km or along"
     )
-    return Transfers(
-        rows_of(columns, rows), tally, courses=courses if _can_be_refined(model, home) else (), advice=advice
-    )
+    return Transfers.of("ballistic", found, tally=tally, advice=advice)
 
 
 def _screened(
@@ -189,38 +173,61 @@ def _screened(
     return points[(arcs.fates == "section") | starts_inside], tally_of(arcs.fates)
 
 
-def _columns(arcs: ManifoldArcs, arc: np.ndarray, cut: np.ndarray, home: Body) -> Columns:
-    """A transfer from each of these periapses, which are given by their arcs and their numbers along them."""
+def _from_periapses(
+    arcs: ManifoldArcs, home: Body, insertion_mps: float, altitudes_km: tuple[float, float], max_days: float
+) -> list[Transfer]:
+    """Make a transfer of each periapsis of the arcs that is within the limits, quickest first."""
     manifold = arcs.manifold
     model = manifold.model
+    arc, cut = np.nonzero(np.isfinite(arcs.crossing_times))
+    points = arcs.points[arc]
     times = arcs.crossing_times[arc, cut]
-    when = manifold.forcing_phases(arcs.points[arc])
-    from_home = arcs.crossings[arc, cut] - np.append(home.xyz, np.zeros(3))
-    inertial = model.unpulsated(from_rotating(from_home, 0.0), times, **when)
+    periapses = arcs.crossings[arc, cut]
+    forcing = manifold.forcing_phases(points)
+
+    from_home = periapses - np.append(home.xyz, np.zeros(3))
+    inertial = model.unpulsated(from_rotating(from_home, 0.0), times, **forcing)
     radius, speed = np.linalg.norm(inertial.reshape(-1, 2, 3), axis=2).T
+    altitude_km = radius * model.length_km - home.radius_km
+    launch_mps = (speed - np.sqrt(home.gm / radius)) * model.speed_mps
+    flight_days = model.time_days * (model.mean_anomaly(**forcing) - model.mean_anomaly(times, **forcing))
+
     off_the_torus = np.zeros((len(arc), 6))
     if isinstance(manifold, _Interpolated) and len(arc):
-        off_the_torus = model.unpulsated(manifold.errors(arcs.points[arc]), **when)
-    unknown = np.full(len(arc), np.nan)
-    return {
-        "route": np.full(len(arc), "ballistic"),
-        "departure_body": np.full(len(arc), home.name),
-        "dv_mps": np.linalg.norm(off_the_torus[:, 3:], axis=1) * model.speed_mps,
-        "error": np.linalg.norm(off_the_torus[:, :3], axis=1),
-        "launch_mps": (speed - np.sqrt(home.gm / radius)) * model.speed_mps,
-        "flight_days": model.time_days * (model.mean_anomaly(**when) - model.mean_anomaly(times, **when)),
-        "altitude_km": radius * model.length_km - home.radius_km,
-        "departure_state": arcs.crossings[arc, cut],
-        "arrival_state": arcs.starts[arc],
-        "arrival_phases": arcs.phases[arc],
-        "arrival_jacobi": np.full(len(arc), manifold.source.jacobi),
-        "sun_angle_deg": np.degrees(model.sun_angle(**when)) % 360
-        if isinstance(model, FourBody) and when
-        else unknown,
-        "anomaly_deg": np.degrees(model.true_anomaly(**when)) % 360
-        if model.eccentricity and when
-        else unknown,
-    }
+        off_the_torus = model.unpulsated(manifold.errors(points), **forcing)
+    dv_mps = np.linalg.norm(off_the_torus[:, 3:], axis=1) * model.speed_mps + insertion_mps
+    error = np.linalg.norm(off_the_torus[:, :3], axis=1)
+
+    sun_angle_deg = anomaly_deg = np.full(len(arc), np.nan)
+    if forcing and isinstance(model, FourBody):
+        sun_angle_deg = np.degrees(model.sun_angle(**forcing)) % 360
+    if forcing and model.eccentricity:
+        anomaly_deg = np.degrees(model.true_anomaly(**forcing)) % 360
+
+    lowest, highest = altitudes_km
+    rows = np.flatnonzero((lowest <= altitude_km) & (altitude_km <= highest) & (flight_days <= max_days))
+    phases = arcs.phases
+    jacobi = manifold.source.jacobi
+    can_be_refined = _can_be_refined(model, home)
+    return [
+        Transfer(
+            route="ballistic",
+            dv_mps=dv_mps[row],
+            flight_days=flight_days[row],
+            departure=TransferEnd(state=periapses[row]),
+            arrival=TransferEnd(jacobi=jacobi, phases=phases[arc[row]], state=arcs.starts[arc[row]]),
+            departure_body=home.name,
+            altitude_km=altitude_km[row],
+            launch_mps=launch_mps[row],
+            sun_angle_deg=sun_angle_deg[row],
+            anomaly_deg=anomaly_deg[row],
+            error=error[row],
+            build_patch_points=partial(_course, manifold, points[row], float(times[row]))
+            if can_be_refined
+            else None,
+        )
+        for row in rows[np.argsort(flight_days[rows])]
+    ]
 
 
 def _can_be_refined(model: Model, home: Body) -> bool:
@@ -240,7 +247,7 @@ def _course(manifold: Manifold, point: np.ndarray, time: float) -> PatchPoints:
         nodes = on_manifold(manifold, point, time, _STAY_DAYS / model.time_days)
         # The step-off may be at perilune, which is no place for a node.
         near_the_moon = np.linalg.norm(nodes[:, 2:5], axis=1) <= 0.2 * model.hill_radius
-        nodes = nodes[(nodes[:, 1] != FRAMES["earth-moon"]) | ~near_the_moon]
+        nodes = nodes[(nodes[:, 1] != Frame.EARTH_MOON) | ~near_the_moon]
     farthest = int(np.linalg.norm(nodes[nodes[:, 0] <= 0, 2:5], axis=1).argmax())
     return with_sun_angle_and_anomaly(PatchPoints(nodes, max(farthest, 2), perigee=True), model, when)
 
@@ -253,4 +260,4 @@ def _launch_nodes(manifold: Manifold, point: np.ndarray, time: float, when: dict
     states = model.flow.propagate(starts, times, **when).states - np.append(model.secondary.xyz, np.zeros(3))
     days = model.time_days * (model.mean_anomaly(times, **when) - model.mean_anomaly(**when))
     inertial = model.unpulsated(from_rotating(states, 0.0), times, **when)
-    return np.column_stack([days, np.full(len(times), FRAMES["launch"]), inertial])
+    return np.column_stack([days, np.full(len(times), Frame.LAUNCH), inertial])

@@ -14,13 +14,16 @@ from torusweep.connecting.cuts import hill_units
 from torusweep.connecting.index import Patches, intersections
 from torusweep.connecting.search import leg_of
 from torusweep.errors import InputError, number, whole_number
+from torusweep.manifolds.arcs import ManifoldArcs
 from torusweep.models.frames import turn
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.coupling import Coupling, Side
+from torusweep.transfers.guesses import on_manifold
 from torusweep.transfers.least_burn import least_burn
-from torusweep.transfers.patch_points import PatchPoints, on_manifold
-from torusweep.transfers.results import Columns, Transfers, tally_of
+from torusweep.transfers.patch_points import PatchPoints
+from torusweep.transfers.results import Transfers, tally_of
+from torusweep.transfers.transfer import Columns, Route, Transfer, TransferEnd, default_section_deg
 
 #: The largest gap on the section, in the outer system's Hill units: 150 m at the Earth. Each arc magnifies
 #: rounding to a hundredth of that.
@@ -90,34 +93,45 @@ class Pair:
         """In the plane, one position is too few, so the velocity along the section is matched too."""
         return self.components[[0, 3] if self.planar else [0, 2]]
 
-    def transfers(self, inner: np.ndarray, outer: np.ndarray, route: str = "coupled") -> Transfers:
-        """Of the points that meet on each side."""
-        one, other = (
-            side.shoot(points, False) for side, points in zip(self.sides, (inner, outer), strict=True)
+    def costs_mps(self, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+        """Return the size of the burn that joins each point of the inner manifold to one of the outer."""
+        jumps = (
+            self.outer.shoot(outer, tangents=False).crossings
+            - self.inner.shoot(inner, tangents=False).crossings
         )
-        first, last = (one, other)[:: one.manifold.direction]
-        jumps, speed = (last.crossings - first.crossings)[:, 0], self.coupling.outer.speed_mps
-        columns: Columns = {"route": np.full(len(jumps), route), "state": first.crossings[:, 0]}
-        for name, arcs in (("departure", first), ("arrival", last)):
-            source = arcs.manifold.source
-            columns |= {
-                f"{name}_phases": arcs.phases,
-                f"{name}_state": arcs.starts,
-                f"{name}_days": np.abs(arcs.times) * source.model.time_days,
-                f"{name}_jacobi": np.full(len(jumps), source.jacobi),
-            }
-        columns |= {
-            "dv_mps": np.linalg.norm(jumps[:, 3:], axis=1) * speed,
-            "burn_vector_mps": jumps[:, 3:] * speed,
-            "flight_days": columns["departure_days"] + columns["arrival_days"],
-            "error": np.abs(jumps @ self.matched.T).max(axis=1),
-            "sun_angle_deg": np.full(len(jumps), math.degrees(self.coupling.sun_angle) % 360),
-        }
-        courses = [
-            partial(self._course, *each) for each in zip(inner, outer, one.times, other.times, strict=True)
-        ]
+        return np.linalg.norm(jumps[:, 0, 3:], axis=1) * self.coupling.outer.speed_mps
+
+    def transfers(self, inner: np.ndarray, outer: np.ndarray, route: Route = "coupled") -> list[Transfer]:
+        """Make a transfer of each pair of points, one on each manifold, whose arcs join on the section."""
+        inner_arcs = self.inner.shoot(inner, tangents=False)
+        outer_arcs = self.outer.shoot(outer, tangents=False)
+        first, last = (inner_arcs, outer_arcs)[:: self.inner.manifold.direction]
+        jumps = (last.crossings - first.crossings)[:, 0]
+        speed_mps = self.coupling.outer.speed_mps
+        dv_mps = np.linalg.norm(jumps[:, 3:], axis=1) * speed_mps
+        errors = np.abs(jumps @ self.matched.T).max(axis=1)
         systems = [getattr(model, "system", None) for model in (self.coupling.inner, self.coupling.outer)]
-        return Transfers(columns, courses=courses if systems == ["earth-moon", "sun-earth"] else ())
+        can_be_refined = systems == ["earth-moon", "sun-earth"]
+        found = []
+        for row, (departure, arrival) in enumerate(zip(_ends_of(first), _ends_of(last), strict=True)):
+            build = partial(
+                self._course, inner[row], outer[row], inner_arcs.times[row], outer_arcs.times[row]
+            )
+            found.append(
+                Transfer(
+                    route=route,
+                    dv_mps=dv_mps[row],
+                    flight_days=departure.days + arrival.days,
+                    departure=departure,
+                    arrival=arrival,
+                    burn_vector_mps=jumps[row, 3:] * speed_mps,
+                    state=first.crossings[row, 0],
+                    sun_angle_deg=math.degrees(self.coupling.sun_angle) % 360,
+                    error=errors[row],
+                    build_patch_points=build if can_be_refined else None,
+                )
+            )
+        return found
 
     def _course(self, *ends: np.ndarray) -> PatchPoints:
         parts = []
@@ -126,6 +140,15 @@ class Pair:
             parts[-1][:, 0] -= side.manifold.model.days(float(time))
         first, last = parts[:: self.inner.manifold.direction]
         return PatchPoints(np.vstack([first[:-1], last]), len(first) - 1, self.coupling.sun_angle)
+
+
+def _ends_of(arcs: ManifoldArcs) -> list[TransferEnd]:
+    """Describe the end of a transfer at which each arc steps off."""
+    source = arcs.manifold.source
+    return [
+        TransferEnd(jacobi=source.jacobi, phases=phases, state=state, days=abs(time) * source.model.time_days)
+        for phases, state, time in zip(arcs.phases, arcs.starts, arcs.times, strict=True)
+    ]
 
 
 def both_ends(name: str, value: Any) -> Sequence[Any]:
@@ -152,7 +175,9 @@ def coupled_pair(
     ):
         raise InputError("give two orbits or tori, and one of inner_deg and moon_deg")
     outwards = departure.model.length_km < arrival.model.length_km
-    outer_deg = (270.0 if outwards else 90.0) if outer_deg is None else number("outer_deg", outer_deg)
+    outer_deg = (
+        default_section_deg(outwards=outwards) if outer_deg is None else number("outer_deg", outer_deg)
+    )
     node_deg, inclination_deg = number("node_deg", node_deg), number("inclination_deg", inclination_deg)
     moon_deg = (
         outer_deg - number("inner_deg", inner_deg) - node_deg
@@ -228,7 +253,7 @@ def meetings(pair: Pair, grid: int = 48) -> tuple[np.ndarray, np.ndarray, Column
     if sheet is None:
         return inner, outer, {}, tally
     costs, cells = (
-        pair.transfers(inner, outer)["dv_mps"],
+        pair.costs_mps(inner, outer),
         {tuple(point.round(9)): k for k, point in enumerate(sampled.points)},
     )
     cell, cheapest = (
@@ -265,7 +290,7 @@ def _cheapest_within(
     pair: Pair, inner: np.ndarray, outer: np.ndarray, radians: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The transfers that have no cheaper one within `radians`, cheapest first."""
-    order = np.argsort(pair.transfers(inner, outer)["dv_mps"])
+    order = np.argsort(pair.costs_mps(inner, outer))
     kept = order[_first_among_neighbours(pair, inner[order], outer[order], radians)]
     return inner[kept], outer[kept]
 
@@ -283,7 +308,7 @@ def _local_minima(
         if points := least_burn(pair.sides, start, pair.matched, pair.components[3:]):
             minima.append(_closed(pair, pair.sides, *points))
     inner, outer = (np.vstack(points) for points in zip(*minima, strict=True))
-    costs = pair.transfers(inner, outer)["dv_mps"]
+    costs = pair.costs_mps(inner, outer)
     if len(costs) > 1 and costs[1:].min() <= costs[0]:
         inner, outer = inner[1:], outer[1:]
     return _cheapest_within(pair, inner, outer, _SAME_MINIMUM)
@@ -291,5 +316,7 @@ def _local_minima(
 
 def search(pair: Pair, grid: int = 48) -> Transfers:
     inner, outer, phase_map, tally = meetings(pair, grid)
-    order = np.argsort(pair.transfers(inner, outer)["dv_mps"])
-    return replace(pair.transfers(inner[order], outer[order]), tally=tally, phase_map=phase_map)
+    order = np.argsort(pair.costs_mps(inner, outer))
+    return Transfers.of(
+        "coupled", pair.transfers(inner[order], outer[order]), tally=tally, phase_map=phase_map
+    )

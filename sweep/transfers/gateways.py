@@ -17,7 +17,8 @@ from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.coupled import Pair, search
 from torusweep.transfers.coupling import Coupling
-from torusweep.transfers.results import Columns, rows_of, tally_of
+from torusweep.transfers.results import rows_of, tally_of
+from torusweep.transfers.transfer import Columns
 
 # The longest that an arc may take to leave, in turns of its system.
 _TURNS = 3

@@ -21,7 +21,8 @@ from torusweep.transfers.conics import Elements, lambert
 from torusweep.transfers.coupled import both_ends
 from torusweep.transfers.gateways import Gateway, blended, moon_sphere, patched, sphere_radius, staged
 from torusweep.transfers.launch import gm_km3_s2
-from torusweep.transfers.results import Columns, Transfers, joined, rows_of
+from torusweep.transfers.results import Transfers, concatenated, rows_of
+from torusweep.transfers.transfer import Columns
 
 #: The inclination and the node of a body's orbit, and its angle past the node at J2000, in degrees.
 ArclengthConstraint = Sequence[float]
@@ -141,7 +142,7 @@ def mmat(
             **dated(np.full(len(needed), when)),
         }
         parts.append(Transfers(columns, leaving.tally))
-    return joined(parts)
+    return concatenated(parts)
 
 
 def dated(seconds: np.ndarray) -> Columns:
@@ -196,7 +197,7 @@ def _departures(
 
 
 def _numbers(name: str, values: ArrayLike, positive: bool = False) -> np.ndarray:
-    return np.array([number(name, each, positive) for each in np.ravel(np.array(values, object))])
+    return np.array([number(name, each, positive=positive) for each in np.ravel(np.array(values, object))])
 
 
 def _axes(model: Model, plane: ArclengthConstraint | None, seconds: ArrayLike) -> np.ndarray:

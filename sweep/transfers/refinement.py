@@ -23,14 +23,15 @@ from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 from torusweep.transfers.analytic_ephemeris import lunar_angles, matching_epochs, planet_anomaly
 from torusweep.transfers.conics import Elements
-from torusweep.transfers.patch_points import (
-    PatchPoints,
+from torusweep.transfers.guesses import (
     along_connection,
     in_step,
     on_source,
     system_of,
     timing_at,
 )
+from torusweep.transfers.patch_points import PatchPoints
+from torusweep.transfers.transfer import Transfer
 
 #: The largest gap, in Earth-Moon units: 40 cm and a thousandth of a millimetre a second.
 TOLERANCE = 1e-9
@@ -134,7 +135,7 @@ class Refined:
 
 
 def refine(
-    item: Orbit | Torus | Connection | PatchPoints,
+    item: Orbit | Torus | Connection | Transfer | PatchPoints,
     epoch: str | date,
     *,
     days: float | None = None,
@@ -152,14 +153,17 @@ def refine(
     seconds = Ephemeris(epoch, kernel=kernel).seconds
     if isinstance(item, Orbit | Torus):
         course = _stay(item, seconds, days, phases)
-    elif not isinstance(item, Connection | PatchPoints):
+    elif not isinstance(item, Connection | Transfer | PatchPoints):
         raise InputError(
-            f"an orbit, a torus, a connection or a transfer's course(row) can be refined, not {type(item).__name__}"
+            "an orbit, a torus, a connection, or one of a search's transfers, as [row] or course(row), "
+            f"can be refined, not {type(item).__name__}"
         )
     elif days is not None or phases is not None:
         raise InputError(
             "days and phases are for an orbit or a torus; a connection or a transfer has its own"
         )
+    elif isinstance(item, Transfer):
+        course = item.patch_points
     else:
         course = item if isinstance(item, PatchPoints) else along_connection(item)
     if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):

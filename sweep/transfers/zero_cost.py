@@ -15,7 +15,7 @@ from torusweep.numerics.problem import ArclengthConstraint, Problem, Termination
 from torusweep.orbits.orbit import Orbit
 from torusweep.transfers.coupled import TOLERANCE, Pair, coupled_pair, meetings
 from torusweep.transfers.coupling import Side
-from torusweep.transfers.results import Transfers, joined
+from torusweep.transfers.results import Transfers
 
 # A vector holds the two laps, the two Jacobi constants in squared Hill speeds, and the burn.
 _OUTER_ENERGY, _BURN = 3, 4
@@ -135,12 +135,12 @@ def zero_cost_transfers(
             "only transfers between planar orbits in one plane can be made free by a change of energy"
         )
     inner, outer, _, tally = meetings(pair)
-    parts, seen = [Transfers({}, tally)], list[np.ndarray]()
+    found, seen = [], list[np.ndarray]()
     for one, other in zip(inner, outer, strict=True):
         problem, z = _Matches(pair, (one[0], other[0])), np.array([one[1], other[1], 0, 0, 0])
         z[_BURN] = problem.gaps(z)[0][2]
         if (free := _without_burn(problem, z)) is None:
-            parts[0].tally["failed"] += 1
+            tally["failed"] += 1
         elif not any(abs(free[2] - known[2]) < 1e-6 for known in seen):
             seen.append(free)
             back, forth = (
@@ -149,9 +149,9 @@ def zero_cost_transfers(
             )
             for member in (*back[::-1], free, *forth):
                 moved, points = problem.at(member)
-                parts.append(moved.transfers(points[0], points[1], "zero-cost"))
-                parts[-1].columns["family_number"] = np.array([len(seen) - 1])
-    return joined(parts)
+                (transfer,) = moved.transfers(points[0], points[1], "zero-cost")
+                found.append(replace(transfer, family_number=len(seen) - 1))
+    return Transfers.of("zero-cost", found, tally=tally) if found else Transfers({}, tally)
 
 
 def _without_burn(problem: _Matches, z: np.ndarray) -> np.ndarray | None:
