@@ -66,6 +66,17 @@ def find_record(table: str) -> Record[Any] | None:
     return record_of(table) if table in RECORDS else None
 
 
+def require_record(table: str) -> Record[Any]:
+    """The record of a table that a catalog holds, or else an `InputError` that says how to make it known."""
+    record = find_record(table)
+    if record is None:
+        raise InputError(
+            f"no record is known for the table {table!r}, so its rows are only columns; "
+            "if it has one of your own, call register_record first"
+        )
+    return record
+
+
 def all_records() -> list[Record[Any]]:
     """Every known record, the most prominent first."""
     return sorted(map(record_of, RECORDS.names()), key=lambda record: -record.prominence)

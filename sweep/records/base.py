@@ -73,6 +73,8 @@ class Record(Generic[Result]):
         The columns. Its `dimension` names one result, such as "orbit".
     defining_columns : tuple of str
         The columns that `from_row` reads, and so all that a task is sent of a source row. Empty means every one.
+    group_column : str or None
+        The reference to a row that counts these rows in its `members`, as a branch does its tori, for ``merge``.
     views : mapping of str to View
         The plots of the table, by the name that ``--kind`` takes. The first is the default.
     explorer_view : View or None
@@ -91,6 +93,7 @@ class Record(Generic[Result]):
 
     table: ClassVar[Table]
     defining_columns: ClassVar[tuple[str, ...]] = ()
+    group_column: ClassVar[str | None] = None
     views: ClassVar[Mapping[str, View]] = {}
     explorer_view: ClassVar[View | None] = None
     row_figure: ClassVar[str | None] = None
