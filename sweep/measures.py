@@ -107,6 +107,8 @@ class Quantity:
         def measure(result: Any) -> Any:
             return self(result) * getattr(result.model, model_unit)
 
+        # As `functools.wraps` would say, so that an edit to the user's function is noticed through this one.
+        vars(measure)["__wrapped__"] = self.measure
         fields: dict[str, Any] = {
             "aliases": (),
             "target_of": (),
@@ -173,6 +175,15 @@ def quantities_of(result: str) -> dict[str, Quantity]:
     """The quantities of a kind of result, such as "torus", by name and by alias."""
     import_module(_BUILT_IN_DEFINITIONS)
     return dict(_by_result.get(result, {}))
+
+
+def users_quantities_of(result: str) -> list[Quantity]:
+    """The quantities of a kind of result that `register_quantity` added."""
+    return [
+        quantity
+        for name, quantity in quantities_of(result).items()
+        if name == quantity.name and (result, name) not in _built_in_names
+    ]
 
 
 def targets_of(result: str) -> dict[str, Quantity]:

@@ -24,7 +24,7 @@ class Registry(Generic[Entry]):
     entry_point_group : str
         The group under which another package offers its own.
     built_in : callable
-        Gives the place of each built-in entry, as ``"package.module:Name"``.
+        Gives the place of each built-in entry, as ``"package.module:Name"`` or ``"package.module"``.
     """
 
     def __init__(self, what: str, entry_point_group: str, built_in: Callable[[], Mapping[str, str]]) -> None:
@@ -44,10 +44,6 @@ class Registry(Generic[Entry]):
     def unregister(self, name: str) -> None:
         """Undo `register`, if it was called for this name."""
         self._registered.pop(name, None)
-
-    def registered(self) -> dict[str, Entry]:
-        """The entries that `register` added, which another process does not know."""
-        return dict(self._registered)
 
     def names(self) -> list[str]:
         """Every name: the built-in ones in their own order, and then the others."""

@@ -11,48 +11,82 @@ from torusweep.errors import InputError
 
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
+    from torusweep.catalogs.schema import Rows
 
-_STRONG = np.arange(1, 9)
+#: Resonances p/q with q up to this order open gaps that continuation rarely crosses.
+STRONG_RESONANCE_ORDER = 8
+#: A start on the far side of such a resonance counts as this many times farther away.
+RESONANCE_PENALTY = 10
+#: omega1 is read as omega0 - omega1 only if a stored torus is then this much nearer.
+ALIAS_RATIO = 0.3
+# Added to every distance, so that among very near starts the one with the fewest nodes wins.
+_NEGLIGIBLE_DISTANCE = 1e-4
+# A start with this many nodes counts as twice as far away, since each step from it costs more.
+_DOUBLING_NODES = 100
 
 
 def best_starts(catalog: Catalog, targets: Mapping[str, float], where: str | None, count: int) -> list[int]:
-    """Rows of `tori`, best first: near the target, with few nodes, and with no strong resonance in between."""
+    """Choose the stored tori that are near the targets, have few nodes, and lie behind no strong resonance.
+
+    Returns the numbers of at most `count` rows of `tori` that meet `where`, best first.
+    """
     rows = catalog.select("tori", where).rows
-    names = ["stability" if name == "multiplier" else name for name in targets]
-    known = catalog.read(
-        "tori", rows, list(dict.fromkeys([*names, "omega0", "omega1", "n1", "n2", "model_id"]))
-    )
-    usable = (known["n2"] > 1) == ("omega2" in targets)
+    columns = dict.fromkeys([*map(_column_for, targets), "omega0", "omega1", "n1", "n2", "model_id"])
+    stored = catalog.read("tori", rows, list(columns))
+    is_three_dimensional = stored["n2"] > 1
+    usable = is_three_dimensional == ("omega2" in targets)
     if not usable.any():
-        raise InputError(f"{catalog.path} has no such tori to start from" + f" with {where}" * bool(where))
-    if len(np.unique(known["model_id"][usable])) > 1:
+        condition = f" with {where}" if where else ""
+        raise InputError(f"{catalog.path} has no such tori to start from{condition}")
+    if len(np.unique(stored["model_id"][usable])) > 1:
         raise InputError('the catalog has several models; choose one, as with where="model_id == 0"')
-    if {"omega0", "omega1"} <= targets.keys():
-        goals = np.array(
-            [
-                [targets["omega0"], second]
-                for second in (targets["omega1"], targets["omega0"] - targets["omega1"])
-            ]
-        )
-        distances = np.hypot(known["omega0"] - goals[:, :1], known["omega1"] - goals[:, 1:])
-        distances += np.abs(np.nan_to_num(known.get("omega2", 0) - targets.get("omega2", 0)))
-        # The convention as given has the benefit of any doubt.
-        which = int(distances[1, usable].min() < 0.3 * distances[0, usable].min())
-        turns = (known["omega1"] / known["omega0"])[:, None]
-        across = (np.floor(turns * _STRONG) != np.floor(goals[which, 1] / goals[which, 0] * _STRONG)).any(
-            axis=1
-        )
-        costs = distances[which] * (1 + 9 * across)
+
+    if "omega0" in targets and "omega1" in targets:
+        distances = _frequency_distances(stored, targets, usable)
     else:
-        costs = np.zeros(len(rows))
-        for name, column, value in zip(targets, names, targets.values(), strict=True):
-            stored = known[column]
-            if column == "stability":
-                stored, value = (
-                    np.log(stored),
-                    np.log((value + 1 / value) / 2 if name == "multiplier" else value),
-                )
-            costs = np.hypot(costs, (stored - value) / (np.nanstd(stored[usable]) or 1.0))
-    costs = np.where(usable, (costs + 1e-4) * (1 + known["n1"] / 100), np.inf)
+        distances = _scaled_distances(stored, targets, usable)
+    costs = (distances + _NEGLIGIBLE_DISTANCE) * (1 + stored["n1"] / _DOUBLING_NODES)
+    costs = np.where(usable, costs, np.inf)
     order = np.argsort(np.nan_to_num(costs, nan=np.inf), kind="stable")[:count]
     return rows[order[usable[order]]].tolist()
+
+
+def _column_for(target: str) -> str:
+    """The largest multiplier has no column, and follows from the stability index."""
+    return "stability" if target == "multiplier" else target
+
+
+def _frequency_distances(stored: Rows, targets: Mapping[str, float], usable: np.ndarray) -> np.ndarray:
+    """The distance of each stored torus in frequency, penalised where a strong resonance lies between."""
+    omega0 = targets["omega0"]
+    omega1 = targets["omega1"]
+    third_offsets = np.abs(np.nan_to_num(stored.get("omega2", 0) - targets.get("omega2", 0)))
+
+    def distances_to(second_frequency: float) -> np.ndarray:
+        return np.hypot(stored["omega0"] - omega0, stored["omega1"] - second_frequency) + third_offsets
+
+    alias = omega0 - omega1
+    if distances_to(alias)[usable].min() < ALIAS_RATIO * distances_to(omega1)[usable].min():
+        omega1 = alias
+
+    orders = np.arange(1, STRONG_RESONANCE_ORDER + 1)
+    stored_zones = np.floor(np.outer(stored["omega1"] / stored["omega0"], orders))
+    target_zones = np.floor(np.divide(omega1, omega0) * orders)
+    crosses_resonance = (stored_zones != target_zones).any(axis=1)
+    return distances_to(omega1) * np.where(crosses_resonance, RESONANCE_PENALTY, 1)
+
+
+def _scaled_distances(stored: Rows, targets: Mapping[str, float], usable: np.ndarray) -> np.ndarray:
+    """The distance of each stored torus from the targets, each in units of its spread over the catalog."""
+    distances = np.zeros(len(usable))
+    for name, target in targets.items():
+        column = _column_for(name)
+        values = stored[column]
+        if name == "multiplier":
+            target = (target + 1 / target) / 2
+        if column == "stability":  # it spans orders of magnitude
+            values = np.log(values)
+            target = np.log(target)
+        spread = np.nanstd(values[usable]) or 1.0
+        distances = np.hypot(distances, (values - target) / spread)
+    return distances

@@ -18,12 +18,13 @@ from torusweep.cluster.workspace import Workspace
 
 @dataclass(frozen=True)
 class _UrlWorkspace(Workspace):
-    """Its lock also claims the prefix, against writers that have another workspace."""
+    """The workspace of a URL. Its lock also reserves the prefix, against writers that have another workspace."""
 
     url: str = field(kw_only=True)
 
     @contextmanager
     def locked(self, *args: Any, **options: Any) -> Iterator[Any]:
+        """Hold the local lock, and the lease on the object store."""
         from torusweep.catalogs.storage.prefix import reserved
 
         with super().locked(*args, **options) as held:

@@ -17,7 +17,19 @@ Loader = Callable[["Node", str], "Rows"]
 
 @dataclass(frozen=True, slots=True)
 class SourceRow:
-    """One row. `row["period"]` is a value, and `row["nodes"]` this row's part of a ragged column."""
+    """One row of an earlier stage. ``row["period"]`` is a value, and ``row["nodes"]`` its part of a ragged column.
+
+    Attributes
+    ----------
+    table : Table
+        The table that it belongs to.
+    node : Node
+        The task that gave it.
+    index : int
+        Its place among that task's rows.
+    load : callable
+        Reads a task's rows of a table.
+    """
 
     table: Table
     node: Node
@@ -28,15 +40,34 @@ class SourceRow:
         rows = self.load(self.node, self.table.name)
         for ragged in self.table.ragged:
             if ragged.column.name == column:
-                ends = np.cumsum(ragged.lengths(rows))
-                return rows[column][ends[self.index - 1] if self.index else 0 : ends[self.index]]
+                lengths = ragged.lengths(rows)
+                start = lengths[: self.index].sum()
+                return rows[column][start : start + lengths[self.index]]
         return rows[column][self.index]
 
     def linked(self, table: Table, column: str) -> SourceRow | None:
-        """The row of an earlier task that this row's task was linked to."""
-        return next(
-            (SourceRow(table, k.node, k.row, self.load) for k in self.node.links if k.column == column), None
-        )
+        """Follow a reference from this row's task to the row of an earlier one.
+
+        Parameters
+        ----------
+        table : Table
+            The table that the reference points into.
+        column : str
+            The reference column, such as "orbit_id".
+
+        Returns
+        -------
+        SourceRow or None
+            None if the task has no such link.
+        """
+        for link in self.node.links:
+            if link.column == column:
+                return SourceRow(table, link.node, link.row, self.load)
+        return None
+
+
+#: The name by which released stages know it.
+Row = SourceRow
 
 
 class Source:
@@ -44,6 +75,15 @@ class Source:
 
     Iterating gives each `SourceRow`, `source[3]` gives one, and `source["jacobi"]` a whole column. The
     columns are the catalog's, but those that hold row numbers count within each task's own result.
+
+    Parameters
+    ----------
+    table : Table
+        The table.
+    parts : sequence of (Node, ndarray)
+        Each task, with the places of its rows that are included.
+    load : callable
+        Reads a task's rows of a table.
     """
 
     def __init__(self, table: Table, parts: Sequence[tuple[Node, np.ndarray]], load: Loader) -> None:
@@ -61,12 +101,24 @@ class Source:
                 yield SourceRow(self.table, node, int(index), self._load)
 
     def columns(self, *names: str) -> Rows:
-        """Several whole columns, in one pass over the results."""
-        pieces = [
-            [self._load(node, self.table.name)[name][indices] for name in names]
-            for node, indices in self._parts
-        ]
-        return {name: np.concatenate([p[k] for p in pieces] or [np.empty(0)]) for k, name in enumerate(names)}
+        """Read several whole columns, in one pass over the results.
+
+        Parameters
+        ----------
+        *names : str
+            The columns.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each column, over all the rows.
+        """
+        pieces: dict[str, list[np.ndarray]] = {name: [] for name in names}
+        for node, indices in self._parts:
+            rows = self._load(node, self.table.name)
+            for name, column in pieces.items():
+                column.append(rows[name][indices])
+        return {name: np.concatenate(column or [np.empty(0)]) for name, column in pieces.items()}
 
     def __getitem__(self, key: int | np.integer | str) -> Any:
         if isinstance(key, str):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
-from torusweep.records import record_of
+from torusweep.records import require_record
 from torusweep.surveys.stage import Estimate, Stage, Task
 
 if TYPE_CHECKING:
@@ -50,11 +50,11 @@ class StoredResult(TaskInputs):
     @classmethod
     def of(cls, row: SourceRow) -> Self:
         """Pack a source row, on the driver."""
-        return cls(table=row.table.name, values=record_of(row.table.name).minimal_row(row))
+        return cls(table=row.table.name, values=require_record(row.table.name).minimal_row(row))
 
     def rebuild(self, model: Model) -> Any:
         """Make the row's object, such as an `Orbit` or a `Torus`, on the worker."""
-        return record_of(self.table).from_row(model, self.values)
+        return require_record(self.table).from_row(model, self.values)
 
 
 Inputs = TypeVar("Inputs", bound=TaskInputs)
@@ -215,7 +215,7 @@ class RowStage(TypedStage[StoredResult], Generic[Result]):
         mapping of str to SourceRow
             By default the record's `link_column`, if one of this stage's tables has it.
         """
-        column = record_of(row.table.name).link_column
+        column = require_record(row.table.name).link_column
         return {column: row} if any(column in table.by_name for table in self.tables) else {}
 
     def run_task(self, model: Model, inputs: StoredResult) -> Mapping[str, Rows]:

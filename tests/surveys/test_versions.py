@@ -143,7 +143,7 @@ def test_an_edited_stage_is_computed_again_and_the_run_says_why(
     survey = {"model": {"mu": 0.01}, "stages": {"mine": {"kind": "mine"}, "other": {"kind": Seeds.kind}}}
 
     def run(stage):
-        monkeypatch.setitem(stages._registered, "mine", stage)
+        monkeypatch.setitem(stages.STAGES._registered, "mine", stage)
         report = engine.run(survey, tmp_path / "out.zarr", client)
         return report, Catalog(report.path).row(SEEDS.name, 0)["value"]
 

@@ -77,7 +77,9 @@ def run(
         connect = partial(local_client, workers, workspace.log)
     else:
         connect = partial(joined_client, client)
-    versions = {stage.cls.kind: version_of(stage.cls) for stage in planned.survey.stages}
+    versions = {
+        stage.cls.kind: version_of(stage.cls, planned.survey.models) for stage in planned.survey.stages
+    }
     with _explaining_disk_errors(path), workspace.locked(), ExitStack() as stack:
         meter = Meter(planned, record_versions(workspace, versions))
         if progress is True:

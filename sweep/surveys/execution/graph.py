@@ -16,7 +16,7 @@ from torusweep.cluster.runner import Outcome, Runner, task_key
 from torusweep.cluster.store import ResultStore
 from torusweep.surveys.execution import tasks
 from torusweep.surveys.execution.progress import Tally
-from torusweep.surveys.execution.versions import Version
+from torusweep.surveys.execution.versions import Version, extensions_of
 from torusweep.surveys.sources import Source
 from torusweep.surveys.spec.labels import Swept
 from torusweep.surveys.spec.plan import Plan
@@ -65,7 +65,10 @@ class Graph:
         self._runner = runner
         self._tallies = tallies
         self._versions = versions  # by kind of stage
-        self._work = {stage: partial(tasks.compute, stage.cls) for stage in self._survey.stages}
+        self._work = {
+            stage: partial(tasks.compute, stage.cls, extensions_of(stage.cls, self._survey.models))
+            for stage in self._survey.stages
+        }
         self._nodes: dict[tuple[StageSpec, int], list[Node]] = {}
         # By stage and model: the tasks that have not ended, and whether the sources have all been split.
         self._open: Counter[tuple[StageSpec, int]] = Counter()

@@ -1,4 +1,4 @@
-"""Digests of the code behind a stage that is defined outside torusweep.
+"""Digests of the code behind a stage, a model, a record or a quantity that is defined outside torusweep.
 
 The search starts at the stage's `run`. Within the stage's own module it follows the names that the code
 uses, so an edit elsewhere in a script or a notebook outdates nothing. Any other module of the user's counts
@@ -12,7 +12,7 @@ import inspect
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from importlib.util import find_spec
 from numbers import Number
 from pathlib import Path, PurePath
@@ -21,14 +21,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from torusweep.atlas.extensions import Extensions, is_from_outside
 from torusweep.catalogs.reader import Catalog
+from torusweep.catalogs.schema import Table
 from torusweep.cluster.installation import DIGEST_DIGITS, python_files, source_digest
 from torusweep.models.model import Model
+from torusweep.records.base import Record
 from torusweep.surveys.stage import Stage
 
 _CONSTANTS = (Number, str, bytes, PurePath, range, np.generic, type(None))
 # A later one gives the buffers of arrays in a form that hides their contents.
 _PICKLE_PROTOCOL = 4
+# The members of these classes that no task runs, so that editing a plot or an estimate outdates no result.
+_NOT_IN_TASKS = {
+    Stage: {"tables", "sources", "check", "split", "links", "follow_up", "estimate", "summarize"},
+    Record: {"views", "explorer_view", "paths", "drawing", "oem_text", "segments", "audit", "check"},
+}
 
 
 class StageCode(NamedTuple):
@@ -44,10 +52,29 @@ class StageCode(NamedTuple):
 
 def stage_code(stage: type[Stage]) -> StageCode:
     """The digests of all that `stage.run` can reach outside torusweep, as it stands now."""
-    if _package_of(stage.run.__module__) == "torusweep":
+    if not is_from_outside(stage):
         return StageCode("", "")
-    search = _Search(stage.run.__module__)
-    search.visit(stage.run, search.code)
+    # The `run` of a typed stage is ours, and leads to the user's class.
+    is_ours = _package_of(stage.run.__module__) == "torusweep"
+    return _code_of(stage.run, stage.__module__ if is_ours else stage.run.__module__)
+
+
+def extension_code(extensions: Extensions) -> str:
+    """One digest of the models, records and quantities of users, or "" if there are none."""
+    digests = [_code_of(each, each.__module__) for each in (*extensions.models, *extensions.records)]
+    for quantity in extensions.quantities:
+        digests.append(_code_of((quantity.name, quantity.measure), _home_of(quantity.measure)))
+    return _digest([part for pair in digests for part in pair]) if digests else ""
+
+
+def _home_of(measure: Any) -> str:
+    """The module in which a quantity's function is defined. `Quantity.in_km` wraps it in one of ours."""
+    return getattr(inspect.unwrap(measure), "__module__", None) or "__main__"
+
+
+def _code_of(start: Any, home: str) -> StageCode:
+    search = _Search(home)
+    search.visit(start, search.code)
     return StageCode(_digest(search.code), _digest(search.data))
 
 
@@ -58,17 +85,19 @@ def is_imported_by_workers(stage: type[Stage]) -> bool:
 
 
 class _Search:
-    """Describes each thing that it meets, in a fixed order, in `code` or in `data`."""
+    """A walk through code, which describes each thing that it finds, in a fixed order, in `code` or in `data`."""
 
-    def __init__(self, home: str) -> None:
-        self.code: list[str] = []
-        self.data: list[str] = []
+    def __init__(self, home: str, all_notes: list[str] | None = None) -> None:
+        """With `all_notes`, everything is described there, as data."""
+        self.code: list[str] = [] if all_notes is None else all_notes
+        self.data: list[str] = [] if all_notes is None else all_notes
         self._home = home
         # The objects are kept, so that no id is used twice.
         self._seen: dict[int, Any] = {}
         self._packages = {"torusweep", "__main__", *sys.stdlib_module_names}
 
     def visit(self, value: Any, notes: list[str]) -> None:
+        """Describe a value in `notes` if it is a constant, and otherwise follow it."""
         if isinstance(value, _CONSTANTS):
             notes.append(repr(value))
         elif isinstance(value, tuple):
@@ -96,6 +125,8 @@ class _Search:
             self.visit((value.func, value.args, tuple(value.keywords.items())), self.code)
         elif isinstance(value, MethodType):
             self.visit((value.__func__, value.__self__), self.code)
+        elif isinstance(value, cached_property):
+            self.visit(value.func, self.code)
         elif isinstance(value, property):
             self.visit(value.fget, self.code)
         elif isinstance(value, FunctionType | type):
@@ -112,8 +143,7 @@ class _Search:
         if self.code is self.data:
             self.visit(_contents(value), self.data)
             return
-        within = _Search(self._home)
-        within.code = within.data = self.data
+        within = _Search(self._home, all_notes=self.data)
         with suppress(RecursionError):
             within.visit(_contents(value), self.data)
 
@@ -123,7 +153,10 @@ class _Search:
             self._add_package(_package_of(definition.__module__))
         elif isinstance(definition, type):
             self.visit(definition.__bases__, self.code)
+            unused = [names for base, names in _NOT_IN_TASKS.items() if issubclass(definition, base)]
             for name, member in vars(definition).items():
+                if any(name in names for names in unused):
+                    continue
                 # Names in double underscores hold Python's and pydantic's own records, methods apart.
                 if not name.startswith("__") or inspect.isfunction(member):
                     self.visit((name, member), self.code)
@@ -165,6 +198,8 @@ def _contents(value: Any) -> Any:
     """What an object holds, as pickle would send it to a worker. It is None if that cannot be had."""
     if isinstance(value, Model):
         return value.spec()
+    if isinstance(value, Table):  # without the properties that it caches as it is used
+        return repr(value)
     if isinstance(value, Catalog):
         return str(value.path)
     if callable(value) and hasattr(value, "__wrapped__"):

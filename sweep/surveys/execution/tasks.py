@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from torusweep.atlas.extensions import Extensions
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.catalogs.writer import complete_rows
 from torusweep.errors import require_choice
 from torusweep.models.model import Model
-from torusweep.models.registry import build_model
+from torusweep.models.registry import build_model, model_class
 from torusweep.surveys.execution.versions import Version, require_version
 from torusweep.surveys.stage import Stage
 
@@ -25,26 +26,35 @@ def canonical(value: Any) -> str:
 
 
 def payload(kind: str, version: Version, model: Model, inputs: Mapping[str, Any]) -> bytes:
-    """All that a result depends on."""
+    """Pack all that a task's result depends on. The hash of these bytes names the result."""
     return canonical(
         {"kind": kind, "version": vars(version), "model": model.spec(), "inputs": inputs}
     ).encode()
 
 
 def inputs_of(payload: bytes) -> dict[str, Any]:
+    """The `Task.inputs` that a payload holds."""
     return json.loads(payload)["inputs"]
 
 
-def compute(stage: type[Stage], payload: bytes) -> bytes:
-    """What a worker runs. Rows that do not fit their table fail the task, not the catalog."""
+def compute(stage: type[Stage], extensions: Extensions, payload: bytes) -> bytes:
+    """Compute one task, on a worker. Rows that do not fit their table fail the task, not the catalog."""
     task = json.loads(payload)
     require_version(stage, Version(**task["version"]))
-    given = stage.run(_model(canonical(task["model"])), task["inputs"])
+    extensions.install()
+    model = _model(model_class(task["model"]["kind"]), canonical(task["model"]))
+    given = stage.run(model, task["inputs"])
     tables = {table.name: table for table in stage.tables}
     result = {}
     for name, rows in given.items():
         require_choice("table", name, tables)
-        result[name] = {key: v for key, v in complete_rows(tables[name], rows).items() if key in rows}
+        typed = complete_rows(tables[name], rows)
+        result[name] = {column: values for column, values in typed.items() if column in rows}
+    _check_references(tables, result)
+    return encode(result)
+
+
+def _check_references(tables: Mapping[str, Table], result: Mapping[str, Rows]) -> None:
     for name, rows in result.items():
         for column in tables[name].columns:
             if column.refers_to and column.name in rows:
@@ -52,15 +62,15 @@ def compute(stage: type[Stage], payload: bytes) -> bytes:
                 count = row_count(tables[target], result[target]) if target in result else 0
                 if np.any((rows[column.name] < -1) | (rows[column.name] >= count)):
                     raise IndexError(f"{name}.{column.name} points outside the task's {count} {target}")
-    return encode(result)
 
 
 def row_count(table: Table, rows: Rows) -> int:
+    """The number of rows in a batch, which may lack any of the table's columns."""
     return next((len(rows[column.name]) for column in table.columns if column.name in rows), 0)
 
 
 def encode(result: Mapping[str, Rows]) -> bytes:
-    """The length of a JSON header, the header, then the arrays."""
+    """Pack a task's rows: the length of a JSON header, the header, then the arrays."""
     arrays = [
         (table, name, values.astype(str) if values.dtype == object else values)
         for table, rows in result.items()
@@ -71,6 +81,7 @@ def encode(result: Mapping[str, Rows]) -> bytes:
 
 
 def decode(data: bytes) -> dict[str, Rows]:
+    """Unpack what `encode` gave."""
     offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES])
     result: dict[str, Rows] = {}
     for table, name, dtype, shape in json.loads(data[_LENGTH_BYTES:offset]):
@@ -81,7 +92,8 @@ def decode(data: bytes) -> dict[str, Rows]:
 
 
 @lru_cache(maxsize=16)
-def _model(spec: str) -> Model:
+def _model(model_type: type[Model], spec: str) -> Model:
+    """The class is part of the cache's key, since a notebook may define its kind again."""
     return build_model(json.loads(spec))
 
 

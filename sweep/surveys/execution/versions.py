@@ -2,13 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 
+from torusweep.atlas.extensions import Extensions
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.installation import DIGEST_DIGITS, installed_code
 from torusweep.cluster.workspace import Workspace
-from torusweep.surveys.execution.stage_code import is_imported_by_workers, stage_code
+from torusweep.models.model import Model
+from torusweep.records import find_record
+from torusweep.surveys.execution.stage_code import extension_code, is_imported_by_workers, stage_code
 from torusweep.surveys.stage import Stage
 
 # The digest of each outside stage's code as this process loaded it. The files may have changed since.
@@ -24,13 +27,29 @@ class Version:
     data: str
     revision: int
     tables: str
+    #: Of the users' models, records and quantities that the stage needs.
+    extensions: str = ""
 
 
-def version_of(stage: type[Stage]) -> Version:
-    """The version that the driver asks for."""
+def extensions_of(stage: type[Stage], models: Iterable[Model]) -> Extensions:
+    """The definitions from outside torusweep that the tasks of a stage need, in these models."""
+    source_tables = [name for names in stage.sources.values() for name in names]
+    sources = [record.table for record in map(find_record, source_tables) if record]
+    return Extensions.needed_for((model.kind for model in models), (*stage.tables, *sources))
+
+
+def version_of(stage: type[Stage], models: Iterable[Model] = ()) -> Version:
+    """The version that the driver asks for, of a stage in these models."""
     digests = stage_code(stage)
     _loaded[stage] = digests.code  # for workers that are threads of this process
-    return Version(installed_code(), digests.code, digests.data, stage.revision, _layout(stage))
+    return Version(
+        torusweep=installed_code(),
+        code=digests.code,
+        data=digests.data,
+        revision=stage.revision,
+        tables=_layout(stage),
+        extensions=extension_code(extensions_of(stage, models)),
+    )
 
 
 def require_version(stage: type[Stage], wanted: Version) -> None:
@@ -78,7 +97,9 @@ def _reason(kind: str, before: dict[str, object], now: dict[str, object]) -> str
             f"The last run had {before.get('torusweep')}, and this is {now['torusweep']}, "
             "so its tasks are computed again."
         )
-    what = {"tables": "layout of the tables"}.get(changed[0], changed[0])
+    what = {"tables": "layout of the tables", "extensions": "model, record or quantity"}.get(
+        changed[0], changed[0]
+    )
     return f"The {what} of the stage {kind!r} has changed, so its tasks are computed again."
 
 
