@@ -1,28 +1,32 @@
 """The check of each table. To check another, write a module for it in `checks`, and list it here."""
 
+from torusweep.records import record_of
 from torusweep.records.checks import (
-    connections,
     formations,
-    fronts,
-    manifolds,
     orbits,
-    refined,
     tori,
-    transfers,
 )
+from torusweep.records.checks.audit import Check
+
+
+def _check_of(table: str) -> Check:
+    check = record_of(table).check()
+    assert check
+    return check
+
 
 CHECKS = {
     "orbits": orbits.ORBITS,
     "bifurcations": orbits.BIFURCATIONS,
     "tori": tori.TORI,
-    "manifolds": manifolds.MANIFOLDS,
-    "arcs": manifolds.ARCS,
-    "crossings": manifolds.CROSSINGS,
-    "impacts": manifolds.IMPACTS,
-    "connections": connections.CONNECTIONS,
-    "near_misses": connections.CONNECTIONS,
-    "transfers": transfers.TRANSFERS,
-    "fronts": fronts.FRONTS,
-    "refined": refined.REFINED,
+    "manifolds": _check_of("manifolds"),
+    "arcs": _check_of("arcs"),
+    "crossings": _check_of("crossings"),
+    "impacts": _check_of("impacts"),
+    "connections": _check_of("connections"),
+    "near_misses": _check_of("near_misses"),
+    "transfers": _check_of("transfers"),
+    "fronts": _check_of("fronts"),
+    "refined": _check_of("refined"),
     "formations": formations.FORMATIONS,
 }

@@ -11,7 +11,8 @@ from support.surveys import command, surveyed
 
 import torusweep as ts
 from torusweep.atlas.verify import verify
-from torusweep.records.checks.transfer_gaps import TOLERANCE, misses
+from torusweep.records.checks.transfer_gaps import transfer_gaps
+from torusweep.records.transfer import GAP_TOLERANCE
 from torusweep.surveys.stages.transfers.fronts import Fronts
 
 
@@ -117,7 +118,9 @@ def test_verify_flies_coupled_transfers_and_counts_what_it_cannot(tmp_path):
     assert result.unchecked["transfers"] == atlas.count("transfers") - 6 > 0
     row = atlas.row("transfers", 0)
     for name in ("dv_mps", "arrival_days", "departure_state"):
-        assert misses(atlas.model(0), [row | {name: row[name] + 0.01}], atlas.attributes) > TOLERANCE
+        assert (
+            transfer_gaps(atlas.model(0), [row | {name: row[name] + 0.01}], atlas.attributes) > GAP_TOLERANCE
+        )
 
 
 def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
@@ -142,8 +145,8 @@ def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
     )
     assert radius - 6371 == pytest.approx(found["altitude_km"][row], abs=5)
     claim = {name: values[row] for name, values in found.columns.items()}
-    right, wrong = misses(model, [claim, claim | {"sun_angle_deg": claim["sun_angle_deg"] + 0.01}], {})
-    assert right < TOLERANCE < wrong
+    right, wrong = transfer_gaps(model, [claim, claim | {"sun_angle_deg": claim["sun_angle_deg"] + 0.01}], {})
+    assert right < GAP_TOLERANCE < wrong
 
 
 def test_a_cheaper_row_on_circles_does_not_beat_a_lambert_arc():
