@@ -6,7 +6,9 @@ from torusweep.measures import Quantity, built_in
 
 #: A bifurcation is measured on its orbit.
 _ORBITS_AND_TORI = ("orbit", "bifurcation", "torus")
-_MULTIPLIERS = (("multiplier", 4),)
+#: A flow of six states has four multipliers besides the two that are always 1.
+MAX_MULTIPLIERS = 4
+_MULTIPLIERS = (("multiplier", MAX_MULTIPLIERS),)
 
 PERIOD = built_in(
     Quantity(
@@ -24,7 +26,7 @@ OMEGA0 = built_in(
         "omega0",
         label="frequency along the flow",
         meaning="2π over the period.",
-        of=_ORBITS_AND_TORI,
+        of=(*_ORBITS_AND_TORI, "cell"),
         measure=attrgetter("omega0"),
         target_of=("orbit", "torus"),
     )

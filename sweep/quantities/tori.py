@@ -40,7 +40,7 @@ OMEGA1 = built_in(
         "omega1",
         label="frequency round the curve",
         meaning="The rotation angle over the period.",
-        of=_TORUS,
+        of=(*_TORUS, "cell"),
         measure=attrgetter("omega1"),
         target_of=_TORUS,
     )
@@ -116,5 +116,35 @@ MULTIPLIER = built_in(
         of=_TORUS,
         measure=_largest_multiplier,
         target_of=_TORUS,
+    )
+)
+EXPONENTS = built_in(
+    Quantity(
+        "exponents",
+        label="Lyapunov exponents, NaN where unresolved",
+        meaning="The Lyapunov exponents for each unit of time, one of each pair, largest first.",
+        of=_TORUS,
+        measure=attrgetter("exponents"),
+        dims=(("exponent", 3),),
+    )
+)
+BOX = built_in(
+    Quantity(
+        "box",
+        label="extent in x, y and z",
+        meaning="The sides of the smallest box along the frame's axes that holds the torus.",
+        of=_TORUS,
+        measure=attrgetter("box"),
+        dims=(("axis", 3),),
+    )
+)
+BOX_KM = built_in(BOX.in_km("box_km"))
+INVARIANCE_ERROR = built_in(
+    Quantity(
+        "error",
+        label="largest invariance defect between the nodes",
+        meaning="How far, in the max norm, the flow from between one curve's nodes lands from the next curve.",
+        of=_TORUS,
+        measure=attrgetter("error"),
     )
 )

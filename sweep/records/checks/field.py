@@ -1,14 +1,17 @@
 """A model's sympy equations as numpy functions. Nothing here uses the compiled kernels."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy
 
-from torusweep.kernels.equations import Equations, Expression
 from torusweep.models.model import Model
+
+if TYPE_CHECKING:
+    from torusweep.kernels.equations import Equations, Expression
 
 # In Hill radii. A central difference over the cube root of the rounding error is good to about 1e-10.
 _DIFFERENCE_STEP, _DIFFERENCE_ERROR = 1e-5, 1e-10
@@ -23,7 +26,9 @@ class Field:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._formulas = _formulas(model.equations)
-        self._parameters = list(model.parameters.values())
+        self._parameters = model.parameter_values(
+            [symbol.name for symbol in self._formulas.equations.parameters]
+        )
         #: The state from which the others are measured, so that rounding near it is small.
         self.origin = np.array(self._formulas.origin(*self._parameters), float)
 
@@ -99,6 +104,8 @@ class _Formulas:
     """Functions of the time, the states, the phases, the parameters and then the outputs of any plugin."""
 
     def __init__(self, equations: Equations) -> None:
+        import sympy
+
         self.equations = equations
         origin = [equations.origin.get(state, 0) for state in equations.states]
         self._moved = {state: state + offset for state, offset in zip(equations.states, origin, strict=True)}
@@ -117,6 +124,8 @@ class _Formulas:
     @cached_property
     def jacobian(self) -> tuple[list[tuple[int, int]], Callable[..., list]]:
         """The row and column of each derivative of the rates that is not zero, and a function for their values."""
+        import sympy
+
         slopes = {}
         for row, rate in enumerate(self.equations.rates):
             for column, symbol in enumerate([*self.equations.states, *self._outputs]):
@@ -125,6 +134,8 @@ class _Formulas:
         return list(slopes), self._function(self._symbols, list(slopes.values()))
 
     def _function(self, symbols: Sequence[Expression], formulas: Sequence[Expression]) -> Callable[..., list]:
+        import sympy
+
         moved = [sympy.sympify(formula).xreplace(self._moved) for formula in formulas]
         # Dummies, so that no name from a catalog reaches the code that sympy writes.
         return sympy.lambdify(symbols, moved, "numpy", cse=True, dummify=True)

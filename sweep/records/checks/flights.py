@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import DOP853
 
 from torusweep.models.model import Model
 from torusweep.records.checks.field import Field
@@ -146,6 +145,8 @@ class _Integration:
         steps: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values and the rates after a step, and its error over that allowed."""
+        from scipy.integrate import DOP853
+
         stages = np.empty((DOP853.n_stages + 1, *values.shape))
         stages[0] = rates
 

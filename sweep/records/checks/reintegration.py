@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from torusweep.models.model import Model
 from torusweep.records.checks.field import Field
@@ -61,6 +60,8 @@ def integrate(
     model: Model, starts: np.ndarray, phases: np.ndarray, spans: np.ndarray, epochs: np.ndarray | float = 0.0
 ) -> np.ndarray | None:
     """Where the arcs end, or None on failure. They form one ODE, in the fraction of each one's span."""
+    from scipy.integrate import DOP853
+
     field = Field(model)
     shift = field.origin
 

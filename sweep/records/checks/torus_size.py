@@ -22,11 +22,12 @@ _TIMES = 384
 _STARTS, _HALVINGS = 2, 4
 
 
-def compare_amplitudes(audit: Audit, torus: Curves, shape: Sequence[int], paths: Paths) -> None:
+def compare_amplitudes(audit: Audit, torus: Curves, paths: Paths) -> None:
     """Each is the mean distance from the centres of one angle's loops, which then stand for them (Lujan 2023).
 
     `paths` start from a grid of this `shape` on each curve.
     """
+    shape = torus.finer_shape
     count = -(-_TIMES // torus.segments)
     positions = paths.positions((np.arange(count) + 0.5) / count)
     by_time = positions.reshape(torus.segments, -1, *positions.shape[1:]).swapaxes(1, 2)
@@ -45,8 +46,9 @@ class Extremes:
     Each is the minimum of one column of `_objectives`. `least` holds the lowest value reached from each start.
     """
 
-    def __init__(self, torus: Curves, shape: Sequence[int], paths: Paths) -> None:
+    def __init__(self, torus: Curves, paths: Paths) -> None:
         self.torus = torus
+        shape = torus.finer_shape
         angles = grid_angles(shape)
         values = self._objectives(angles, paths)
         gridded = values.reshape(*shape, -1)

@@ -7,7 +7,8 @@ import numpy as np
 from torusweep.records.checks.audit import Audit
 from torusweep.records.checks.curves import Curves, interpolate
 from torusweep.records.checks.field import velocities
-from torusweep.records.checks.orbits import compare_multipliers
+from torusweep.records.checks.orbit_stability import compare_multipliers
+from torusweep.records.checks.paths import Paths
 
 # A "growth" is the logarithm of a multiplier's size, which is an exponent times the period.
 #: A smaller growth is stored as none.
@@ -30,6 +31,15 @@ _ORBIT_MULTIPLIERS = 2e-3
 def has_exponents(torus: Curves) -> bool:
     """Whether any direction is left once those along the torus, and their conjugates, are taken out."""
     return bool(torus.forcing_angles) or torus.model.size > 2 * (1 + len(torus.shape))
+
+
+def period_stms(torus: Curves, paths: Paths) -> np.ndarray:
+    """Multiply the transition matrices of a torus's segments, at each node of its finer grid, if it `has_exponents`."""
+    whole, *later = paths.stms.reshape(torus.segments, *torus.finer_shape, *paths.stms.shape[1:])
+    if has_exponents(torus):
+        for stm in later:
+            whole = stm @ whole
+    return whole
 
 
 def compare_stability(audits: Sequence[Audit], tori: Sequence[Curves], stms: Sequence[np.ndarray]) -> None:
