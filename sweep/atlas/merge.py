@@ -10,7 +10,7 @@ import numpy as np
 
 from torusweep import __version__
 from torusweep.atlas.atlas import Atlas
-from torusweep.atlas.overlap import CatalogRows, look_up, place_rows, regroup
+from torusweep.atlas.overlap import FAILURES, CatalogRows, look_up, place_rows, regroup
 from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Column, Rows, Table
@@ -23,9 +23,21 @@ ORIGIN_ID = Column("origin_id", "index into the root attribute 'origins'", dtype
 
 
 def merge(catalogs: Iterable[Catalog | Location], output: Location) -> Atlas:
-    """Write the rows of all `catalogs` to `output`, which may be one of them, and open it.
+    """Write the rows of several catalogs to one, and open it.
 
     A row that several hold, bit for bit and under the same model and tolerance, is written once.
+
+    Parameters
+    ----------
+    catalogs : iterable of Atlas, str or path-like
+        The catalogs, or their folders, URLs or bundled names.
+    output : str or path-like
+        The folder or URL of the merged catalog. It may be one of the inputs.
+
+    Returns
+    -------
+    Atlas
+        The merged catalog. Its column ``origin_id`` says which survey each row came from.
     """
     if isinstance(catalogs, str | os.PathLike | Catalog):
         raise InputError("give the catalogs to merge as a list")
@@ -53,7 +65,7 @@ def merge(catalogs: Iterable[Catalog | Location], output: Location) -> Atlas:
 
 
 def refuse_output_inside(inputs: Iterable[Catalog], output: Location) -> None:
-    """Writing there would damage an input."""
+    """Raise an `InputError` if the output lies inside an input, which writing there would damage."""
     for catalog in inputs:
         if _absolute(output).startswith(_absolute(catalog.path) + "/"):
             raise InputError(f"{output} lies inside the input {catalog.path}; choose another output")
@@ -99,19 +111,25 @@ def _merged_rows(
     source: CatalogRows, later: Sequence[CatalogRows], table: str, changed: dict[tuple[str, str], np.ndarray]
 ) -> Iterator[Rows]:
     """The rows kept from one input. A column that it lacks is filled from a later copy of the row."""
-    schema, names = source.tables[table], source.names(table)
-    lacking = [c for c in schema.columns if c.name not in names and c.name != ORIGIN_ID.name]
-    donors = [
-        (other, np.argsort(other.places[table], kind="stable"), columns)
-        for other in reversed(later)
-        if len(other.places.get(table, ()))
-        and (columns := [column for column in lacking if column.name in other.names(table)])
+    names = source.names(table)
+    lacking = [
+        column
+        for column in source.tables[table].columns
+        if column.name not in names and column.name != ORIGIN_ID.name
     ]
-    ranked = [other.places[table][order] for other, order, _ in donors]
+    donors = []
+    for other in reversed(later):
+        if not len(other.places.get(table, ())):
+            continue
+        columns = [column for column in lacking if column.name in other.names(table)]
+        if columns:
+            order = np.argsort(other.places[table], kind="stable")
+            donors.append((other, order, other.places[table][order], columns))
     for block in source.blocks(table, np.flatnonzero(source.kept[table])):
-        rows, places = _renumbered(source, table, block, names), source.places[table][block]
+        rows = _renumbered(source, table, block, names)
+        places = source.places[table][block]
         rows.setdefault(ORIGIN_ID.name, np.full(len(block), source.ids[ORIGIN_ID.name][0]))
-        for (other, order, columns), theirs in zip(donors, ranked, strict=True):
+        for other, order, theirs, columns in donors:
             at = np.minimum(np.searchsorted(theirs, places), len(order) - 1)
             both = theirs[at] == places
             values = _renumbered(other, table, order[at[both]], [column.name for column in columns])
@@ -125,7 +143,7 @@ def _renumbered(source: CatalogRows, table: str, block: np.ndarray, names: Seque
     for column in source.tables[table].columns:
         if column.name in rows and column.refers_to in source.places:
             rows[column.name] = look_up(source.places[column.refers_to], rows[column.name])
-    if table == "failures" and "links" in rows:
+    if table == FAILURES and "links" in rows:
         rows["links"] = np.array([_renumbered_links(source, text) for text in rows["links"]], object)
     return rows
 
@@ -139,6 +157,7 @@ def _renumbered_links(source: CatalogRows, text: str) -> str:
         if column.refers_to in source.places
     }
     links = json.loads(text or "{}")
-    return json.dumps(
-        {k: int(places[k][row]) if k in places and row >= 0 else row for k, row in links.items()}
-    )
+    for column, row in links.items():
+        if column in places and row >= 0:
+            links[column] = int(places[column][row])
+    return json.dumps(links)

@@ -10,14 +10,17 @@ from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.catalogs.union import converted
+from torusweep.records import all_records
 
-#: By table, the column that names the group of a row. The group counts its rows in `members`.
-GROUPS = {"orbits": "family_id", "tori": "branch_id"}
+#: The engine's own table, of the tasks that failed.
+FAILURES = "failures"
 
 # These say how a row came about, not what it is.
 _INCIDENTAL = {"stage", "origin_id"}
 _INCIDENTAL_IN_FAILURES = {"links", "reason"}
-_BLOCK_ROWS, _BLOCK_ENTRIES = 2**15, 2**19
+# The rows, and the entries of ragged arrays, that are read at once. They bound the memory of a merge.
+_BLOCK_ROWS = 2**15
+_BLOCK_ENTRIES = 2**19
 
 
 @dataclass(eq=False)
@@ -34,6 +37,11 @@ class CatalogRows:
     places: dict[str, np.ndarray] = field(default_factory=dict)
     kept: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def place(self, table: str, places: np.ndarray, kept: np.ndarray) -> None:
+        """Record the merged number of each row of a table, and which rows are written from this input."""
+        self.places[table] = places
+        self.kept[table] = kept
+
     def names(self, table: str) -> list[str]:
         """The columns and ragged arrays that it holds, without their starts."""
         schema = self.catalog.table(table)
@@ -42,6 +50,7 @@ class CatalogRows:
         return [column.name for column in columns if column.name not in starts]
 
     def read(self, table: str, rows: np.ndarray, names: Sequence[str]) -> Rows:
+        """Some columns and ragged arrays of some rows, in the united types and with `ids` renumbered."""
         ragged = [r for r in self.catalog.table(table).ragged if r.column.name in names]
         values = {r.column.name: self.catalog.parts(table, r, self._layout(table, rows)) for r in ragged}
         for name, stored in self.catalog.read(table, rows, [n for n in names if n not in values]).items():
@@ -55,16 +64,19 @@ class CatalogRows:
         return values
 
     def column(self, table: str, name: str) -> np.ndarray:
+        """One whole column."""
         return self.read(table, np.arange(self.catalog.count(table)), [name])[name]
 
     def blocks(self, table: str, rows: np.ndarray) -> Iterator[np.ndarray]:
         """`rows` in pieces that fit in memory, ragged arrays included."""
         for start in range(0, len(rows), _BLOCK_ROWS):
             block = rows[start : start + _BLOCK_ROWS]
-            layout, sizes = self._layout(table, block), np.zeros(len(block), np.int64)
+            layout = self._layout(table, block)
+            sizes = np.zeros(len(block), np.int64)
             for ragged in self.catalog.table(table).ragged:
                 sizes += ragged.lengths(layout)
-            yield from np.split(block, np.flatnonzero(np.diff(np.cumsum(sizes) // _BLOCK_ENTRIES)) + 1)
+            pieces = np.cumsum(sizes) // _BLOCK_ENTRIES
+            yield from np.split(block, np.flatnonzero(np.diff(pieces)) + 1)
 
     def _layout(self, table: str, rows: np.ndarray) -> Rows:
         names = [name for r in self.catalog.table(table).ragged for name in (r.start, *r.count)]
@@ -77,10 +89,15 @@ class CatalogRows:
 
 
 def look_up(table: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """`table[numbers]`, where -1 stays -1."""
+    """Give `table[numbers]`, except that -1 stays -1."""
     found = np.full(numbers.shape, -1, np.int64)
     found[numbers >= 0] = table[numbers[numbers >= 0]]
     return found
+
+
+def _group_columns() -> dict[str, str]:
+    """By table, the column that names the group of a row. The group counts its rows in `members`."""
+    return {record.table.name: record.group_column for record in all_records() if record.group_column}
 
 
 class _Identities:
@@ -90,6 +107,7 @@ class _Identities:
     """
 
     def __init__(self) -> None:
+        self._group_columns = _group_columns()
         self._values: dict[tuple[CatalogRows, str, tuple[str, ...]], np.ndarray] = {}
         self._indexes: dict[tuple[object, ...], fingerprints.Index] = {}
 
@@ -102,15 +120,18 @@ class _Identities:
         }
         key = (source, table, *shared.items())
         if key not in self._indexes:
-            self._indexes[key] = fingerprints.Index(self._prints(source, table, shared))
+            self._indexes[key] = fingerprints.Index(self._fingerprints(source, table, shared))
             source.catalog.drop_caches()
         return self._indexes[key]
 
-    def _prints(self, source: CatalogRows, table: str, shared: dict[str, tuple[str, ...]]) -> np.ndarray:
+    def _fingerprints(
+        self, source: CatalogRows, table: str, shared: dict[str, tuple[str, ...]]
+    ) -> np.ndarray:
         prints = self._of_values(source, table, shared[table]).copy()
+        own_group = self._group_columns.get(table)
         for column in source.tables[table].columns:
             target = column.refers_to or ""
-            if target in shared and column.name in shared[table] and column.name != GROUPS.get(table):
+            if target in shared and column.name in shared[table] and column.name != own_group:
                 targets = self._of_values(source, target, shared[target])
                 numbers = source.column(table, column.name)
                 for index in np.ndindex(column.shape):
@@ -118,7 +139,7 @@ class _Identities:
                     prints[part >= 0] += fingerprints.salted(
                         targets[part[part >= 0]], f"{column.name}{index}"
                     )
-        for member, name in GROUPS.items():
+        for member, name in self._group_columns.items():
             if name in shared.get(member, ()) and source.tables[member].column(name).refers_to == table:
                 groups = source.column(member, name)
                 members = self._of_values(source, member, shared[member])[groups >= 0]
@@ -129,7 +150,8 @@ class _Identities:
         if (source, table, names) not in self._values:
             schema = source.tables[table]
             ignored = _INCIDENTAL | {column.name for column in schema.columns if column.refers_to}
-            ignored |= _INCIDENTAL_IN_FAILURES if table == "failures" else set()
+            if table == FAILURES:
+                ignored |= _INCIDENTAL_IN_FAILURES
             ragged = {array.column.name: array for array in schema.ragged}
             prints = np.zeros((source.catalog.count(table), 2), np.uint64)
             for rows in source.blocks(table, np.arange(len(prints))):
@@ -145,10 +167,12 @@ class _Identities:
 
 
 def place_rows(sources: Sequence[CatalogRows]) -> dict[str, int]:
-    """Fill in `places` and `kept`, the first copy of each row being kept. Returns each table's size."""
-    identities, sizes = _Identities(), {}
+    """Give every row its number in the merged catalog, keeping the first copy of each. Returns each table's size."""
+    identities = _Identities()
+    sizes = {}
     for table in sources[0].tables:
-        holders, size = [source for source in sources if table in source.catalog.tables], 0
+        holders = [source for source in sources if table in source.catalog.tables]
+        size = 0
         for position, source in enumerate(holders):
             places = np.full(source.catalog.count(table), -1)
             for earlier in reversed(holders[:position]):
@@ -157,7 +181,8 @@ def place_rows(sources: Sequence[CatalogRows]) -> dict[str, int]:
                 places[here] = earlier.places[table][there]
             kept = places < 0
             places[kept] = size + np.arange(kept.sum())
-            source.places[table], source.kept[table], size = places, kept, size + int(kept.sum())
+            source.place(table, places, kept)
+            size += int(kept.sum())
         sizes[table] = size
     return sizes
 
@@ -168,33 +193,42 @@ def regroup(sources: Sequence[CatalogRows], sizes: dict[str, int]) -> dict[tuple
     Returns the merged columns that change, by table and name.
     """
     changed = {}
-    for table, name in GROUPS.items():
-        holders = [s for s in sources if table in s.places and name in s.names(table)]
-        group = holders[0].tables[table].column(name).refers_to if holders else None
-        holders = [source for source in holders if group in source.places]
-        if group is None or not holders or not sizes[group]:
+    for table, column in _group_columns().items():
+        holders = [source for source in sources if table in source.places and column in source.names(table)]
+        group_table = holders[0].tables[table].column(column).refers_to if holders else None
+        holders = [source for source in holders if group_table in source.places]
+        if group_table is None or not holders or not sizes[group_table]:
             continue
-        claims = [(s.places[table], look_up(s.places[group], s.column(table, name))) for s in holders]
-        before = np.max([_counts(groups, sizes[group]) for _, groups in claims], axis=0)
+        group_count = sizes[group_table]
+        # For each input, the merged numbers of its rows, and those of the groups in which it has them.
+        memberships = [
+            (source.places[table], look_up(source.places[group_table], source.column(table, column)))
+            for source in holders
+        ]
+        sizes_before = np.max([_counts(groups, group_count) for _, groups in memberships], axis=0)
         owners = np.full(sizes[table], -1)
-        for rows, groups in claims:
-            larger = look_up(before, groups) > look_up(before, owners[rows])
-            owners[rows[larger]] = groups[larger]
-        after, heirs = _counts(owners, sizes[group]), np.arange(sizes[group])
-        stays = (after > 0) | (before == 0)
-        for rows, groups in claims:
-            gone = (groups >= 0) & ~stays[groups]
-            heirs[groups[gone]] = owners[rows[gone]]
-        numbers, members = (np.cumsum(stays) - 1)[heirs], np.full(sizes[group], -1)
-        for source in (source for source in sources if group in source.places):
-            places = source.places[group]
-            if "members" in source.names(group):
-                members[places] = source.column(group, "members")
-            source.kept[group] &= stays[places]
-            source.places[group] = numbers[places]
-        changed[table, name] = look_up(numbers, owners)
-        changed[group, "members"] = np.where(after == before, members, after)[stays]
-        sizes[group] = int(stays.sum())
+        for rows, groups in memberships:
+            is_larger = look_up(sizes_before, groups) > look_up(sizes_before, owners[rows])
+            owners[rows[is_larger]] = groups[is_larger]
+        sizes_after = _counts(owners, group_count)
+        stays = (sizes_after > 0) | (sizes_before == 0)
+
+        successors = np.arange(group_count)
+        for rows, groups in memberships:
+            is_emptied = (groups >= 0) & ~stays[groups]
+            successors[groups[is_emptied]] = owners[rows[is_emptied]]
+        new_numbers = (np.cumsum(stays) - 1)[successors]
+        members = np.full(group_count, -1)
+        for source in sources:
+            if group_table not in source.places:
+                continue
+            places = source.places[group_table]
+            if "members" in source.names(group_table):
+                members[places] = source.column(group_table, "members")
+            source.place(group_table, new_numbers[places], source.kept[group_table] & stays[places])
+        changed[table, column] = look_up(new_numbers, owners)
+        changed[group_table, "members"] = np.where(sizes_after == sizes_before, members, sizes_after)[stays]
+        sizes[group_table] = int(stays.sum())
     return changed
 
 

@@ -13,49 +13,58 @@ if TYPE_CHECKING:
     import xarray
 
     from torusweep.catalogs.reader import Catalog
+    from torusweep.catalogs.schema import Rows
 
-MAPS = ("jacobi", "periapsis_km", "apoapsis_km", "amplitude1_km", "stability", "error")
-_CHUNK = 256
+DEFAULT_COLUMNS = ("jacobi", "periapsis_km", "apoapsis_km", "amplitude1_km", "stability", "error")
+
+_AXES = ("omega0", "omega1")
+# Cells along each side of a Dask chunk: half a megabyte a map.
+_CHUNK_CELLS = 256
+# Each map of this many cells takes 400 MB.
 _MAX_CELLS = 50_000_000
 
 
-def surface(catalog: Catalog, columns: Sequence[str] = MAPS, where: str | None = None) -> xarray.Dataset:
-    """Each cell is one corrected torus, or NaN. `where` picks among the `cells` of several grids."""
+def surface(
+    catalog: Catalog, columns: Sequence[str] = DEFAULT_COLUMNS, where: str | None = None
+) -> xarray.Dataset:
+    """Map columns of the tori over a grid's frequencies. `where` picks among the `cells` of several grids."""
     import xarray
 
-    rows = catalog.select("cells", where).rows if "cells" in catalog.tables else np.empty(0, int)
-    if len(rows):
-        cells = catalog.read("cells", rows, ["omega0", "omega1", "spacing", "torus_id", "model_id"])
-        found = cells["torus_id"] >= 0
-        cells = {name: values[found] for name, values in cells.items()}
-        exact = catalog.read("tori", cells["torus_id"], ["hold"])["hold"] == "grid"
-        cells = {name: values[exact] for name, values in cells.items()}
-    if not len(rows) or not len(cells["spacing"]):
-        raise InputError(f"{catalog.path} has no regular grid; add a stage of kind 'grid' without gaps_only")
+    cells = _filled_cells(catalog, where)
     spacing = cells["spacing"][0]
-    indices = np.rint(np.array([cells["omega0"], cells["omega1"]]) / spacing).astype(int)
-    if (
-        len(np.unique(indices, axis=1).T) < len(indices.T)
-        or np.ptp(cells["spacing"])
-        or np.ptp(cells["model_id"])
-    ):
+    indices = np.rint(np.array([cells[axis] for axis in _AXES]) / spacing).astype(int)
+    has_repeats = np.unique(indices, axis=1).shape != indices.shape
+    if has_repeats or np.ptp(cells["spacing"]) or np.ptp(cells["model_id"]):
         raise InputError("the catalog has several grids; choose one, as with where=\"stage == 'NAME'\"")
     first = indices.min(axis=1)
     shape = indices.max(axis=1) - first + 1
     if shape.prod() > _MAX_CELLS:
         raise InputError(f"the grid spans {shape[0]:,} × {shape[1]:,} cells; choose a part of it with where")
-    variables, dims = {}, ("omega0", "omega1")
-    for name, values in (
-        catalog.read("tori", cells["torus_id"], list(columns)) | {"torus": cells["torus_id"]}
-    ).items():
+
+    variables = {}
+    tori = catalog.read("tori", cells["torus_id"], list(columns)) | {"torus": cells["torus_id"]}
+    for name, values in tori.items():
         column = catalog.describe("tori", name)
         if column.dims or column.dtype == "str":
             raise InputError(f"a map needs one number for each torus, which {name!r} is not")
         grid = np.full(shape, -1 if name == "torus" else np.nan)
         grid[tuple(indices - first[:, None])] = values
-        variables[name] = dims, grid, {"long_name": column.long_name, "units": column.units}
-    axes = {
-        dim: (start + np.arange(count)) * spacing
-        for dim, start, count in zip(dims, first, shape, strict=True)
+        variables[name] = (_AXES, grid, {"long_name": column.long_name, "units": column.units})
+    coordinates = {
+        axis: (start + np.arange(count)) * spacing
+        for axis, start, count in zip(_AXES, first, shape, strict=True)
     }
-    return xarray.Dataset(variables, axes).chunk(_CHUNK)
+    return xarray.Dataset(variables, coordinates).chunk(_CHUNK_CELLS)
+
+
+def _filled_cells(catalog: Catalog, where: str | None) -> Rows:
+    """The cells that hold a torus at exactly their own frequencies, or else an `InputError`."""
+    if "cells" in catalog.tables:
+        rows = catalog.select("cells", where).rows
+        cells = catalog.read("cells", rows, [*_AXES, "spacing", "torus_id", "model_id"])
+        found = np.flatnonzero(cells["torus_id"] >= 0)
+        holds = catalog.read("tori", cells["torus_id"][found], ["hold"])["hold"]
+        exact = found[holds == "grid"]
+        if len(exact):
+            return {name: values[exact] for name, values in cells.items()}
+    raise InputError(f"{catalog.path} has no regular grid; add a stage of kind 'grid' without gaps_only")

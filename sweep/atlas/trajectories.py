@@ -1,137 +1,129 @@
-"""States along the orbits, tori and connections of a catalog, in the axes and units that other programs want."""
+"""States along the results in a catalog, in the axes and units that other programs want."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.files.orbit_columns import STATE
 from torusweep.catalogs.schema import Rows
-from torusweep.errors import InputError, number, require_choice, whole_number
+from torusweep.errors import InputError, require_choice
 from torusweep.models.frames import from_rotating
 from torusweep.models.model import Model
-from torusweep.records.rows import connection_from, rebuilt
+from torusweep.records import all_records, find_record, record_of
+from torusweep.records.base import Record
+from torusweep.records.paths import MAX_STATES, SampledPath, Sampling
 
-MAX_STATES = 50_000_000
-CHOICES = {
-    "frame": ("rotating", "inertial"),
-    "origin": ("barycentre", "primary", "secondary"),
-    "units": ("km", "nondimensional"),
-}
-ORBITS, CONNECTIONS = ("orbits", "bifurcations"), ("connections", "near_misses")
-TABLES = (*ORBITS, "tori", *CONNECTIONS)
-_BATCH = 2**15
+Frame = Literal["rotating", "inertial"]
+Origin = Literal["barycentre", "primary", "secondary"]
+Units = Literal["km", "nondimensional"]
+
+#: The words that each setting of `Axes` takes.
+CHOICES = {"frame": get_args(Frame), "origin": get_args(Origin), "units": get_args(Units)}
 
 
 @dataclass(frozen=True)
-class Sampling:
-    """`samples` equal steps a period. A torus gives `arcs` trajectories, from equal angles on its curve."""
+class Axes:
+    """The frame, origin and units of exported states. The inertial axes are the rotating ones at time zero."""
 
-    samples: int
-    revolutions: float = 1
-    arcs: int = 1
-    frame: str = "rotating"
-    origin: str = "barycentre"
-    units: str = "km"
+    frame: Frame = "rotating"
+    origin: Origin = "barycentre"
+    units: Units = "km"
 
     def __post_init__(self) -> None:
-        whole_number("samples", self.samples)
-        whole_number("arcs", self.arcs)
-        number("revolutions", self.revolutions, positive=True)
         for name, choices in CHOICES.items():
             require_choice(name, getattr(self, name), choices)
 
     @property
-    def _times(self) -> int:
-        return math.ceil(min(self.samples, MAX_STATES) * min(self.revolutions, MAX_STATES) - 1e-9) + 1
-
-    @property
     def column_units(self) -> dict[str, str]:
+        """The name and the units of the column of time, and of each component of the state."""
         if self.units != "km":
             return dict.fromkeys(("time", *STATE), "1")
-        positions, velocities = STATE[:3], STATE[3:]
-        return (
-            {"time_days": "days"}
-            | {f"{n}_km": "km" for n in positions}
-            | {f"{n}_kmps": "km/s" for n in velocities}
-        )
+        positions = {f"{name}_km": "km" for name in STATE[:3]}
+        velocities = {f"{name}_kmps": "km/s" for name in STATE[3:]}
+        return {"time_days": "days"} | positions | velocities
+
+    def check(self, model: Model) -> None:
+        """Raise an `InputError` unless this model's states can be given in these axes."""
+        if self.frame == "inertial" and not model.has_longitude:
+            raise InputError(
+                f"the {model.kind} model's states have no longitude; lift them, or export its formations"
+            )
+        if self.origin == "primary" and not model.has_primary:
+            raise InputError(f"the {model.kind} model has no primary")
+        if self.units == "km" and not model.has_units:
+            raise InputError(f"{model} has no length_km and time_s; use --units nondimensional")
+
+    def express(self, path: SampledPath) -> np.ndarray:
+        """A row for each state of a path: the time, then the six components."""
+        model = path.model
+        times = np.asarray(path.times, float)
+        states = np.array(model.to_six_state(path.states), float)
+        if self.origin != "barycentre":
+            states[:, :3] -= model.body(self.origin).xyz
+        if self.frame == "inertial":
+            states = from_rotating(states, model.spin * times, model.spin)
+        if self.units == "km":
+            scales = np.repeat([model.length_km, model.length_km / model.time_s], 3)
+            states = model.unpulsated(states, times, **path.forcing) * scales
+            true_times = model.mean_anomaly(times, **path.forcing) - model.mean_anomaly(**path.forcing)
+            times = true_times * model.time_days
+        return np.column_stack([times, states])
+
+
+@dataclass(frozen=True)
+class TrajectoryExport:
+    """The states along some rows of a table, as batches for a file."""
+
+    sampling: Sampling
+    axes: Axes
 
     def check(self, atlas: Atlas, table: str, rows: np.ndarray) -> None:
-        if table not in TABLES:
-            raise InputError(f"{table} has no trajectories; choose from {', '.join(TABLES)}")
-        if self.arcs > 1 and table != "tori":
-            raise InputError("arcs is for tori; an orbit or a connection has one trajectory")
-        if self.revolutions != 1 and table in CONNECTIONS:
-            raise InputError("revolutions is for orbits and tori; a connection is flown once")
-        if len(rows) * self.arcs * self._times > MAX_STATES:
+        """Raise an `InputError` if these rows cannot be sampled so, before anything is written."""
+        record = find_record(table)
+        if record is None or not record.has_paths:
+            choices = _tables_where(lambda each: True)
+            raise InputError(f"{table} has no trajectories; choose from {choices}")
+        result = record.table.dimension.replace("_", " ")
+        if self.sampling.arcs > 1 and not record.has_arcs:
+            choices = _tables_where(lambda each: each.has_arcs)
+            raise InputError(f"arcs is for {choices}; each {result} has one trajectory")
+        if self.sampling.revolutions != 1 and not record.repeats:
+            choices = _tables_where(lambda each: each.repeats)
+            raise InputError(f"revolutions is for {choices}; each {result} is flown once")
+        if len(rows) * self.sampling.arcs * self.sampling.state_count > MAX_STATES:
             raise InputError(
                 f"this makes more than the limit of {MAX_STATES:,} states; take fewer rows or samples"
             )
         for model_id in np.unique(atlas.read(table, rows, ["model_id"])["model_id"]):
-            model = atlas.model(model_id)
-            if self.frame == "inertial" and model.kind == "zonal":
-                raise InputError(
-                    "the zonal model's states have no longitude; lift them, or export its formations"
-                )
-            if self.origin == "primary" and len(model.bodies) < 2:
-                raise InputError(f"the {model.kind} model has no primary")
-            if self.units == "km" and math.isnan(model.length_km * model.time_s):
-                raise InputError(f"{model} has no length_km and time_s; use --units nondimensional")
+            self.axes.check(atlas.model(model_id))
 
     def batches(self, atlas: Atlas, table: str, rows: np.ndarray, beside: list[str]) -> Iterator[Rows]:
-        """The states, each with its row's number and its row's columns `beside`."""
+        """The states, each with its row's number and its row's columns `beside`. No rows give an empty batch."""
+        record = record_of(table)
         names = [atlas.table(table).dimension, *beside]
-
-        def batch(row: np.ndarray, arc: int, values: np.ndarray) -> Rows:
-            own = atlas.read(table, row, names)
-            return {
-                **{name: np.repeat(column, len(values), axis=0) for name, column in own.items()},
-                **({"arc": np.full(len(values), arc)} if table == "tori" else {}),
-                **dict(zip(self.column_units, values.T, strict=True)),
-                **{name: np.full(len(values), getattr(self, name), object) for name in ("frame", "origin")},
-            }
-
         if not len(rows):
-            yield batch(rows, 0, np.empty((0, 7)))
+            no_states = np.empty((0, len(self.axes.column_units)))
+            yield self._batch(record, atlas.read(table, rows, names), 0, no_states)
         for row in rows:
-            stored = atlas.row(table, row)
-            model = atlas.model(stored["model_id"])
-            if table in CONNECTIONS:
-                times, states = connection_from(model, stored).trajectory(self.samples)
-                yield batch(np.array([row]), 0, self._expressed(model.unforced, times, states, {}))
-                continue
-            item: Any = rebuilt(model, stored)
-            for arc in range(self.arcs):
-                for first in range(0, self._times, _BATCH):
-                    steps = np.arange(first, min(first + _BATCH, self._times))
-                    turns = np.minimum(steps / self.samples, self.revolutions)
-                    when: dict[str, Any] = {}
-                    if hasattr(item, "rho"):
-                        angles = np.outer([2 * math.pi, *item.rho], turns)
-                        angles[1] += 2 * math.pi * arc / self.arcs
-                        states = item.states(*angles)
-                        when = item.forcing_phases(np.eye(len(item.rho))[0] * 2 * math.pi * arc / self.arcs)
-                    else:
-                        states = item.states(turns)
-                    yield batch(
-                        np.array([row]), arc, self._expressed(item.model, turns * item.period, states, when)
-                    )
+            own_columns = atlas.read(table, np.array([row]), names)
+            for path in record.paths(atlas.result(table, row), self.sampling):
+                yield self._batch(record, own_columns, path.arc, self.axes.express(path))
 
-    def _expressed(
-        self, model: Model, times: np.ndarray, states: np.ndarray, when: dict[str, Any]
-    ) -> np.ndarray:
-        """Columns of time and state. The inertial axes are the rotating ones at time zero."""
-        states, angles = model.to_six_state(states).copy(), model.spin * times
-        if self.origin != "barycentre":
-            states[:, :3] -= getattr(model, self.origin).xyz
-        if self.frame == "inertial":
-            states = from_rotating(states, angles, model.spin)
-        if self.units == "km":
-            states = model.unpulsated(states, times, **when) * np.repeat(
-                [model.length_km, model.length_km / model.time_s], 3
-            )
-            times = (model.mean_anomaly(times, **when) - model.mean_anomaly(**when)) * model.time_days
-        return np.column_stack([times, states])
+    def _batch(self, record: Record[Any], own_columns: Rows, arc: int, states: np.ndarray) -> Rows:
+        count = len(states)
+        batch = {name: np.repeat(values, count, axis=0) for name, values in own_columns.items()}
+        if record.has_arcs:
+            batch["arc"] = np.full(count, arc)
+        batch.update(zip(self.axes.column_units, states.T, strict=True))
+        batch["frame"] = np.full(count, self.axes.frame, object)
+        batch["origin"] = np.full(count, self.axes.origin, object)
+        return batch
+
+
+def _tables_where(condition: Callable[[Record[Any]], bool]) -> str:
+    """List the tables that have trajectories and whose record meets a condition, for a message."""
+    names = [record.table.name for record in all_records() if record.has_paths and condition(record)]
+    return ", ".join(sorted(names))

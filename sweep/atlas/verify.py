@@ -1,4 +1,4 @@
-"""An independent check of a catalog: its files, then the claims of a sample of its rows."""
+"""An independent check of a catalog: its files, then a sample of its rows, as their records ask."""
 
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -8,18 +8,21 @@ from itertools import groupby
 from multiprocessing import get_context
 from numbers import Integral
 
+import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from torusweep.atlas.extensions import Extensions
 from torusweep.catalogs.errors import CatalogError, QueryError
 from torusweep.catalogs.query.where import parse_where
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError, require_choice
 from torusweep.models.registry import build_model
-from torusweep.records.checks.audit import Audit, Gap, Mismatch
-from torusweep.records.claims import CHECKS
+from torusweep.records import find_record
+from torusweep.records.checks.audit import Audit, Check, Gap, Mismatch
 
+# The rows that are integrated together, and that count as one step of the progress.
 _TASK_ROWS = 50
 _ROWS_PER_WORKER = 64  # fewer do not repay starting a process
 # Rows that are integrated together share their steps, which can spoil a sensitive one's gap by up to this factor.
@@ -28,7 +31,21 @@ _SHARED_STEPS = 100
 
 @dataclass(frozen=True)
 class Measured:
-    """The rows of one table that were integrated again. An error is infinite where the row cannot be integrated."""
+    """The rows of one table whose trajectories were integrated again.
+
+    Attributes
+    ----------
+    measure : str
+        What the errors are, such as "closure".
+    matched : int
+        The number of rows from which the sample was drawn.
+    rows : ndarray
+        The numbers of the sampled rows.
+    errors : ndarray
+        The error of each, nondimensional. It is infinite where the row cannot be integrated.
+    tolerances : ndarray
+        The largest error allowed in each.
+    """
 
     measure: str
     matched: int
@@ -38,13 +55,23 @@ class Measured:
 
     @property
     def failed(self) -> np.ndarray:
-        """A mask over `rows`."""
+        """For each of `rows`, whether its error is over its tolerance."""
         return ~(np.isfinite(self.errors) & (self.errors <= self.tolerances))
 
 
 @dataclass(frozen=True)
 class Compared:
-    """The rows of one table whose columns were recomputed, of the `matched` that might have been."""
+    """The rows of one table whose columns were recomputed.
+
+    Attributes
+    ----------
+    matched : int
+        The number of rows from which the sample was drawn.
+    rows : ndarray
+        The numbers of the sampled rows.
+    mismatches : list of Mismatch
+        The stored values that differ from the recomputed ones.
+    """
 
     matched: int
     rows: np.ndarray
@@ -57,13 +84,13 @@ class Verification:
 
     Attributes
     ----------
-    damage
+    damage : list of str
         A line for each bad file. No row of a damaged catalog is checked.
-    tables
+    tables : dict of str to Measured
         By table, how well the trajectory of each sampled row closes or joins.
-    unchecked
+    unchecked : dict of str to int
         By table, the number of rows that have no such trajectory.
-    columns
+    columns : dict of str to Compared
         By table, the stored values that differ from the recomputed ones.
     """
 
@@ -74,6 +101,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
+        """Whether nothing at all was found wrong."""
         return not (
             self.damage
             or any(table.failed.any() for table in self.tables.values())
@@ -108,19 +136,19 @@ def verify(
 
     Parameters
     ----------
-    catalog
+    catalog : Atlas, str or path-like
         A catalog, or its folder, URL or bundled name.
-    sample
+    sample : int or None, default 100
         The number of random rows to check in each table, or None for all.
-    table
+    table : str, optional
         The one table to check. Without it, `where` picks the tables whose columns it fits.
-    where
+    where : str, optional
         A condition that the rows must meet.
-    seed
+    seed : int, default 0
         Another seed draws another sample.
-    workers
+    workers : int, default 1
         More than one starts processes, so a script needs its `if __name__ == "__main__"` guard.
-    progress
+    progress : callable, optional
         Called with the number of rows checked so far, and the number to check.
 
     Returns
@@ -136,7 +164,8 @@ def verify(
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     opened = catalog if isinstance(catalog, Catalog) else Catalog(catalog)
-    names = [name for name in CHECKS if name in opened.tables]
+    checks = {name: check for name in opened.tables if (check := _check_of(name))}
+    names = list(checks)
     if table is not None:
         require_choice("table to verify", table, names)
         names = [table]
@@ -147,10 +176,12 @@ def verify(
     wanted = {name: opened.select(name, where).rows for name in names}
     if where and not any(map(len, wanted.values())):
         raise InputError(f"no row meets {where!r}, so there is nothing to verify")
-    tables, columns, tasks = {}, {}, []
+    tables = {}
+    columns = {}
+    tasks = []
     unchecked = {name: len(rows) for name, rows in wanted.items()}
     for name, rows in wanted.items():
-        check = CHECKS[name]
+        check = checks[name]
         results = np.intersect1d(rows, opened.select(name, check.where).rows)
         chosen = _sample(results, sample, seed)
         tolerances: dict[int, float] = {}
@@ -164,18 +195,23 @@ def verify(
             tolerances = dict(zip(flown.tolist(), allowed.tolist(), strict=True))
             chosen = np.union1d(flown, np.setdiff1d(chosen, flyable))
         columns[name] = Compared(len(results), chosen, [])
-        for part in (chosen[first : first + _TASK_ROWS] for first in range(0, len(chosen), _TASK_ROWS)):
-            tasks.append(
-                _Task(name, part, {row: tolerances[row] for row in part.tolist() if row in tolerances})
-            )
+        for first in range(0, len(chosen), _TASK_ROWS):
+            part = chosen[first : first + _TASK_ROWS]
+            own_tolerances = {row: tolerances[row] for row in part.tolist() if row in tolerances}
+            tasks.append(_Task(name, part, own_tolerances))
 
     for task, (errors, mismatches) in zip(tasks, _run_all(opened, tasks, workers, progress), strict=True):
         columns[task.table].mismatches.extend(mismatches)
         if measured := tables.get(task.table):
             tables[task.table] = replace(measured, errors=np.append(measured.errors, errors))
     if table is None and not where:
-        unchecked |= {name: opened.count(name) for name in opened.tables if name not in CHECKS}
+        unchecked |= {name: opened.count(name) for name in opened.tables if name not in checks}
     return Verification([], tables, {name: count for name, count in unchecked.items() if count}, columns)
+
+
+def _check_of(table: str) -> Check | None:
+    record = find_record(table)
+    return record.check() if record else None
 
 
 def _tolerances(catalog: Catalog, table: str, rows: np.ndarray, fixed: float | None) -> np.ndarray:
@@ -185,15 +221,15 @@ def _tolerances(catalog: Catalog, table: str, rows: np.ndarray, fixed: float | N
 def _tables_that_fit(catalog: Catalog, names: list[str], where: str | None) -> list[str]:
     if not where:
         return names
-    refusals = {}
+    errors = {}
     for name in names:
         try:
             parse_where(where, catalog.table(name))
         except QueryError as error:
-            refusals[name] = error
-    if names and len(refusals) == len(names):
-        raise refusals[names[-1]]
-    return [name for name in names if name not in refusals]
+            errors[name] = error
+    if names and len(errors) == len(names):
+        raise errors[names[-1]]
+    return [name for name in names if name not in errors]
 
 
 def _sample(rows: np.ndarray, size: int | None, seed: int) -> np.ndarray:
@@ -211,7 +247,12 @@ def _run_all(
     done = 0
     with ExitStack() as cleanup:
         if workers > 1:
-            pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (catalog.path,))
+            kinds = [spec.get("kind", "") for spec in catalog.attributes.get("models", [])]
+            # Plain pickle cannot send the classes of a notebook.
+            extensions = cloudpickle.dumps(Extensions.needed_for(kinds, catalog.tables.values()))
+            pool = ProcessPoolExecutor(
+                workers, get_context("spawn"), _start_worker, (catalog.path, extensions)
+            )
             cleanup.callback(pool.shutdown, cancel_futures=True)
             results = pool.map(_run_in_worker, tasks)
         else:
@@ -227,8 +268,9 @@ def _run_all(
 _worker_catalog: Catalog
 
 
-def _start_worker(path: Location) -> None:
+def _start_worker(path: Location, extensions: bytes) -> None:
     global _worker_catalog
+    cloudpickle.loads(extensions).install()
     _worker_catalog = Catalog(path)
     threadpool_limits(1)
 
@@ -238,7 +280,8 @@ def _run_in_worker(task: _Task) -> _Findings:
 
 
 def _run(catalog: Catalog, task: _Task) -> _Findings:
-    check = CHECKS[task.table]
+    check = _check_of(task.table)
+    assert check is not None
     specs = catalog.attributes.get("models", [])
     rows = {index: catalog.row(task.table, index) for index in task.rows.tolist()}
     errors: list[float] = []
@@ -262,8 +305,9 @@ def _run(catalog: Catalog, task: _Task) -> _Findings:
 
 
 def _gaps(gap: Gap, audits: list[Audit], tolerances: dict[int, float]) -> np.ndarray:
-    """Of some rows of one model. One that fails narrowly among the others is integrated again by itself."""
-    model, attributes = audits[0].model, audits[0].catalog.attributes
+    """The gaps of some rows of one model. One that fails narrowly among the others is integrated again by itself."""
+    model = audits[0].model
+    attributes = audits[0].catalog.attributes
     gaps = gap.misses(model, [audit.row for audit in audits], attributes)
     for place, audit in enumerate(audits):
         if len(audits) > 1 and 1 < gaps[place] / tolerances[audit.index] < _SHARED_STEPS:

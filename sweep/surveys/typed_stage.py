@@ -49,11 +49,33 @@ class StoredResult(TaskInputs):
 
     @classmethod
     def of(cls, row: SourceRow) -> Self:
-        """Pack a source row, on the driver."""
+        """Pack a source row, on the driver.
+
+        Parameters
+        ----------
+        row : SourceRow
+            A row that `split` was given.
+
+        Returns
+        -------
+        StoredResult
+            For a task's inputs.
+        """
         return cls(table=row.table.name, values=require_record(row.table.name).minimal_row(row))
 
     def rebuild(self, model: Model) -> Any:
-        """Make the row's object, such as an `Orbit` or a `Torus`, on the worker."""
+        """Make the row's object, on the worker.
+
+        Parameters
+        ----------
+        model : Model
+            The survey's model.
+
+        Returns
+        -------
+        object
+            What the table's record makes of it, such as an `Orbit` or a `Torus`.
+        """
         return require_record(self.table).from_row(model, self.values)
 
 
