@@ -13,7 +13,8 @@ from benchmarks.peers import gmos
 from benchmarks.peers.flows import ORDERS, StmFlow, batch_sizes, heyoka_flow, scipy_flow
 
 TARGET = 5.0
-COUNT, NODES = 100, 41
+COUNT = 100
+NODES = 41
 # Where truncation sets the error, both sides have nearly the same. The benefit of the doubt is the peer's.
 _SAME_ERROR = 1.1
 _SAME_STRETCH = 0.02
@@ -26,12 +27,14 @@ class _Contest:
 
     def __init__(self) -> None:
         self.orbit = orbit = l2_halo()
-        self.mu, self.mode = orbit.model.mu, orbit.centre_modes[0]
+        self.mu = orbit.model.mu
+        self.mode = orbit.centre_modes[0]
         self._judge = heyoka_flow(self.mu, ORDERS[-1], batch_sizes()[1], compact=True)
         tori = self.ours()
         if len(tori) != COUNT:
             raise RuntimeError(f"the branch has {len(tori)} tori, not {COUNT}")
-        self.goal, self._last_period = max(self.errors(tori)), tori[-1][1]
+        self.goal = max(self.errors(tori))
+        self._last_period = tori[-1][1]
         curves = np.array([np.tile(orbit.state, (NODES, 1)), *(curve for curve, _ in tori)])
         self._steps = np.linalg.norm(np.diff(curves, axis=0), axis=(1, 2)) / np.sqrt(NODES)
 
@@ -87,7 +90,8 @@ def _race(contest: _Contest, flows: dict[str, StmFlow], tolerance: float, repeat
 
 def run() -> list[Result]:
     contest = _Contest()
-    mu, sizes = contest.mu, batch_sizes()
+    mu = contest.mu
+    sizes = batch_sizes()
     order, tolerance = contest.loosest(partial(heyoka_flow, mu, batch=sizes[1], compact=True), ORDERS)
     flows = {f"heyoka, order {order}, batch {size}": heyoka_flow(mu, int(order), size) for size in sizes}
     on_heyoka = _race(contest, flows, tolerance, repeats=5)

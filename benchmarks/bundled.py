@@ -10,7 +10,8 @@ import numpy as np
 import torusweep as ts
 from benchmarks.harness import Result, best_times
 
-QUERY_LIMIT_S, TORUS_LIMIT_S = 2.0, 0.05
+QUERY_LIMIT_S = 2.0
+TORUS_LIMIT_S = 0.05
 _QUERY = ["l2-quasi-halo", "tori", "--where", "perilune_km > 3000 and stability < 2", "--sort", "jacobi"]
 
 
@@ -19,7 +20,8 @@ def run() -> list[Result]:
     ask = partial(subprocess.run, command, check=True, capture_output=True)
     (query,) = best_times({"query": ask}, repeats=5, clock=time.perf_counter).values()
 
-    atlas, random = ts.open_catalog("l2-quasi-halo"), np.random.default_rng(0)
+    atlas = ts.open_catalog("l2-quasi-halo")
+    random = np.random.default_rng(0)
     stored = atlas.read("tori", random.choice(atlas.count("tori"), 100), ["omega0", "omega1"])
     # Up to half a cell of the atlas's grid from a stored torus, and so at times off the surface.
     goals = np.column_stack(list(stored.values())) + random.uniform(-0.0045, 0.0045, (100, 2))
@@ -28,6 +30,8 @@ def run() -> list[Result]:
         start = time.process_time()
         try:
             atlas.torus_at(*goal, max_nodes=225)
+        except ts.CatalogError:
+            raise
         except (ts.UnreachableError, ts.InputError):
             continue
         seconds.append(time.process_time() - start)

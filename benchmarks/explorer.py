@@ -15,7 +15,8 @@ from torusweep.catalogs.writer import CatalogWriter
 from torusweep.explorer.server import Explorer
 
 PARALLEL = True
-POINTS, LIMIT_MS = 200_000, 33.4
+POINTS = 200_000
+LIMIT_MS = 33.4
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _ZOOM = """async canvas => {
   const { x, y } = canvas.getBoundingClientRect(), times = [];

@@ -17,7 +17,8 @@ STATES = 256
 
 def run() -> list[Result]:
     orbit = l2_halo()
-    mu, period = orbit.model.mu, orbit.period
+    mu = orbit.model.mu
+    period = orbit.period
     states = orbit.state + 1e-5 * np.random.default_rng(0).standard_normal((STATES, 6))
     exact_states, exact_stms = exact_flow(mu)(states, period)
 
@@ -29,7 +30,8 @@ def run() -> list[Result]:
         ends, stms = flow(states, period)
         return max(abs(ends - exact_states).max(), abs(stms - exact_stms).max() / abs(exact_stms).max())
 
-    goal, sizes = max(error(ours), ENOUGH), batch_sizes()
+    goal = max(error(ours), ENOUGH)
+    sizes = batch_sizes()
     reaching = (order for order in ORDERS if error(heyoka_flow(mu, order, sizes[0], compact=True)) <= goal)
     order = next(reaching, ORDERS[-1])
     peers = {f"heyoka, order {order}, batch {size}": heyoka_flow(mu, order, size) for size in sizes}

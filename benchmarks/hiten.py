@@ -21,7 +21,9 @@ from benchmarks.harness import Result, best_times, note
 from benchmarks.peers.environments import python_with
 from torusweep.records.checks.reintegration import integrate
 
-VERSION, COUNT, TARGET = "0.5.4", 50, 10.0
+VERSION = "0.5.4"
+COUNT = 50
+TARGET = 10.0
 
 _ROOT = Path(__file__).parents[1]
 _DEFAULT = {"count": COUNT, "tolerance": 1e-12, "order": 8, "steps": 500, "max_delta": 0.01}
@@ -36,7 +38,8 @@ _SLACK = 2.0
 
 def _closure(model: ts.CR3BP, orbits: list[list[float]]) -> float:
     """The worst over the family, by scipy."""
-    states, periods = np.array(orbits)[:, :6], np.array(orbits)[:, 6]
+    states = np.array(orbits)[:, :6]
+    periods = np.array(orbits)[:, 6]
     ends = integrate(model, states, np.empty((len(states), 0)), periods)
     return math.inf if ends is None else float(np.abs(ends - states).max())
 
@@ -51,7 +54,8 @@ def _ask(peer: subprocess.Popen[str], setting: dict[str, Any]) -> dict[str, Any]
 
 def _same_stretch(model: ts.CR3BP, ours: list[list[float]], theirs: list[list[float]]) -> bool:
     """Whether each of our orbits lies on the curve through theirs. Too tight a tolerance cuts HITEN's short."""
-    mine, other = np.array(ours)[::-1], np.array(theirs)[::-1]
+    mine = np.array(ours)[::-1]
+    other = np.array(theirs)[::-1]
     jacobi = model.jacobi(other[:, :6])
     periods = np.interp(model.jacobi(mine[:, :6]), jacobi, other[:, 6], left=np.nan, right=np.nan)
     in_order = bool(np.all(np.diff(jacobi) > 0))

@@ -14,7 +14,8 @@ import numpy as np
 from benchmarks.harness import Result, note, peak_bytes
 
 ROWS = 10_000_000
-LIMIT_BYTES, LIMIT_GROWTH = 1e9, 12
+LIMIT_BYTES = 1e9
+LIMIT_GROWTH = 12
 
 _TASK_ROWS = 1000
 _WHERE = "perilune_km > 3000 and stability < 2 and hold == 'rotation'"
@@ -30,12 +31,13 @@ class _Graph:
     """Finished tasks, as `assemble` sees them. Each is a branch of random tori with one node apiece."""
 
     def __init__(self, rows: int) -> None:
-        from torusweep.records.tables import BRANCHES, TORI
+        from torusweep.records.branch import BRANCHES
+        from torusweep.records.torus import TORI
 
         self._tasks = rows // _TASK_ROWS
         self._random = np.random.default_rng(0)
         stage = SimpleNamespace(name="tori", cls=SimpleNamespace(tables=(BRANCHES, TORI)))
-        stage.sweep = [SimpleNamespace(likeness=lambda table, rows: None)]
+        stage.sweep = [SimpleNamespace(deduplication_key=lambda table, rows: None)]
         survey = SimpleNamespace(resolved=dict, models=[SimpleNamespace(spec=dict)], stages=[stage])
         labels = SimpleNamespace(tables={table.name: table for table in stage.cls.tables})
         self.plan = SimpleNamespace(survey=survey, labels=labels)
@@ -94,7 +96,9 @@ def run(rows: int = ROWS) -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
         for job in ("Assembly", "Filtered query"):
             small, large = (_in_new_process(job, f"{folder}/{n}.zarr", n) for n in (rows // 10, rows))
-            name, growth, peak = f"{job}, {rows:,} rows", large["seconds"] / small["seconds"], large["bytes"]
+            name = f"{job}, {rows:,} rows"
+            growth = large["seconds"] / small["seconds"]
+            peak = large["bytes"]
             ours = f"{large['seconds']:.1f} s, {growth:.1f} times a tenth"
             results += [
                 Result(f"{name}: time", ours, f"a limit of {LIMIT_GROWTH} times", LIMIT_GROWTH / growth, 1.0),

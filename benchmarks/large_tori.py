@@ -6,7 +6,8 @@ import torusweep as ts
 from benchmarks.cases import l2_halo
 from benchmarks.harness import Result, best_times
 
-COUNT, LIMIT = 50, 25
+COUNT = 50
+LIMIT = 25
 
 
 def run() -> list[Result]:

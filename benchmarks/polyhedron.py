@@ -6,7 +6,8 @@ from scipy.spatial import ConvexHull
 import torusweep as ts
 from benchmarks.harness import Result, best_times
 
-VERTICES, POINTS = 1600, 128
+VERTICES = 1600
+POINTS = 128
 
 
 def run() -> list[Result]:
@@ -28,7 +29,8 @@ def run() -> list[Result]:
         integrity_check=peer.PolyhedronIntegrity.DISABLE,
         metric_unit=peer.MetricUnit.UNITLESS,
     )
-    theirs, states = peer.GravityEvaluable(body), np.pad(2 * points, ((0, 0), (0, 3)))
+    theirs = peer.GravityEvaluable(body)
+    states = np.pad(2 * points, ((0, 0), (0, 3)))
     contenders = {
         "torusweep": lambda: model.flow.field(states),
         "polyhedral-gravity": lambda: theirs(2 * points, parallel=False),

@@ -19,12 +19,19 @@ from torusweep.tori.seeds import leave_torus
 
 # Spread over the first centre mode's surface, from near the halos to near its far edge.
 STARTS = [(1.80, 0.21), (1.75, 0.315), (1.86, 0.34), (1.82, 0.48), (1.947, 0.59), (1.97, 0.765), (2.07, 0.87)]
-DIRECTIONS, LENGTH, LIMIT = 15, 0.05, 0.02
+DIRECTIONS = 15
+LENGTH = 0.05
+MAX_STEP = 0.02
+LIMIT = 0.02
 
 
-def _arrives(start: ts.Torus, chord: np.ndarray, avoid: bool) -> bool:
+def _arrives(start: ts.Torus, chord: np.ndarray, *, avoid: bool) -> bool:
     path = leave_torus(
-        start, straight_line(start.frequencies, chord), Accuracy(max_nodes=225), steps_of(0.02, avoid), chord
+        start,
+        straight_line(start.frequencies, chord),
+        Accuracy(max_nodes=225),
+        steps_of(MAX_STEP, avoid=avoid),
+        chord,
     )
     return any(
         (torus.frequencies - start.frequencies) @ chord >= chord @ chord for torus in islice(path, 300)
@@ -45,10 +52,11 @@ def run() -> list[Result]:
     outcomes: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
     seconds = dict.fromkeys(outcomes, 0.0)
     for start, angle in product(starts, 2 * np.pi * (np.arange(DIRECTIONS) + 0.5) / DIRECTIONS):
-        chord, arrived = LENGTH * np.array([np.cos(angle), np.sin(angle)]), {}
+        chord = LENGTH * np.array([np.cos(angle), np.sin(angle)])
+        arrived = {}
         for avoid in outcomes:
             began = time.process_time()
-            arrived[avoid] = _arrives(start, chord, avoid)
+            arrived[avoid] = _arrives(start, chord, avoid=avoid)
             seconds[avoid] += time.process_time() - began
         exists = any(arrived.values()) or _exists(start, start.frequencies + chord)
         for avoid, outcome in outcomes.items():
@@ -58,7 +66,8 @@ def run() -> list[Result]:
         note(
             f"  avoidance {'on' if avoid else 'off'}: {dict(outcome)}, {seconds[avoid] / total:.3f} s a branch"
         )
-    stuck, plain = outcomes[True]["stuck"], outcomes[False]["stuck"]
+    stuck = outcomes[True]["stuck"]
+    plain = outcomes[False]["stuck"]
     ratio = (1 - stuck / total) / (1 - LIMIT)
     return [
         Result(

@@ -12,14 +12,16 @@ from benchmarks.harness import Result, best_times
 from benchmarks.peers.flows import ORDERS, batch_sizes, heyoka_section
 from torusweep.kernels import events
 
-ARCS, DURATION = 1024, 15.0
+ARCS = 1024
+DURATION = 15.0
 # As in `flow`.
 ENOUGH = 2e-12
 
 
 def run() -> list[Result]:
     orbit = l2_halo()
-    manifold, mu = ts.Manifold(orbit), orbit.model.mu
+    manifold = ts.Manifold(orbit)
+    mu = orbit.model.mu
     starts = manifold.starts(manifold.points(ARCS, side="towards"))[0]
     section = [events.plane((1, 0, 0), 1 - mu, stop_after=1)]
     exact = heyoka_section(mu, DURATION, None, 1)(starts[::8])
@@ -31,7 +33,8 @@ def run() -> list[Result]:
         """A geometric mean, since rounding decides the worst arc."""
         return math.exp(np.log(np.abs(flow(starts[::8]) - exact).max(axis=1)).mean())
 
-    goal, sizes = max(error(ours), ENOUGH), batch_sizes()
+    goal = max(error(ours), ENOUGH)
+    sizes = batch_sizes()
     reaching = (
         order for order in ORDERS if error(heyoka_section(mu, DURATION, order, sizes[0])) <= 1.1 * goal
     )

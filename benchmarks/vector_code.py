@@ -22,10 +22,8 @@ for name in ("step", "tangent_step"):
 """
 
 # x86-64, then AArch64.
-_X86, _ARM = (
-    r"v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d*)",
-    r"f(?:add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub)",
-)
+_X86 = r"v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d*)"
+_ARM = r"f(?:add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub)"
 _VECTOR = re.compile(rf"^\s*(?:{_X86}pd\s|{_ARM}(?:\.2d|\s+[vz]\d))", re.MULTILINE)
 _SCALAR = re.compile(rf"^\s*(?:{_X86}sd\s|{_ARM}\s+d\d)", re.MULTILINE)
 
@@ -38,7 +36,8 @@ def run() -> list[Result]:
 
 
 def _count(name: str, assembly: str) -> Result:
-    vector, scalar = len(_VECTOR.findall(assembly)), len(_SCALAR.findall(assembly))
+    vector = len(_VECTOR.findall(assembly))
+    scalar = len(_SCALAR.findall(assembly))
     bits = 512 if "%zmm" in assembly else 256 if "%ymm" in assembly else 128
     share = vector / max(vector + scalar, 1)
     return Result(

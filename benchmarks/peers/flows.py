@@ -17,13 +17,24 @@ ORDERS = range(6, 21)
 def _accelerations(mu: float, state: Any) -> tuple[list[Any], list[list[Any]]]:
     """The accelerations, and the potential's Hessian with its products shared, for expressions or arrays."""
     x, y, z, vx, vy, _ = state
-    x1, x2, across = x + mu, x - (1 - mu), y**2 + z**2
-    square1, square2 = x1**2 + across, x2**2 + across
-    pull1, pull2 = (1 - mu) * square1**-1.5, mu * square2**-1.5
-    tide1, tide2 = 3.0 * (pull1 / square1), 3.0 * (pull2 / square2)
-    pull, tide, along1, along2 = pull1 + pull2, tide1 + tide2, tide1 * x1, tide2 * x2
-    xy, xz, yz = (along1 + along2) * y, (along1 + along2) * z, tide * y * z
-    yy, zz = 1.0 - pull + tide * y**2, tide * z**2 - pull
+    x1 = x + mu
+    x2 = x - (1 - mu)
+    across = y**2 + z**2
+    square1 = x1**2 + across
+    square2 = x2**2 + across
+    pull1 = (1 - mu) * square1**-1.5
+    pull2 = mu * square2**-1.5
+    tide1 = 3.0 * (pull1 / square1)
+    tide2 = 3.0 * (pull2 / square2)
+    pull = pull1 + pull2
+    tide = tide1 + tide2
+    along1 = tide1 * x1
+    along2 = tide2 * x2
+    xy = (along1 + along2) * y
+    xz = (along1 + along2) * z
+    yz = tide * y * z
+    yy = 1.0 - pull + tide * y**2
+    zz = tide * z**2 - pull
     accelerations = [x + 2.0 * vy - pull1 * x1 - pull2 * x2, y - 2.0 * vx - pull * y, -(pull * z)]
     return accelerations, [[2.0 - yy - zz, xy, xz], [xy, yy, yz], [xz, yz, zz]]
 
@@ -99,7 +110,8 @@ def exact_flow(mu: float) -> StmFlow:
     def flow(states: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
         rows = _with_identity(states)
         for row in rows:
-            integrator.state[:], integrator.time = row, real(0)
+            integrator.state[:] = row
+            integrator.time = real(0)
             integrator.propagate_until(real(duration))
             row[:] = integrator.state
         return _split(rows)
@@ -142,7 +154,8 @@ def heyoka_section(
         )
 
         def exact(start: np.ndarray) -> np.ndarray:
-            single.state[:], single.time = start, real(0)
+            single.state[:] = start
+            single.time = real(0)
             single.reset_cooldowns()
             single.propagate_until(real(duration))
             return single.state.astype(float)
@@ -156,12 +169,14 @@ def heyoka_section(
         fast_math=True,
         t_events=[heyoka.t_event_batch(state[0] - (1 - mu))],
     )
-    lanes, stopped = integrator.state, heyoka.taylor_outcome(-1)
+    lanes = integrator.state
+    stopped = heyoka.taylor_outcome(-1)
 
     def flow(states: np.ndarray) -> np.ndarray:
         rows = states.reshape(-1, batch, 6).copy()
         for block in rows:
-            lanes[:], spans = block.T, [duration] * batch
+            lanes[:] = block.T
+            spans = [duration] * batch
             integrator.set_time(0.0)
             integrator.reset_cooldowns()
             for _ in range(batch):

@@ -13,7 +13,8 @@ from benchmarks.peers.flows import StmFlow
 
 _MAX_ITERATIONS = 8
 _FORM = np.eye(6, k=3) - np.eye(6, k=-3)
-_FORM[0, 1], _FORM[1, 0] = -2.0, 2.0
+_FORM[0, 1] = -2.0
+_FORM[1, 0] = 2.0
 
 
 class NotConverged(RuntimeError):
@@ -50,14 +51,18 @@ def branch(
     tolerance: float,
 ) -> Iterator[tuple[np.ndarray, float]]:
     """The curve and the period after each step, whose length is the curve's root-mean-square change."""
-    size, diagonal = 6 * nodes, np.arange(6 * nodes)
-    back, derivative = shift_matrix(nodes, -rho), _circulant(1j * np.arange(nodes // 2 + 1), nodes)
+    size = 6 * nodes
+    diagonal = np.arange(6 * nodes)
+    back = shift_matrix(nodes, -rho)
+    derivative = _circulant(1j * np.arange(nodes // 2 + 1), nodes)
     mode = np.outer(np.exp(2j * np.pi * np.arange(nodes) / nodes), eigenvector).real
-    z, secant = np.append(np.tile(state, nodes), period), np.append(mode, 0.0)
+    z = np.append(np.tile(state, nodes), period)
+    secant = np.append(mode, 0.0)
     matrix = np.zeros((size + 3, size + 3))
     blocks = matrix[:size, :size].reshape(nodes, 6, size)
     for step in steps:
-        previous, z = z, z + secant * (step * np.sqrt(nodes) / np.linalg.norm(secant[:-1]))
+        previous = z
+        z = z + secant * (step * np.sqrt(nodes) / np.linalg.norm(secant[:-1]))
         curve = z[:-1].reshape(nodes, 6)
         tangents = np.array([_field(mu, curve), derivative @ curve])
         # Every correction is normal to the two phases and to the secant.
