@@ -13,7 +13,7 @@ _MAX_BY_KERNEL = 800
 
 
 def lu_solver(matrix: np.ndarray) -> Solve:
-    """May overwrite the matrix."""
+    """Factorise a square matrix by LU with pivoting. The matrix may be overwritten."""
     if len(matrix) <= _MAX_BY_KERNEL:
         return partial(lu.substitute, *lu.factorise(matrix))
     # A C-ordered matrix is factorised as its transpose, which saves a copy.
@@ -22,9 +22,10 @@ def lu_solver(matrix: np.ndarray) -> Solve:
 
 
 def least_squares_solver(matrix: np.ndarray) -> Solve:
-    """For a consistent system with more rows than columns."""
+    """Factorise by QR the matrix of a consistent system with more rows than columns."""
     factors, reflectors, _, _ = lapack.dgeqrf(matrix)
-    q, r = lapack.dorgqr(factors, reflectors)[0], np.asfortranarray(factors[: len(reflectors)])
+    q = lapack.dorgqr(factors, reflectors)[0]
+    r = np.asfortranarray(factors[: len(reflectors)])
     if not r.diagonal().all():
         return lambda rhs: np.full(len(r), np.nan)
     return lambda rhs: lapack.dtrtrs(r, rhs @ q)[0]

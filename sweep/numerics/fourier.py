@@ -10,9 +10,13 @@ from torusweep.kernels.tori import shifts
 
 # Up to this length, a product with a matrix is quicker than an FFT, above all for a prime.
 _MAX_BY_MATRIX = 170
-# The same for a shift, which needs no transform at all.
+# Up to this length, a shift is quicker by its kernel, which needs no transform at all.
 _MAX_BY_KERNEL = 300
-_MAX_ENTRIES = 120_000
+# A matrix that resamples is kept only up to this many entries, about a megabyte, and only this many are kept.
+_MAX_RESAMPLER_ENTRIES = 120_000
+_MAX_RESAMPLERS = 96
+# An FFT is quick for an odd length that has no prime factors but these.
+_QUICK_FACTORS = (3, 5, 7, 11)
 
 
 class Grid:
@@ -22,7 +26,8 @@ class Grid:
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.size = shape, math.prod(shape)
+        self.shape = shape
+        self.size = math.prod(shape)
         #: For each node, the one at minus its angles.
         self.opposite = np.ravel_multi_index(tuple(-np.indices(shape)), shape, mode="wrap").ravel()
         self._fundamental = np.exp(-1j * self.angles.T) * (2 / self.size)
@@ -40,18 +45,15 @@ class Grid:
         return np.pi / np.array(self.shape)
 
     def _transform(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """Harmonics of one angle, of shape (nodes before the axis, all that follows it, harmonics)."""
+        """Find the harmonics of one angle, of shape (nodes before the axis, all that follows it, harmonics)."""
         return _forward(values.reshape(self._cubes[axis]).swapaxes(1, 2))
 
     def _filter(self, values: np.ndarray, axis: int, gain: np.ndarray) -> np.ndarray:
-        return (
-            _inverse(self._transform(values, axis) * gain, self.shape[axis])
-            .swapaxes(1, 2)
-            .reshape(values.shape)
-        )
+        harmonics = self._transform(values, axis) * gain
+        return _inverse(harmonics, self.shape[axis]).swapaxes(1, 2).reshape(values.shape)
 
     def shift(self, values: np.ndarray, by: ArrayLike) -> np.ndarray:
-        """u(θ + by) at the nodes."""
+        """Shift a function's angles: from u(θ) at the nodes to u(θ + by)."""
         for axis, angle in enumerate(np.asarray(by, float).ravel().tolist()):
             if self.shape[axis] > _MAX_BY_KERNEL:
                 values = self._filter(values, axis, np.exp(self._ik[axis] * angle))
@@ -61,24 +63,24 @@ class Grid:
         return values
 
     def fundamentals(self, values: np.ndarray) -> np.ndarray:
-        """The complex amplitude of the first harmonic of each angle."""
+        """Find the complex amplitude of the first harmonic of each angle."""
         return self._fundamental @ values
 
     def shift_matrix(self, by: ArrayLike) -> np.ndarray:
-        """The matrix that `shift` applies."""
+        """Build the matrix that takes u(θ) at the nodes to u(θ + by)."""
         return reduce(np.kron, map(shifts.shift_matrix, self.shape, np.asarray(by, float).ravel().tolist()))
 
     def derivatives(self, values: np.ndarray) -> list[np.ndarray]:
-        """∂u/∂θ along each axis, at the nodes."""
+        """Differentiate a function along each angle, at the nodes."""
         if len(self.shape) == 1 and self.size <= _MAX_BY_MATRIX and values.ndim == 2:
             return [_differentiator(self.size) @ (values - values[0])]
         return [self._filter(values, axis, ik) for axis, ik in enumerate(self._ik)]
 
     def resample(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        """The same function at the nodes of another grid, less any harmonics that do not fit."""
+        """Evaluate a function at the nodes of another grid, less any harmonics that do not fit."""
         if shape == self.shape:
             return values
-        if len(shape) == 1 and self.size * shape[0] <= _MAX_ENTRIES:
+        if len(shape) == 1 and self.size * shape[0] <= _MAX_RESAMPLER_ENTRIES:
             flat = values.reshape(self.size, -1)
             cube = _resampler(self.size, shape[0]) @ (flat - flat[0]) + flat[0]
         else:
@@ -88,7 +90,7 @@ class Grid:
         return cube.reshape(-1, *values.shape[1:])
 
     def filtered(self, values: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        """With each harmonic times its gain. The last axes of `gains` broadcast against a node's values."""
+        """Multiply each harmonic by its gain. The last axes of `gains` broadcast against a node's values."""
         if len(self.shape) == 1:
             return np.fft.irfft(np.fft.rfft(values, axis=0) * gains, self.size, axis=0)
         axes = tuple(range(len(self.shape)))
@@ -96,14 +98,14 @@ class Grid:
         return np.fft.irfftn(harmonics * gains, self.shape, axes).reshape(values.shape)
 
     def shift_gains(self, by: ArrayLike, kept: tuple[int, ...] | None = None) -> np.ndarray:
-        """For `filtered`: a shift, which also drops the harmonics that do not fit the grid `kept`."""
+        """Give the gains with which `filtered` shifts, and drops the harmonics that do not fit the grid `kept`."""
         fitting = (np.abs(self._wavenumbers) <= np.array(kept or self.shape) // 2).all(axis=-1)
         return np.exp(1j * (self._wavenumbers @ np.ravel(by))) * fitting
 
     def cohomological_gains(self, rho: ArrayLike, multipliers: ArrayLike = (1.0,)) -> np.ndarray:
-        """For `filtered`: from v to the u with multiplier·u(θ) - u(θ + rho) = v, in a column for each multiplier.
+        """Give the gains with which `filtered` solves multiplier·u(θ) - u(θ + rho) = v for u.
 
-        For a multiplier of one, both lose their mean.
+        There is a column for each multiplier. For a multiplier of one, both u and v lose their mean.
         """
         divisors = np.asarray(multipliers) - self.shift_gains(rho)[..., None]
         return np.divide(1, divisors, out=np.zeros_like(divisors), where=divisors != 0)
@@ -114,7 +116,7 @@ class Grid:
         return np.stack(np.meshgrid(*ranges, self._ik[-1].imag, indexing="ij"), axis=-1)
 
     def evaluate(self, values: np.ndarray, angles: np.ndarray) -> np.ndarray:
-        """u at any `angles`, of shape (points, axes)."""
+        """Interpolate a function at any `angles`, of shape (points, axes)."""
         weights = np.ones((len(angles), 1))
         for n, ik, angle in zip(self.shape, self._ik, angles.T, strict=True):
             cardinal = _inverse(np.exp(-ik * angle[:, None]), n)
@@ -122,16 +124,24 @@ class Grid:
         return weights @ values
 
     def spectrum(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The largest amplitude of each harmonic 0, 1, ... of one angle."""
+        """Find the largest amplitude of each harmonic 0, 1, ... of one angle."""
         return np.abs(self._transform(values, axis)).max(axis=(0, 1)) * (2 / self.shape[axis])
 
 
 def quick_count(least: float) -> int:
-    """The next odd count that is quick to transform."""
+    """Give the first odd count of nodes, from `least` up, that is quick to transform."""
     count = math.ceil(least) | 1
-    while count > _MAX_BY_MATRIX // 2 and pow(3 * 5 * 7 * 11, 16, count):
+    # A small count is transformed by a matrix, which is quick whatever its factors.
+    while count > _MAX_BY_MATRIX // 2 and not _has_only_quick_factors(count):
         count += 2
     return count
+
+
+def _has_only_quick_factors(count: int) -> bool:
+    for factor in _QUICK_FACTORS:
+        while count % factor == 0:
+            count //= factor
+    return count == 1
 
 
 def _forward(values: np.ndarray) -> np.ndarray:
@@ -157,7 +167,7 @@ def _resampled(values: np.ndarray, new: int) -> np.ndarray:
     return values if new == old else _inverse(_forward(values) * (new / old), new)
 
 
-@lru_cache(maxsize=96)
+@lru_cache(maxsize=_MAX_RESAMPLERS)
 def _resampler(old: int, new: int) -> np.ndarray:
     return _resampled(np.eye(old), new).T.copy()
 
@@ -169,4 +179,5 @@ def _differentiator(n: int) -> np.ndarray:
 
 @cache
 def grid_of(shape: tuple[int, ...]) -> Grid:
+    """Give the one shared grid of this shape, so that its tables are built once."""
     return Grid(shape)

@@ -41,10 +41,29 @@ TerminationReason = Literal[
     "unresolved",
 ]
 
+# How far the constraint is moved to find a tangent. It is linear, so this need only stand well above rounding.
+_CONSTRAINT_SHIFT = 1e-3
+
 
 @dataclass(frozen=True)
 class Termination:
-    """Why a step failed, or a family ended."""
+    """Why a family or a search ended, or why one step of it failed.
+
+    Parameters
+    ----------
+    reason : str
+        A word to filter by, such as "collision", "count" or "resonance". `TerminationReason` lists them all,
+        and a catalog stores it as `end_reason`.
+    detail : str
+        The same in a sentence.
+    hard_limit : bool, default False
+        Whether a shorter step would not get much further, so that continuation cuts its step harder.
+
+    Attributes
+    ----------
+    reason, detail, hard_limit
+        As given.
+    """
 
     reason: TerminationReason
     detail: str
@@ -80,20 +99,20 @@ class Problem(ABC, Generic[Member]):
     @property
     @abstractmethod
     def mesh(self) -> Hashable:
-        """Differs whenever the meaning of a vector does."""
+        """The present discretisation, which differs whenever the meaning of a vector does."""
 
     @property
     @abstractmethod
     def weights(self) -> np.ndarray:
-        """Arclength is the square root of Σ weights·dz²."""
+        """The metric of arclength, which is the square root of Σ weights·dz²."""
 
     @abstractmethod
     def vector(self, member: Member) -> np.ndarray:
-        """A member on the present mesh."""
+        """Write a member as a vector of unknowns on the present mesh."""
 
     @abstractmethod
-    def system(self, plane: ArclengthConstraint, previous: np.ndarray) -> System:
-        """The family's equations and the plane's. `previous` is a neighbour whose phase to keep."""
+    def system(self, constraint: ArclengthConstraint, previous: np.ndarray) -> System:
+        """Build the family's equations, with the constraint. `previous` is a neighbour whose phase to keep."""
 
     @abstractmethod
     def accept_step(self, z: np.ndarray, previous: Member) -> Member | Retry[Member] | Termination:
@@ -109,12 +128,10 @@ class Problem(ABC, Generic[Member]):
         return self.accept_step(z, previous)
 
     def tangent(self, z: np.ndarray, forwards: np.ndarray) -> np.ndarray:
-        """The unit tangent to the family at the member `z`, with a positive component along `forwards`."""
+        """Find the unit tangent to the family at the member `z`, with a positive component along `forwards`."""
         normal = self.weights * forwards
-        here, ahead = (
-            self.system(ArclengthConstraint(z + by, normal), z)
-            for by in (0.0, 1e-3 * forwards / np.abs(forwards).max())
-        )
+        shift = _CONSTRAINT_SHIFT * forwards / np.abs(forwards).max()
+        here, ahead = (self.system(ArclengthConstraint(z + by, normal), z) for by in (0.0, shift))
         difference = here.residual(z) - ahead.residual(z)
         tangent = here.factorise(z)(difference)
         return tangent / np.sqrt(tangent**2 @ self.weights)
@@ -124,31 +141,31 @@ class Problem(ABC, Generic[Member]):
 
     def correct(self, system: System, z: np.ndarray) -> Correction:
         """Solve one of this problem's systems from the guess `z`."""
-        return newton(system, z, self.measures_error)
+        return newton(system, z, trusting=self.measures_error)
 
     def fall_back(self, residual: float) -> bool:
-        """After Newton's method fails at `residual`, move to an easier mesh. Whether there is one."""
+        """Move to an easier mesh after Newton's method fails at `residual`, and tell whether there is one."""
         return False
 
     def adjust_step(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:
-        """An arclength within ±`room` of the predicted `point` at which a member is easier to find."""
+        """Choose an arclength within ±`room` of the predicted `point` at which a member is easier to find."""
         return 0.0
 
     def refine_for_poor_guess(self, member: Member) -> None:
-        """As `adapt`, but for a rough guess, as in a hop."""
+        """Choose the mesh on which to correct a rough guess near `member`, such as one beyond a gap."""
         self.adapt(member)
 
-    def may_cross_gap(self, refusal: Termination, member: Member, previous: Member) -> bool:
-        """Whether a family that stalls at `member`, after this refusal, may go on beyond a gap."""
+    def may_cross_gap(self, termination: Termination, member: Member, previous: Member) -> bool:
+        """Tell whether a family that stalls at `member`, for this reason, may go on beyond a gap."""
         return True
 
     def reflected_guesses(self, members: Sequence[Member]) -> Iterator[tuple[Member, Member, Member]]:
-        """Guesses beyond the gap at which these members stall, where the problem knows better than a polynomial.
+        """Guess members beyond the gap at which these stall, where the problem knows better than a polynomial.
 
         Each comes with a guess just behind it, and the member on this side that it most resembles.
         """
         return iter(())
 
-    def explain(self, refusal: Termination, member: Member, previous: Member) -> Termination:
-        """Why a family ends at `member`, given the last refusal."""
-        return refusal
+    def explain(self, termination: Termination, member: Member, previous: Member) -> Termination:
+        """Say why a family ends at `member`, given why its last step failed."""
+        return termination

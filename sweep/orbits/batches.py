@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from torusweep.numerics.path import DRIFT_LIMIT, Path
+from torusweep.numerics.path import MAX_DRIFT, Path
 from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit, find_states
 from torusweep.orbits.shooting import OrbitProblem, cyclic_matrix
@@ -37,7 +37,7 @@ def members_at(path: Path[Orbit], arclengths: Sequence[float]) -> list[Orbit | T
         indices, guesses, metrics = (np.array(column) for column in zip(*group, strict=True))
         chords, weights = metrics.swapaxes(0, 1)
         z, gaps = _correct(problem, quarter, guesses, chords * weights)
-        steady = ((z - guesses) ** 2 * weights).sum(axis=1) < (DRIFT_LIMIT / 4) ** 2 * (
+        steady = ((z - guesses) ** 2 * weights).sum(axis=1) < (MAX_DRIFT / 4) ** 2 * (
             chords**2 * weights
         ).sum(axis=1)
         for index, each in zip(indices[steady & (gaps < _CLOSED)], z[steady & (gaps < _CLOSED)], strict=True):

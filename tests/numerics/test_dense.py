@@ -10,7 +10,8 @@ from torusweep.numerics.fourier import Grid
 @pytest.mark.parametrize("size", [1, 7, 8, 9, 64, 131, 801])
 def test_lu_solves_as_lapack_does(size):
     random = np.random.default_rng(size)
-    matrix, rhs = random.standard_normal((size, size)), random.standard_normal((2, size))
+    matrix = random.standard_normal((size, size))
+    rhs = random.standard_normal((2, size))
     if size > 1:
         np.fill_diagonal(matrix, 0.0)
     solve = lu_solver(matrix.copy())
@@ -29,7 +30,8 @@ def test_a_shift_turns_each_harmonic(count, angle):
     values = np.random.default_rng(count).standard_normal((count, 11))
     turns = np.exp(1j * angle * np.arange(count // 2 + 1))[:, None]
     expected = np.fft.irfft(np.fft.rfft(values, axis=0) * turns, count, axis=0)
-    grid, tolerance = Grid((count,)), 2e-15 * count * (1 + abs(angle))
+    grid = Grid((count,))
+    tolerance = 2e-15 * count * (1 + abs(angle))
     assert np.abs(grid.shift(values, angle) - expected).max() <= tolerance
     assert np.abs(grid.shift_matrix(angle) @ values - expected).max() <= tolerance
 
