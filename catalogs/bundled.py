@@ -10,10 +10,12 @@ _CATALOGS = Path(__file__).parent / "precomputed"
 
 
 def survey_names() -> list[str]:
+    """List the bundled surveys, in alphabetical order."""
     return sorted(path.stem for path in _SURVEYS.glob("*.toml"))
 
 
 def survey_path(name: str) -> Path:
+    """Find the file of a bundled survey, or else raise a `CatalogError` that suggests a name."""
     names = survey_names()
     if name not in names:
         raise CatalogError(f"no bundled survey is named {name!r}; {suggestion(name, names)}")
@@ -21,11 +23,12 @@ def survey_path(name: str) -> Path:
 
 
 def catalog_names() -> list[str]:
+    """List the bundled catalogs, in alphabetical order."""
     return sorted(path.parent.name for path in _CATALOGS.glob("*/zarr.json"))
 
 
 def bundled_catalog(location: object) -> Path | None:
-    """The folder of a bundled name, unless the user has one of their own that is called so."""
+    """Find the folder of a bundled catalog by its name. A user's own file of that name comes first."""
     if isinstance(location, str) and location in catalog_names() and not Path(location).exists():
         return _CATALOGS / location
     return None

@@ -1,6 +1,7 @@
 """One schema that holds the rows of several catalogs."""
 
 import json
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from torusweep.catalogs.schema import Column, Table
 
 
 def united_tables(tables: Iterable[Table]) -> dict[str, Table]:
-    """Every table with every column, in the order of first appearance."""
+    """Unite tables of the same name, with every column of each, in the order of first appearance."""
     united: dict[str, Table] = {}
     for table in tables:
         first = united.setdefault(table.name, table)
@@ -35,9 +36,14 @@ def united_tables(tables: Iterable[Table]) -> dict[str, Table]:
 
 
 def _widest(table: Table, first: Column, second: Column) -> Column:
-    """A swept setting may be whole in one survey, and fractional or a word in another."""
+    """Choose a column that holds the values of both.
+
+    A swept setting may be whole in one survey, and fractional or a word in another.
+    """
     for trait in ("units", "dims", "refers_to"):
-        if (one := getattr(first, trait)) != (other := getattr(second, trait)):
+        one = getattr(first, trait)
+        other = getattr(second, trait)
+        if one != other:
             raise CatalogError(
                 f"cannot merge: {table.name}.{first.name} has {trait} {one!r} in one input and {other!r} in another"
             )
@@ -48,8 +54,8 @@ def _widest(table: Table, first: Column, second: Column) -> Column:
 
 
 def converted(values: np.ndarray, column: Column) -> np.ndarray:
-    """`values` in the type of the united column."""
+    """Convert values to the type of a united column. As text, a number is its JSON, and NaN is empty."""
     if column.dtype != "str" or values.dtype == object:
         return values.astype(column.numpy_dtype, copy=False)
-    texts = ["" if value != value else json.dumps(value) for value in values.ravel().tolist()]
+    texts = ["" if math.isnan(value) else json.dumps(value) for value in values.ravel().tolist()]
     return np.array(texts, object).reshape(values.shape)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import Column, Rows, Table
@@ -16,11 +17,12 @@ from torusweep.catalogs.wording import suggestion
 
 __all__ = ["CatalogWriter", "check_destination", "complete_rows"]
 
+#: By a column's type, the NumPy kinds of array that it takes.
 _ACCEPTED_KINDS = {"float64": "fiu", "int64": "iu", "bool": "b", "str": "UOT"}
 
 
 class CatalogWriter:
-    """Builds a catalog aside, in bounded memory. Nothing at `path` changes until `commit`.
+    """A writer that builds a catalog aside, in bounded memory. Nothing at `path` changes until `commit`.
 
     The bytes depend only on the rows and their order. In a folder, the caller keeps other writers away.
 
@@ -39,7 +41,7 @@ class CatalogWriter:
     def __enter__(self) -> Self:
         separator = self._destination.open()
         for array in self._contents.all_arrays():
-            array.separator = separator
+            array.use_separator(separator)
         self._writers = {
             table: {name: ArrayWriter(array) for name, array in arrays.items()}
             for table, arrays in self._contents.arrays.items()
@@ -55,11 +57,12 @@ class CatalogWriter:
         tables = self._open_writers()
         if table_name not in tables:
             raise CatalogError(f"there is no table {table_name!r}; {suggestion(table_name, tables)}")
-        table, writers = self._contents.tables[table_name], tables[table_name]
+        table = self._contents.tables[table_name]
+        writers = tables[table_name]
         batch = complete_rows(table, rows)
         for ragged in table.ragged:
             lengths = ragged.lengths(batch)
-            batch[ragged.start] = writers[ragged.column.name].array.length + np.cumsum(lengths) - lengths
+            batch[ragged.start] = writers[ragged.column.name].length + np.cumsum(lengths) - lengths
         self._writers = None  # a write that fails leaves columns of unequal length, never to be committed
         for name, values in batch.items():
             writers[name].append(values)
@@ -67,7 +70,8 @@ class CatalogWriter:
 
     def commit(self) -> None:
         """Finish the catalog, and put it in the place of the old one."""
-        tables, self._writers = self._open_writers(), None
+        tables = self._open_writers()
+        self._writers = None
         for writers in tables.values():
             for writer in writers.values():
                 writer.finish()
@@ -81,7 +85,7 @@ class CatalogWriter:
 
 
 def complete_rows(table: Table, rows: Mapping[str, Any]) -> Rows:
-    """`rows` checked against `table`, with every column present and of its stored type."""
+    """Check rows against their table, and return them with every column present and of its stored type."""
     columns = {column.name: column for column in table.stored_columns}
     names = [*columns, *(ragged.column.name for ragged in table.ragged)]
     for name in rows.keys() - names:
@@ -94,15 +98,21 @@ def complete_rows(table: Table, rows: Mapping[str, Any]) -> Rows:
     return batch
 
 
-def _conform(table: Table, column: Column, given: Any, count: int) -> np.ndarray:
+def _conform(table: Table, column: Column, given: ArrayLike | None, count: int) -> np.ndarray:
     if given is None:
         return column.missing(count)
-    values, shape = np.asarray(given), (count, *column.shape)
+    values = np.asarray(given)
+    shape = (count, *column.shape)
     if count == values.size == 0:
         return column.missing(0)
     if values.shape != shape:
         raise CatalogError(f"{table.name}.{column.name} has the shape {values.shape}, not {shape}")
-    mixed = values.dtype == object and not all(issubclass(t, str) for t in set(map(type, values.flat)))
-    if mixed or values.dtype.kind not in _ACCEPTED_KINDS[column.dtype]:
+    if values.dtype.kind not in _ACCEPTED_KINDS[column.dtype] or _has_objects_besides_text(values):
         raise CatalogError(f"{table.name}.{column.name} holds {column.dtype}, not {values.dtype}")
     return values.astype(column.numpy_dtype, copy=False)
+
+
+def _has_objects_besides_text(values: np.ndarray) -> bool:
+    if values.dtype != object:
+        return False
+    return not all(issubclass(kind, str) for kind in set(map(type, values.flat)))

@@ -13,14 +13,19 @@ from torusweep.catalogs.wording import printable
 
 PARQUET_MARK = b"PAR1"
 
+#: Batches are gathered into Parquet row groups of at least this size, which compress and read better.
 _GROUP_ROWS = 2**16
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _GAP = "  "
+#: The significant digits of a number in a table for people.
 _DIGITS = 7
+#: A column with magnitudes beyond these is in scientific notation, which is then no longer.
+_MIN_FIXED_POINT = 1e-3
+_MAX_FIXED_POINT = 1e7
 
 
 def write_json(batches: Iterable[Rows], out: TextIO) -> None:
-    """A list of row objects, one a line, at full precision. JSON has no NaN or infinity: both are null."""
+    """Write a list of row objects, one a line, at full precision. NaN and infinity, which JSON lacks, are null."""
     separator = "[\n"
     for batch in batches:
         for row in zip(*map(_json_values, batch.values()), strict=True):
@@ -30,20 +35,20 @@ def write_json(batches: Iterable[Rows], out: TextIO) -> None:
 
 
 def write_csv(batches: Iterable[Rows], out: TextIO) -> None:
-    """A header and the rows, at full precision. NaN is an empty cell."""
+    """Write a header and the rows, at full precision. NaN is an empty cell."""
     writer = csv.writer(out, lineterminator="\n")
     for number, batch in enumerate(map(_scalar_columns, batches)):
         if number == 0:
-            writer.writerow(map(_inert, batch))
+            writer.writerow(map(_escape_formula, batch))
         writer.writerows(zip(*map(_csv_values, batch.values()), strict=True))
 
 
 def write_parquet(batches: Iterable[Rows], out: BinaryIO, units: Mapping[str, str]) -> None:
-    """`state` and its like are lists. Each field's metadata holds its units."""
+    """Write a Parquet file, in which arrays such as `state` are lists. Each field's metadata holds its units."""
     import pyarrow
     import pyarrow.parquet
 
-    def array(values: np.ndarray) -> Any:
+    def array(values: np.ndarray) -> pyarrow.Array:
         result = pyarrow.array(values.ravel(), pyarrow.string() if values.dtype == object else None)
         for size in reversed(values.shape[1:]):
             result = pyarrow.FixedSizeListArray.from_arrays(result, size)
@@ -51,20 +56,22 @@ def write_parquet(batches: Iterable[Rows], out: BinaryIO, units: Mapping[str, st
 
     tables = (pyarrow.table({name: array(values) for name, values in batch.items()}) for batch in batches)
     waiting = [next(tables)]
-    schema = pyarrow.schema([f.with_metadata({"units": units.get(f.name, "1")}) for f in waiting[0].schema])
+    fields = [field.with_metadata({"units": units.get(field.name, "1")}) for field in waiting[0].schema]
+    schema = pyarrow.schema(fields)
     count = len(waiting[0])
     with pyarrow.parquet.ParquetWriter(out, schema) as writer:
         for table in tables:
             if count >= _GROUP_ROWS:
                 writer.write_table(pyarrow.concat_tables(waiting))
-                waiting, count = [], 0
+                waiting = []
+                count = 0
             waiting.append(table)
             count += len(table)
         writer.write_table(pyarrow.concat_tables(waiting))
 
 
 def write_table(batches: Iterable[Rows], out: TextIO, width: int | None = None) -> None:
-    """Aligned columns. Those that do not fit in `width` follow in further blocks, led by the first."""
+    """Write aligned columns. Those that do not fit in `width` follow in further blocks, led by the first."""
     widths: dict[str, int] = {}
     for number, batch in enumerate(map(_scalar_columns, batches)):
         cells = {}
@@ -75,15 +82,16 @@ def write_table(batches: Iterable[Rows], out: TextIO, width: int | None = None) 
             cells[name] = [align(text, widths[name]) for text in texts]
         blocks = _blocks(widths, width)
         skip_header = number > 0 and len(blocks) == 1
+        first_line = 1 if skip_header else 0
         for place, names in enumerate(blocks):
             if not skip_header and (number or place):
                 out.write("\n")
-            lines = zip(*(cells[name][skip_header:] for name in names), strict=True)
+            lines = zip(*(cells[name][first_line:] for name in names), strict=True)
             out.writelines(_GAP.join(line).rstrip() + "\n" for line in lines)
 
 
 def _scalar_columns(batch: Rows) -> Rows:
-    """`state` becomes `state[0]`, `state[1]` and so on."""
+    """Split arrays into scalar columns, so that `state` becomes `state[0]`, `state[1]` and so on."""
     return {
         name + "".join(f"[{i}]" for i in index): values[:, *index]
         for name, values in batch.items()
@@ -99,20 +107,20 @@ def _json_values(values: np.ndarray) -> list[Any]:
 
 def _csv_values(values: np.ndarray) -> list[Any]:
     if values.dtype == object:
-        return [_inert(text) for text in values]
+        return [_escape_formula(text) for text in values]
     if values.dtype == bool:
         return _table_values(values)
     return ["" if math.isnan(number) else number for number in values.tolist()]
 
 
-def _inert(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell (OWASP, CSV injection)."""
+def _escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula (OWASP, CSV injection)."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")  # csv leaves a lone carriage return unquoted
     return f"'{text}" if _is_formula(text) else text
 
 
-def revived(cell: str) -> str:
-    """The text that `write_csv` was given."""
+def unescape_formula(cell: str) -> str:
+    """Take off the apostrophe that `write_csv` puts before text that looks like a formula."""
     return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
 
 
@@ -127,8 +135,9 @@ def _table_values(values: np.ndarray) -> list[str]:
     if values.dtype.kind != "f":
         return [str(value).lower() for value in values.tolist()]
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    smallest, largest = (sizes.min(), sizes.max()) if len(sizes) else (1, 1)
-    if smallest < 1e-3 or largest >= 1e7:
+    smallest = sizes.min() if len(sizes) else 1
+    largest = sizes.max() if len(sizes) else 1
+    if smallest < _MIN_FIXED_POINT or largest >= _MAX_FIXED_POINT:
         style = f".{_DIGITS - 1}e"
     else:
         style = f".{_DIGITS - 1 - math.floor(math.log10(smallest))}f"

@@ -15,6 +15,8 @@ SOURCE = "torusweep"
 #: What either layout takes from a table.
 COLUMNS = ("state", "jacobi", "period", "period_days", "stability", "mu")
 
+#: JPL writes 17 significant digits, which is enough to give back any double.
+_DECIMALS = 16
 # The trailing spaces are JPL's.
 _HEADER = (
     '"Id ","x0 (LU) ","y0 (LU) ","z0 (LU) ","vx0 (LU/TU) ","vy0 (LU/TU) ","vz0 (LU/TU) ",'
@@ -23,10 +25,15 @@ _HEADER = (
 
 
 def write_jpl_csv(ids: np.ndarray, rows: Rows, out: TextIO) -> None:
-    """As the web page exports it: every value quoted, and no line feed at the end."""
+    """Write orbits as JPL's web page exports them: every value quoted, and no line feed at the end."""
     out.write(_HEADER)
     for number, values in zip(ids, np.column_stack([rows[name] for name in COLUMNS]), strict=True):
-        cells = [number, *(_scientific(v, 16) for v in values[:-1]), _scientific(values[-1], None)]
+        *measures, mass_ratio = values
+        cells = [
+            number,
+            *(_scientific(value, _DECIMALS) for value in measures),
+            _scientific(mass_ratio, None),
+        ]
         out.write("\n" + ",".join(f'"{cell}"' for cell in cells))
 
 
@@ -37,14 +44,13 @@ def _scientific(value: float, digits: int | None) -> str:
 
 
 def write_jpl_json(rows: Rows, system: Mapping[str, Any], family: Mapping[str, str], out: TextIO) -> None:
-    """As the API replies: states and periods are text, and the other two are numbers."""
+    """Write orbits as JPL's API replies: states and periods as text, and the other two as numbers."""
     measures = {name: rows[name][np.isfinite(rows[name])] for name in ("jacobi", "period", "stability")}
-    data = [
-        [*(f"{value: .16e}" for value in state), _finite(jacobi), f"{period: .16e}", _finite(stability)]
-        for state, jacobi, period, stability in zip(
-            rows["state"], *map(rows.__getitem__, measures), strict=True
-        )
-    ]
+    data = []
+    for state, jacobi, period, stability in zip(
+        rows["state"], rows["jacobi"], rows["period"], rows["stability"], strict=True
+    ):
+        data.append([*map(_as_text, state), _finite(jacobi), _as_text(period), _finite(stability)])
     reply = {
         "signature": {"source": SOURCE, "version": "1.0"},
         "system": system,
@@ -55,6 +61,10 @@ def write_jpl_json(rows: Rows, system: Mapping[str, Any], family: Mapping[str, s
         "data": data,
     }
     out.write(json.dumps(reply, allow_nan=False) + "\n")
+
+
+def _as_text(value: float) -> str:
+    return f"{value: .{_DECIMALS}e}"
 
 
 def _finite(value: float) -> float | None:

@@ -9,9 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
-from torusweep.catalogs.files.delimited import decimal_mark, parse_number
+from torusweep.catalogs.files.delimited import QUOTED_CHARACTERS, decimal_mark, parse_number
 
 #: Two estimates of a mass ratio that share this many digits give the same orbits, to about as many.
 LEAST_DIGITS = 6
@@ -23,6 +22,7 @@ _STATEMENT = re.compile(
 )
 # As papers write an exponent: "× 10^-6", or "×10⁻⁶" once its superscripts are made plain.
 _POWER_OF_TEN = re.compile(r"(?<=\d) ?[x×*·] ?10 ?(?:\^|\*\*)?[({]?[-−](\d{1,2})[)}]?")
+#: Only the start of a line or a heading is searched, which bounds the time that the patterns take.
 _SEARCHED_CHARACTERS = 400
 
 
@@ -34,7 +34,7 @@ class Mention:
     value: float
 
     def agrees_with(self, mu: float) -> bool:
-        """Whether it is `mu`, rounded or cut short."""
+        """Tell whether the number is `mu`, rounded or cut short."""
         written = Decimal(repr(self.value))
         digits = min(len(written.as_tuple().digits), LEAST_DIGITS)
         last_place = 10.0 ** (written.adjusted() - digits + 1)
@@ -42,25 +42,25 @@ class Mention:
 
 
 def in_remarks(lines: Sequence[tuple[int, str]]) -> Iterator[Mention]:
-    """Statements such as "mu = 0.01215" in titles and comments, which come with their lines' numbers."""
+    """Find statements such as "mu = 0.01215" in titles and comments, which come with their line numbers."""
     for number, line in lines:
-        for match in _STATEMENT.finditer(_POWER_OF_TEN.sub(r"e-\1", _plain(line))):
+        for match in _STATEMENT.finditer(_POWER_OF_TEN.sub(r"e-\1", _normalised(line))):
             yield from _mention(f"line {number}", match[1])
 
 
-def in_columns(cells: Iterable[tuple[str, Any]]) -> Iterator[Mention]:
-    """The cells of one row, among its unread columns, whose headings speak of mu or of mass."""
+def in_columns(cells: Iterable[tuple[str, object]]) -> Iterator[Mention]:
+    """Find the cells of one row, each given with its heading, whose headings speak of mu or of mass."""
     for heading, cell in cells:
-        if _HEADING.search(_plain(heading)):
-            yield from _mention(f"the column {heading[:40]!r}", cell)
+        if _HEADING.search(_normalised(heading)):
+            yield from _mention(f"the column {heading[:QUOTED_CHARACTERS]!r}", cell)
 
 
-def _plain(text: str) -> str:
+def _normalised(text: str) -> str:
     # The micro sign becomes the Greek letter.
     return unicodedata.normalize("NFKC", text[:_SEARCHED_CHARACTERS]).lower()
 
 
-def _mention(place: str, cell: Any) -> Iterator[Mention]:
+def _mention(place: str, cell: object) -> Iterator[Mention]:
     with suppress(ValueError):
         value = parse_number(cell, decimal_mark([cell]))
         if 0 < value <= 0.5:

@@ -12,10 +12,16 @@ REQUIRED = (*STATE, "period")
 OPTIONAL = ("jacobi", "stability", "mu", "id", "family", "point", "branch", "family_id")
 SKIP = "_"
 
+#: A longer cell is prose, and is not worth matching in the search for a header.
+_MAX_HEADING_CHARACTERS = 80
+# What a message lists of a header that lacks a column, so that it stays one line.
+_MAX_QUOTED_HEADINGS = 14
+_MAX_QUOTED_CHARACTERS = 20
+
 _SPELLINGS = {
     **{name.replace("_", ""): name for name in (*REQUIRED, *OPTIONAL)},
     **{f"state{index}": name for index, name in enumerate(STATE)},
-    **{form.format(a) + zero: a for a in "xyz" for form in ("{}", "r{}") for zero in ("", "0")},
+    **{form.format(axis) + zero: axis for axis in "xyz" for form in ("{}", "r{}") for zero in ("", "0")},
     **{
         form.format(axis) + zero: f"v{axis}"
         for axis in "xyz"
@@ -43,19 +49,25 @@ _NO_UNIT = re.compile(r"[(\[][^\d)\]][^)\]]*[)\]]|[\s_](?:[ld]u|tu|nd|ndim)(?![a
 
 
 def meaning(heading: str) -> tuple[str, str]:
-    """The name that a heading spells, or "", and the physical unit that it states, or ""."""
+    """Read a heading as the name of a known column and a physical unit. Either is "" if there is none."""
     text = unicodedata.normalize("NFKD", heading).lower().strip()
     unit = _UNIT.search(text, 1)
-    text = re.sub(r"[^\w\u0307]|_", "", _NO_UNIT.sub("", text[: unit.start()] if unit else text))
-    return _SPELLINGS.get(text) or _SHORT.get(text, ""), unit[1] if unit else ""
+    if unit:
+        text = text[: unit.start()]
+    text = _NO_UNIT.sub("", text)
+    letters = re.sub(r"[^\w\u0307]|_", "", text)  # U+0307 is the dot of a time derivative
+    name = _SPELLINGS.get(letters) or _SHORT.get(letters, "")
+    return name, unit[1] if unit else ""
 
 
 def required_among(headings: Sequence[str]) -> int:
-    return len({meaning(heading)[0] for heading in headings if len(heading) < 80} & set(REQUIRED))
+    """Count the required columns that these headings name."""
+    names = {meaning(heading)[0] for heading in headings if len(heading) < _MAX_HEADING_CHARACTERS}
+    return len(names & set(REQUIRED))
 
 
 def locate(headings: Sequence[str], given: Sequence[str]) -> dict[str, int]:
-    """The place of each known column. The names `given` replace the first headings."""
+    """Find the index of each known column. The names `given` replace the first headings."""
     for name in given:
         if name != SKIP and not meaning(name)[0]:
             raise CatalogError(f"unknown column {name!r}; {suggestion(name, (*REQUIRED, *OPTIONAL, SKIP))}")
@@ -72,13 +84,16 @@ def locate(headings: Sequence[str], given: Sequence[str]) -> dict[str, int]:
             raise CatalogError(
                 f"columns {first} and {second} both mean {name}; {_remedy(meanings, found[1])}"
             )
-        places |= {name: found[0]} if found else {}
+        if found:
+            places[name] = found[0]
     missing = [name for name in REQUIRED if name not in places]
     for heading, (name, unit) in zip(headings, meanings, strict=True):
         if name in missing:
             raise CatalogError(f"{heading!r} is in {unit}, and states and periods must be nondimensional")
     if missing:
-        seen = ", ".join(heading[:20] for heading in headings[:14] if heading)
+        seen = ", ".join(
+            heading[:_MAX_QUOTED_CHARACTERS] for heading in headings[:_MAX_QUOTED_HEADINGS] if heading
+        )
         raise CatalogError(f"no column for {', '.join(missing)} among {seen}; {_remedy(meanings, None)}")
     return places
 

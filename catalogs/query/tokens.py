@@ -31,18 +31,23 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Token:
+    """One word of an expression, and its place in the text."""
+
     kind: str  # number, name, text, symbol or end; keywords are symbols
     word: str
     position: int  # counted from 1
 
     def error(self, problem: str, hint: str = "") -> QueryError:
+        """Make an error that points at this word."""
         return QueryError(f"{problem} at position {self.position}" + (f"; {hint}" if hint else ""))
 
     def unexpected(self, hint: str) -> QueryError:
+        """Make the error for this word where the grammar allows none like it."""
         return self.error("unexpected end" if self.kind == "end" else f"unexpected {self.word!r}", hint)
 
 
 def tokenize(text: str) -> list[Token]:
+    """Split an expression into words. The last token is always of the kind "end"."""
     tokens = []
     for match in _TOKEN.finditer(text):
         token = Token(str(match.lastgroup), match.group(), match.start() + 1)

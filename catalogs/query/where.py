@@ -13,12 +13,18 @@ import numpy as np
 from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.query.tokens import Token, tokenize
 from torusweep.catalogs.schema import Column, Table
-from torusweep.catalogs.wording import suggestion
+from torusweep.catalogs.wording import closest_choice, suggestion
 
+#: In characters. Expressions also come from the explorer's requests, so their cost is bounded.
 MAX_LENGTH = 10_000
+#: The parser recurses through a dozen calls for each level, and must stay within Python's stack.
 MAX_NESTING = 32
 
-NUMBER, TEXT, CONDITION = "a number", "text", "a condition"
+# The types of an expression, as messages name them.
+NUMBER = "a number"
+TEXT = "text"
+CONDITION = "a condition"
+
 _KINDS = {"float64": NUMBER, "int64": NUMBER, "str": TEXT, "bool": CONDITION}
 _EQUALITIES = {"==": operator.eq, "=": operator.eq, "!=": operator.ne}
 _COMPARISONS = _EQUALITIES | {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -42,7 +48,10 @@ class _Term:
 
 @dataclass(frozen=True)
 class Expression:
-    """Call it on a batch of rows to get one value a row. It reads only `columns`, by their own names."""
+    """A parsed expression, which gives one value for each row when it is called on a batch of rows.
+
+    It reads only `columns`, by their own names and not by their aliases.
+    """
 
     kind: str
     columns: tuple[str, ...]
@@ -51,11 +60,14 @@ class Expression:
     def __call__(self, rows: Mapping[str, np.ndarray]) -> np.ndarray:
         with np.errstate(all="ignore"):
             values = np.asarray(self._term.value(rows), object if self.kind == TEXT else None)
-        return values if values.ndim else np.full(len(next(iter(rows.values()), ())), values)
+        if values.ndim:
+            return values
+        any_column = next(iter(rows.values()), ())
+        return np.full(len(any_column), values)
 
 
 def parse_expression(text: str, table: Table, role: str = "expression") -> Expression:
-    """An expression of any type. Errors begin with `role`."""
+    """Parse an expression of any type. The message of an error begins with `role`."""
     try:
         if not isinstance(text, str):
             raise QueryError(f"expected text, not {type(text).__name__}")
@@ -67,7 +79,7 @@ def parse_expression(text: str, table: Table, role: str = "expression") -> Expre
 
 
 def parse_where(text: str, table: Table) -> Expression:
-    """A condition on the rows of `table`."""
+    """Parse a condition on the rows of a table."""
     expression = parse_expression(text, table, "where")
     if expression.kind != CONDITION:
         raise QueryError(f"where: {text!r} is {expression.kind}, not a condition; compare it with something")
@@ -98,33 +110,39 @@ def _constant(kind: str, token: Token, value: object) -> _Term:
 
 
 class _Parser:
-    """Recursive descent, from the loosest operator to the tightest, with Python's precedence."""
+    """A recursive-descent parser, from the loosest operator to the tightest, with Python's precedence."""
 
     def __init__(self, text: str, table: Table) -> None:
-        self.tokens = tokenize(text)[::-1]
+        self.tokens = tokenize(text)[::-1]  # a stack, with the next token on top
         self.table = table
-        self.columns: dict[str, None] = {}
+        self.columns: list[str] = []  # in the order of their latest mention
         self.depth = 0
 
     def parse(self) -> Expression:
+        """Parse the whole text."""
         term = self.disjunction()
         left_over = self.tokens[-1]
         if left_over.kind != "end":
-            hint = suggestion(left_over.word, ("and", "or", "not", "in"))
-            raise left_over.unexpected(hint if hint.endswith("?") else "expected an operator or the end")
+            keyword = closest_choice(left_over.word, ("and", "or", "not", "in"))
+            hint = f"did you mean {keyword!r}?" if keyword else "expected an operator or the end"
+            raise left_over.unexpected(hint)
         return Expression(term.kind, tuple(self.columns), term)
 
     def accept(self, *words: str) -> Token | None:
-        return (
-            self.tokens.pop() if self.tokens[-1].kind == "symbol" and self.tokens[-1].word in words else None
-        )
+        """Take the next token if it is one of these symbols."""
+        following = self.tokens[-1]
+        if following.kind == "symbol" and following.word in words:
+            return self.tokens.pop()
+        return None
 
     def expect(self, *words: str) -> Token:
+        """Take the next token, which must be one of these symbols."""
         if token := self.accept(*words):
             return token
         raise self.tokens[-1].unexpected(f"expected {words[0]!r}")
 
     def nested(self, rule: Callable[[], _Term]) -> _Term:
+        """Apply a rule one level deeper, within the limit on nesting."""
         if self.depth == MAX_NESTING:
             raise self.tokens[-1].error(f"nesting deeper than the limit of {MAX_NESTING}")
         self.depth += 1
@@ -132,9 +150,10 @@ class _Parser:
         self.depth -= 1
         return term
 
-    def chain(self, operations: Mapping[str, Any], kind: str, operand: Callable[[], _Term]) -> _Term:
-        """Left-associative operators. A loop applies them, so a long chain needs no deep stack."""
-        first, steps = operand(), []
+    def chain(self, operations: Mapping[str, np.ufunc], kind: str, operand: Callable[[], _Term]) -> _Term:
+        """Parse left-associative operators. A loop applies them, so a long chain needs no deep stack."""
+        first = operand()
+        steps = []
         while sign := self.accept(*operations):
             _require(kind, first, sign)
             steps.append((operations[sign.word], _require(kind, operand(), sign)))
@@ -148,21 +167,27 @@ class _Parser:
         return _Term(kind, first.start, value) if steps else first
 
     def disjunction(self) -> _Term:
+        """Parse `a or b`."""
         return self.chain({"or": np.logical_or}, CONDITION, self.conjunction)
 
     def conjunction(self) -> _Term:
+        """Parse `a and b`."""
         return self.chain({"and": np.logical_and}, CONDITION, self.negation)
 
     def negation(self) -> _Term:
+        """Parse `not a`."""
         if word := self.accept("not"):
-            return _apply(
-                np.logical_not, CONDITION, word, _require(CONDITION, self.nested(self.negation), word)
-            )
+            operand = _require(CONDITION, self.nested(self.negation), word)
+            return _apply(np.logical_not, CONDITION, word, operand)
         return self.comparison()
 
     def comparison(self) -> _Term:
-        """Here and in `membership` each operand is computed once, or nesting would multiply the work."""
-        terms, tests = [self.sum()], []
+        """Parse a chain of comparisons, such as `3 < jacobi < 3.1`.
+
+        Here and in `membership` each operand is computed once, or nesting would multiply the work.
+        """
+        terms = [self.sum()]
+        tests = []
         if word := self.accept("in", "not"):
             return self.membership(terms[0], word)
         while sign := self.accept(*_COMPARISONS):
@@ -176,6 +201,7 @@ class _Parser:
         return _Term(CONDITION, terms[0].start, value) if tests else terms[0]
 
     def membership(self, item: _Term, word: Token) -> _Term:
+        """Parse the rest of `a in (b, c)` or of `a not in (b, c)`, after its first keyword."""
         sign = self.expect("in") if word.word == "not" else word
         closing = ")" if self.expect("(", "[").word == "(" else "]"
         members: list[_Term] = []
@@ -192,12 +218,15 @@ class _Parser:
         return _Term(CONDITION, item.start, value)
 
     def sum(self) -> _Term:
+        """Parse `a + b` and `a - b`."""
         return self.chain(_SUMS, NUMBER, self.product)
 
     def product(self) -> _Term:
+        """Parse `a * b`, `a / b` and `a % b`."""
         return self.chain(_PRODUCTS, NUMBER, self.power)
 
     def power(self) -> _Term:
+        """Parse a sign, and `a ** b`."""
         if sign := self.accept("-", "+"):
             function = np.negative if sign.word == "-" else np.positive
             return _apply(function, NUMBER, sign, _require(NUMBER, self.nested(self.power), sign))
@@ -209,6 +238,7 @@ class _Parser:
         return base
 
     def atom(self) -> _Term:
+        """Parse a constant, a column, a call, or an expression in parentheses."""
         if self.accept("("):
             term = self.nested(self.disjunction)
             self.expect(")")
@@ -231,11 +261,12 @@ class _Parser:
         hint = suggestion(token.word, self.table.by_name)
         if token.word.lower() in ("nan", "null", "none"):
             hint = "test for a missing number with isnan(COLUMN)"
-        elif any(self.table.by_name[name].dtype == "str" for name in list(self.columns)[-1:]):
+        elif self.columns and self.table.by_name[self.columns[-1]].dtype == "str":
             hint = f"text goes in quotes; otherwise, {hint}"
         raise token.error(f"{self.table.name} has no column {token.word!r}", hint)
 
     def call(self, name: Token) -> _Term:
+        """Parse the argument of a function, after its opening parenthesis."""
         if name.word not in _FUNCTIONS:
             raise name.error(f"unknown function {name.word!r}", suggestion(name.word, _FUNCTIONS))
         argument = _require(NUMBER, self.nested(self.disjunction), name)
@@ -243,9 +274,14 @@ class _Parser:
         return _apply(*_FUNCTIONS[name.word], name, argument)
 
     def column(self, token: Token, column: Column) -> _Term:
+        """Parse the indices that follow a column's name, and note that the column must be read."""
         index: list[int] = []
-        while len(index) < len(column.shape) and self.accept("[", *([","] if index else [])):
-            size, number = column.shape[len(index)], self.tokens.pop()
+        while len(index) < len(column.shape):
+            openers = ("[", ",") if index else ("[",)  # both [0][1] and [0, 1] are allowed
+            if not self.accept(*openers):
+                break
+            size = column.shape[len(index)]
+            number = self.tokens.pop()
             if not number.word.isdecimal() or float(number.word) >= size:
                 raise number.unexpected(f"{token.word} takes an index from 0 to {size - 1}")
             index.append(int(float(number.word)))
@@ -254,8 +290,9 @@ class _Parser:
         if len(index) < len(column.shape):
             example = token.word + "[0]" * len(column.shape)
             raise token.error(f"{token.word!r} holds several values", f"choose one, as in {example}")
-        self.columns.pop(column.name, None)
-        self.columns[column.name] = None
+        if column.name in self.columns:
+            self.columns.remove(column.name)
+        self.columns.append(column.name)
         kind = _KINDS[column.dtype]
         key: tuple[slice | int, ...] = (slice(None), *index)
         dtype = float if kind == NUMBER else None  # integers would overflow silently

@@ -13,7 +13,10 @@ from torusweep.catalogs.storage.prefix import inspect_prefix
 from torusweep.catalogs.storage.remote import ObjectStore
 from torusweep.catalogs.storage.store import FolderStore, Location, is_url, local_path, set_aside, work_folder
 
-_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+# Linux's constants for renameat2, which Python does not wrap.
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+
 _EXPECTED_FILES = {"zarr.json", ".DS_Store"}
 
 
@@ -29,7 +32,8 @@ def check_destination(path: Location) -> None:
             raise CatalogError(f"cannot write {target}: {above} is not a writable folder")
         if os.path.ismount(target.resolve()):
             raise CatalogError(f"{target} is a mount point; choose a folder inside it")
-        if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+        is_empty_folder = target.is_dir() and not any(target.iterdir())
+        if target.exists() and not is_empty_folder:
             _require_only_a_catalog(target)
     except OSError as error:
         raise CatalogError(f"cannot write {target}: {error.strerror}") from None
@@ -67,6 +71,7 @@ class FolderDestination:
         return "."
 
     def install(self) -> None:
+        """Put the staging folder in the catalog's place."""
         check_destination(self.root)
         try:
             install(self.store.root, self.root)
@@ -74,6 +79,7 @@ class FolderDestination:
             raise CatalogError(f"cannot move the new catalog to {self.root}: {error.strerror}") from error
 
     def close(self) -> None:
+        """Delete the staging folder, or the old catalog that has taken its place."""
         with suppress(OSError):  # the next writer clears whatever is left
             recover(self.root, self.store.root)
             self.store.root.parent.rmdir()

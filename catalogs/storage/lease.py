@@ -11,12 +11,14 @@ from contextlib import suppress
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.storage.remote import CLAIM_KEY, ObjectStore
 
+#: How long a claim holds without renewal, and so how long a dead writer keeps others out.
 LEASE_SECONDS = 120.0
+#: Several renewals in a row may fail before the claim lapses.
 _RENEW_SECONDS = 20.0
 
 
 class Lease:
-    """Taken on construction.
+    """A writer's claim on a prefix, which is taken on construction and renewed by a thread.
 
     `owner` names a lock that the caller holds, so an earlier claim by the same owner is a dead one.
     """
@@ -38,25 +40,36 @@ class Lease:
         threading.Thread(target=self._keep_alive, daemon=True).start()
 
     def renew(self) -> None:
-        """Raises if another writer has the prefix."""
+        """Write the claim anew, or raise a `CatalogError` if another writer has the prefix."""
         with self._mutex:
             now = time.time()
             claim = {"owner": self._owner, "host": socket.gethostname(), "pid": os.getpid(), "time": now}
             record = json.dumps(claim).encode()
             if self._ended.is_set() or not self._store.swap(CLAIM_KEY, self._record, record):
                 raise CatalogError(f"another run has taken {self._store.root}; wait for it or stop it")
-            self._record, self._renewed = record, now
+            self._record = record
+            self._renewed = now
 
     def confirm(self) -> None:
-        """Call before a write. It costs a request only after a stall."""
+        """Make sure before a write that the claim still holds. This costs a request only after a stall."""
         if time.time() - self._renewed > LEASE_SECONDS / 2:
             self.renew()
 
+    def begin_changeover(self) -> None:
+        """Note that an array's own `zarr.json` is about to get ahead of the root's."""
+        self.changing_over = True
+
+    def end_changeover(self) -> None:
+        """Note that every array's own `zarr.json` agrees with the root's again."""
+        self.changing_over = False
+
     def stop_renewing(self) -> None:
+        """Leave the claim in place, to lapse by itself."""
         with self._mutex:
             self._ended.set()
 
     def release(self) -> None:
+        """Delete the claim, if it is still ours."""
         self.renew()
         self.stop_renewing()
         self._store.delete({CLAIM_KEY})
@@ -70,7 +83,8 @@ class Lease:
         try:
             claim = json.loads(record)
             left = claim["time"] + LEASE_SECONDS - time.time()
-            ours, holder = claim["owner"] == self._owner, f"process {claim['pid']} on {claim['host']}"
+            ours = claim["owner"] == self._owner
+            holder = f"process {claim['pid']} on {claim['host']}"
         except (LookupError, TypeError, ValueError):
             raise CatalogError(f"{self._store.root}/{CLAIM_KEY} is not a writer's claim; move it") from None
         if left > 0 and not ours:

@@ -13,14 +13,16 @@ from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.json_outline import outline
 from torusweep.catalogs.schema import FORMAT_VERSION, Table
 from torusweep.catalogs.storage.arrays import CHUNK_VALUES, StoredArray
-from torusweep.catalogs.storage.store import FolderStore, Store, why_no_root
+from torusweep.catalogs.storage.store import FolderStore, Store, check_size, why_no_root
 
+# A catalog may come from anywhere. These limits bound the time and the memory that opening one can take.
 MAX_BYTES = 512 * 2**20
 MAX_NESTING = 32
 MAX_TABLES = 100
 MAX_COLUMNS = 1_000
 
-_SCHEMA, _CHECKSUMS = "torusweep_schema", "torusweep_checksums"
+_SCHEMA = "torusweep_schema"
+_CHECKSUMS = "torusweep_checksums"
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 _NON_FINITE = [{"float": word} for word in ("nan", "inf", "-inf")]
 
@@ -35,16 +37,17 @@ class Contents:
 
     @classmethod
     def empty(cls, store: Store, tables: Iterable[Table], attributes: Mapping[str, Any]) -> "Contents":
+        """Lay out tables that have no rows yet."""
         contents = cls(dict(attributes), {}, {})
         for table in tables:
             if contents.tables.setdefault(table.name, table) != table:
                 raise CatalogError(f"two different tables are named {table.name!r}")
             along = [(column, table.dimension) for column in table.stored_columns]
             along += [(ragged.column, ragged.dimension) for ragged in table.ragged]
-            _check_size(store, len(contents.tables), MAX_TABLES, "tables")
-            _check_size(store, len(table.columns) + len(table.ragged), MAX_COLUMNS, "columns in a table")
+            check_size(store, len(contents.tables), MAX_TABLES, "tables")
+            check_size(store, len(table.columns) + len(table.ragged), MAX_COLUMNS, "columns in a table")
             for column, _ in along:
-                _check_size(store, math.prod(column.shape), CHUNK_VALUES, f"values in a row of {column.name}")
+                check_size(store, math.prod(column.shape), CHUNK_VALUES, f"values in a row of {column.name}")
             contents.arrays[table.name] = {
                 column.name: StoredArray(store, f"{table.name}/{column.name}", column, dimension)
                 for column, dimension in along
@@ -52,15 +55,16 @@ class Contents:
         return contents
 
     def all_arrays(self) -> list[StoredArray]:
+        """List the arrays of every table."""
         return [array for arrays in self.arrays.values() for array in arrays.values()]
 
     def nodes(self) -> dict[str, dict[str, Any]]:
-        """The metadata of each group and array below the root, by path."""
+        """Build the metadata of each group and array below the root, by path."""
         groups = {name: {**_GROUP, "attributes": {}} for name in self.tables}
         return groups | {array.path: array.metadata() for array in self.all_arrays()}
 
     def object_keys(self) -> set[str]:
-        """The key of every file below the root."""
+        """Collect the key of every file below the root."""
         chunks = {array.key(i) for array in self.all_arrays() for i in range(len(array.checksums))}
         return chunks | {f"{path}/zarr.json" for path in self.nodes()}
 
@@ -84,10 +88,12 @@ def write_contents(store: Store, contents: Contents) -> None:
 
 
 def read_contents(store: Store) -> Contents:
+    """Read and check the root `zarr.json`, or raise a `CatalogError` that says what is there instead."""
     if isinstance(store, FolderStore):
         with suppress(OSError):
-            _check_size(store, (store.root / "zarr.json").stat().st_size, MAX_BYTES, "bytes in zarr.json")
-    if (document := store.get("zarr.json")) is None:
+            check_size(store, (store.root / "zarr.json").stat().st_size, MAX_BYTES, "bytes in zarr.json")
+    document = store.get("zarr.json")
+    if document is None:
         raise CatalogError(why_no_root(store))
     _check_document(store, document)
     try:
@@ -108,64 +114,40 @@ def read_contents(store: Store) -> Contents:
     raise CatalogError(f"{store.root} is not a torusweep catalog")
 
 
-def _check_size(store: Store, count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise CatalogError(f"{store.root} has more than the limit of {limit:,} {what}")
-
-
 def _check_document(store: Store, document: bytes) -> None:
-    _check_size(store, len(document), MAX_BYTES, "bytes in zarr.json")
+    check_size(store, len(document), MAX_BYTES, "bytes in zarr.json")
     if outline(document, MAX_NESTING).too_deep:
         raise CatalogError(f"the zarr.json of {store.root} nests deeper than the limit of {MAX_NESTING}")
 
 
 def _parse(store: Store, attributes: dict[str, Any], nodes: dict[str, Any]) -> Contents:
-    schema, checksums = attributes.pop(_SCHEMA), attributes.pop(_CHECKSUMS)
+    schema = attributes.pop(_SCHEMA)
+    checksums = attributes.pop(_CHECKSUMS)
     for table in schema:  # before it is built, which takes the square of this
-        _check_size(store, len(table["columns"]) + len(table["ragged"]), MAX_COLUMNS, "columns in a table")
+        check_size(store, len(table["columns"]) + len(table["ragged"]), MAX_COLUMNS, "columns in a table")
     contents = Contents.empty(store, map(Table.from_json, schema), attributes)
     for array in contents.all_arrays():
-        _describe(array, nodes[array.path], checksums[array.path])
+        array.restore_layout(nodes[array.path], checksums[array.path])
     for name, arrays in contents.arrays.items():
-        if len({(array.dimension, array.length) for array in arrays.values()}) > len(
-            {array.dimension for array in arrays.values()}
-        ):
+        dimensions = {array.dimension for array in arrays.values()}
+        extents = {(array.dimension, array.length) for array in arrays.values()}
+        if len(extents) > len(dimensions):
             raise ValueError(f"the columns of {name} differ in length")
     return contents
 
 
-def _describe(array: StoredArray, node: dict[str, Any], checksums: list[str]) -> None:
-    array.length, *shape = node["shape"]
-    array.chunk_rows = node["chunk_grid"]["configuration"]["chunk_shape"][0]
-    array.checksums = checksums
-    array.separator = node["chunk_key_encoding"]["configuration"]["separator"]
-    if array.separator not in (".", "/"):
-        raise ValueError(f"{array.path} has an unknown kind of chunk key")
-    sizes = (array.length, array.chunk_rows, *array.column.shape)
-    if any(type(size) is not int or size < 0 for size in sizes) or tuple(shape) != array.column.shape:
-        raise ValueError(f"the shape of {array.path} does not match its column")
-    if node["data_type"] != array.metadata()["data_type"]:
-        raise ValueError(f"the type of {array.path} does not match its column")
-    _check_size(array.store, math.prod(sizes[1:]), CHUNK_VALUES, f"values in a chunk of {array.path}")
-    if array.chunk_rows > max(array.length, 1):  # an array of one chunk is never padded
-        raise ValueError(f"the shape of {array.path} does not match its chunks")
-    chunks = -(-array.length // array.chunk_rows) if array.chunk_rows else None
-    if not isinstance(checksums, list) or len(checksums) != chunks:
-        raise ValueError(f"the shape of {array.path} does not match its checksums")
-
-
 def _encode(document: Mapping[str, Any]) -> bytes:
-    return json.dumps(_plain(document), allow_nan=False).encode()
+    return json.dumps(_strict_json(document), allow_nan=False).encode()
 
 
-def _plain(value: Any) -> Any:
-    """`value` in strict JSON, which has no NaN or infinity."""
+def _strict_json(value: Any) -> Any:
+    """Convert a value to what strict JSON can hold, which has no NaN or infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _strict_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_strict_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": str(value)}
     return value

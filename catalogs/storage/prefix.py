@@ -22,7 +22,10 @@ _reserved: ContextVar[tuple[str, Lease] | None] = ContextVar("reserved", default
 
 
 def inspect_prefix(store: ObjectStore) -> tuple[Contents | None, set[str]]:
-    """The catalog there, and what a writer has put beside it. Raises if there is anything else."""
+    """Find the catalog under a prefix, and the keys that a writer has put beside it.
+
+    Anything else there raises a `CatalogError`.
+    """
     keys = store.keys()
     try:
         contents = read_contents(store) if "zarr.json" in keys else None
@@ -70,7 +73,7 @@ def _tidy(store: ObjectStore, lease: Lease) -> None:
         for path, node in contents.nodes().items():
             lease.confirm()
             store.put(f"{path}/zarr.json", json.dumps(node).encode())
-    lease.changing_over = False
+    lease.end_changeover()
     store.delete(leftovers)
 
 
@@ -86,27 +89,33 @@ class PrefixDestination:
     def open(self) -> str:
         """Take the prefix. Returns the separator for the keys of the new chunks."""
         with ExitStack() as stack:
-            held = _reserved.get()
-            shared = held[1] if held and held[0] == self.root else None
-            self._lease = shared or stack.enter_context(_claimed(self._objects))
+            reserved_root, reserved_lease = _reserved.get() or (None, None)
+            if reserved_lease and reserved_root == self.root:
+                self._lease = reserved_lease
+            else:
+                self._lease = stack.enter_context(_claimed(self._objects))
             old, _ = inspect_prefix(self._objects)
             self._cleanup = stack.pop_all()
         return "/" if old and any(array.separator == "." for array in old.all_arrays()) else "."
 
     def get(self, key: str) -> bytes | None:
+        """Read the bytes under `key`, or None if there are none."""
         return self._objects.get(key)
 
     def put(self, key: str, data: bytes) -> None:
+        """Write the bytes under `key`, once it is sure that the claim still holds."""
         if key == "zarr.json":
             inspect_prefix(self._objects)
             self._lease.renew()
         self._lease.confirm()
-        self._lease.changing_over |= key.endswith("zarr.json")
+        if key.endswith("zarr.json"):
+            self._lease.begin_changeover()
         self._objects.put(key, data)
 
     def install(self) -> None:
-        """Writing the root has put the catalog in place."""
-        self._lease.changing_over = False
+        """End the changeover. Writing the root has already put the catalog in place."""
+        self._lease.end_changeover()
 
     def close(self) -> None:
+        """Delete the leftovers and give up the claim, unless a whole run holds it."""
         self._cleanup.close()

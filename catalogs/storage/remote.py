@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote, urlsplit
 
@@ -10,16 +11,18 @@ from torusweep.catalogs.errors import CatalogError
 #: The object that a writer keeps under a catalog's prefix while it works.
 CLAIM_KEY = "torusweep.lock"
 
+#: A server that is silent for this long is given up, so that a query cannot hang.
 _HTTP_TIMEOUT_S = 60
 
 
 def is_web(url: str) -> bool:
+    """Tell whether a URL is that of a plain web server."""
     return url.lower().startswith(("http://", "https://"))
 
 
 @contextmanager
 def _explained(action: str) -> Iterator[None]:
-    """Each library behind fsspec has exceptions of its own."""
+    """Turn any exception into a `CatalogError`, since each library behind fsspec has its own."""
     try:
         yield
     except Exception as error:
@@ -34,6 +37,7 @@ class WebStore:
         self.root = url.rstrip("/")
 
     def get(self, key: str) -> bytes | None:
+        """Read the bytes under `key`, or None if there are none."""
         from urllib.error import HTTPError
         from urllib.request import urlopen
 
@@ -45,16 +49,17 @@ class WebStore:
                     return bytes(response.read())
             except HTTPError as error:
                 error.close()
-                if error.code in (404, 410):
+                if error.code in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
                     return None
                 raise
 
     def put(self, key: str, data: bytes) -> None:
+        """Raise a `CatalogError`, since a web server can only be read."""
         raise CatalogError(f"{self.root} can only be read")
 
 
 class ObjectStore:
-    """The objects under a prefix."""
+    """The objects under a prefix of an object store, such as S3."""
 
     def __init__(self, url: str) -> None:
         from fsspec.core import url_to_fs
@@ -63,7 +68,9 @@ class ObjectStore:
         self._is_s3 = url.startswith(("s3://", "s3a://"))
         if is_web(url):
             raise CatalogError(f"{url} can only be read; write to a folder or to s3://")
-        if not self.root.partition("://")[2].partition("/")[2]:
+        _, _, bucket_and_prefix = self.root.partition("://")
+        _, _, prefix = bucket_and_prefix.partition("/")
+        if not prefix:
             raise CatalogError(f"{url} names no prefix; write it as s3://BUCKET/NAME.zarr")
         try:
             self._files, self._prefix = url_to_fs(self.root, use_listings_cache=False)
@@ -73,6 +80,7 @@ class ObjectStore:
             raise CatalogError(f"cannot open {url}: {error}") from None
 
     def get(self, key: str) -> bytes | None:
+        """Read the bytes under `key`, or None if there are none."""
         with _explained(f"read {self.root}/{key}"):
             try:
                 return bytes(self._files.cat_file(f"{self._prefix}/{key}"))
@@ -80,6 +88,7 @@ class ObjectStore:
                 return None
 
     def put(self, key: str, data: bytes) -> None:
+        """Write the bytes under `key`."""
         with _explained(f"write {self.root}/{key}"):
             self._files.pipe_file(f"{self._prefix}/{key}", data)
 
@@ -97,19 +106,21 @@ class ObjectStore:
                 self._files.pipe_file(path, new, **condition)
             except OSError:
                 # Stores word a lost race in many ways, and a retried write may lose to its own first try.
-                if (now := self.get(key)) == old:
+                current = self.get(key)
+                if current == old:
                     raise
-                return now == new
+                return current == new
         return True
 
     def keys(self) -> set[str]:
-        """Every object's key. An object that has the prefix's own name counts as "."."""
+        """List the key of every object. One that has the prefix's own name counts as "."."""
         with _explained(f"list {self.root}"):
             paths = self._files.find(self._prefix)
         start = len(self._prefix) + 1
         return {path[start:] or "." for path in paths if not path.endswith("/")}
 
     def delete(self, keys: set[str]) -> None:
+        """Delete the objects under these keys."""
         if keys:
             with _explained(f"delete objects under {self.root}"):
                 self._files.rm([f"{self._prefix}/{key}" for key in sorted(keys)])
