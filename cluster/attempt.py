@@ -24,6 +24,9 @@ JOB_LIFE = "TORUSWEEP_JOB_LIFE"
 #: What the marker of a task holds when its worker was ended from outside.
 EXCUSED = "excused"
 
+#: The least timeout, since faulthandler takes none that has already passed.
+_MIN_TIMEOUT_SECONDS = 1
+
 _markers: set[Path] = set()
 
 
@@ -35,12 +38,18 @@ class Attempt(NamedTuple):
     reason: str = ""
     traceback: str = ""
 
+    @classmethod
+    def failure(cls, reason: str, traceback: str = "") -> "Attempt":
+        """Stand in for the account of an attempt from which its worker never returned."""
+        return cls(None, 0, reason, traceback)
+
 
 def attempt(work: Work, key: bytes, payload: bytes, workspace: Workspace, timeout: float | None) -> Attempt:
     """Run `work` and store what it returns. Trouble with the disk is raised, as no task is to blame."""
     if not workspace.running.is_dir():
         raise ClusterError(f"a worker cannot see {workspace.path}; write to a file system that all share")
-    start, timeout = perf_counter(), _within_the_job(timeout)
+    start = perf_counter()
+    timeout = _timeout_within_job(timeout)
     try:
         with _watched(workspace.running / key.hex(), timeout), one_blas_thread():
             try:
@@ -76,12 +85,18 @@ def _watched(marker: Path, timeout: float | None) -> Iterator[None]:
             marker.unlink(missing_ok=True)
 
 
-def _within_the_job(timeout: float | None) -> float | None:
-    """A task that gets nearly all of a job's life and does not end would not end in the next job either."""
+def _timeout_within_job(timeout: float | None) -> float | None:
+    """Shorten the timeout of a task that starts early in a batch job, so that it expires before the job does.
+
+    A task that gets nearly all of a job's life and does not end would not end in the next job either.
+    """
     if JOB_LIFE not in os.environ:
         return timeout
     latest_start, end = map(float, os.environ[JOB_LIFE].split())
-    return timeout if time() > latest_start else min(timeout or math.inf, max(end - time(), 1))
+    if time() > latest_start:
+        return timeout
+    rest_of_job = max(end - time(), _MIN_TIMEOUT_SECONDS)
+    return min(timeout or math.inf, rest_of_job)
 
 
 def excuse_running_tasks() -> None:
@@ -92,7 +107,7 @@ def excuse_running_tasks() -> None:
 
 
 def _is_expendable() -> bool:
-    """Whether this process runs only this task, and will be replaced if it ends."""
+    """Tell whether this process runs only this task, and will be replaced if it ends."""
     from distributed import get_worker
 
     worker = get_worker()

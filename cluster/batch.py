@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from torusweep.cluster.credentials import create_credentials, write_private
+from torusweep.cluster.demand import Demand
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.fleet import Fleet
 from torusweep.cluster.local import scheduler_client
 from torusweep.cluster.profile import Profile
 from torusweep.cluster.queues import Queue
-from torusweep.cluster.runner import Demand
 from torusweep.cluster.scripts import job_script
 from torusweep.cluster.workspace import Workspace
 
@@ -30,10 +30,15 @@ if TYPE_CHECKING:
 #: Set where the driver is itself a job: the time at which it will stop.
 DRIVER_END = "TORUSWEEP_DRIVER_END"
 # The queue is asked often after a change, and then less and less, to spare a shared scheduler.
-_FIRST_POLL_SECONDS, _LAST_POLL_SECONDS = 1.0, 30.0
+_MIN_POLL_SECONDS = 1.0
+_MAX_POLL_SECONDS = 30.0
+_POLL_GROWTH = 1.5
+#: Dask's scheduler is in this process, so looking there for a change costs little.
+_WATCH_SECONDS = 0.25
 
 
 def worker_script(profile: Profile, workspace: Workspace, private: Path) -> str:
+    """Write the script of a worker job, which finds its orders and credentials in the folder `private`."""
     name = Queue(profile.kind, workspace, "worker").name
     arguments = [str(private), str(profile.cores), str(profile.working_seconds)]
     return job_script(profile, name, workspace.job_logs, "torusweep.cluster.job", arguments)
@@ -41,6 +46,7 @@ def worker_script(profile: Profile, workspace: Workspace, private: Path) -> str:
 
 @contextmanager
 def batch_client(profile: Profile, workspace: Workspace, demand: Demand) -> Iterator[Client]:
+    """Start a scheduler, keep as many worker jobs queued as `demand` calls for, and cancel them at the end."""
     queue = Queue(profile.kind, workspace, "worker")
     host = _listening_host(profile.driver_interface or profile.interface)
     # What a driver that was killed has left behind.
@@ -48,11 +54,10 @@ def batch_client(profile: Profile, workspace: Workspace, demand: Demand) -> Iter
     for stale in workspace.path.glob("private-*"):
         shutil.rmtree(stale, ignore_errors=True)
     with ExitStack() as stack:
-        private = Path(
-            stack.enter_context(
-                tempfile.TemporaryDirectory(dir=workspace.path, prefix="private-", ignore_cleanup_errors=True)
-            )
+        folder = tempfile.TemporaryDirectory(
+            dir=workspace.path, prefix="private-", ignore_cleanup_errors=True
         )
+        private = Path(stack.enter_context(folder))
         security = create_credentials(private)
         client = stack.enter_context(
             scheduler_client(private, host=host, protocol="tls://", security=security)
@@ -67,9 +72,11 @@ def batch_client(profile: Profile, workspace: Workspace, demand: Demand) -> Iter
         stack.callback(_cancel_all, queue)
         fleet = Fleet(profile, queue, worker_script(profile, workspace, private), private)
         stopping = threading.Event()
-        keeper = threading.Thread(target=_keep, args=(fleet, client, demand, stopping), daemon=True)
-        keeper.start()
-        stack.callback(keeper.join)
+        maintainer = threading.Thread(
+            target=_maintain_fleet, args=(fleet, client, demand, stopping), daemon=True
+        )
+        maintainer.start()
+        stack.callback(maintainer.join)
         stack.callback(stopping.set)
         yield client
 
@@ -88,18 +95,26 @@ def _cancel_all(queue: Queue) -> None:
         queue.cancel(queue.jobs())
 
 
-def _keep(fleet: Fleet, client: Client, demand: Demand, stopping: threading.Event) -> None:
-    seen, pause, due = None, _FIRST_POLL_SECONDS, 0.0
+def _maintain_fleet(fleet: Fleet, client: Client, demand: Demand, stopping: threading.Event) -> None:
+    """Adjust the worker jobs until `stopping` is set, and pass any error on to the runner."""
+    last_state = None
+    pause = _MIN_POLL_SECONDS
+    next_poll = 0.0
     try:
-        while not stopping.wait(0.25):
+        while not stopping.wait(_WATCH_SECONDS):
             workers = list(client.cluster.scheduler.workers.values())
-            if (state := ({w.address for w in workers}, demand.tasks.bit_length())) != seen:
-                seen, pause = state, _FIRST_POLL_SECONDS
-                due = min(due, time.monotonic() + pause)
-            if time.monotonic() >= due:
-                busy = {str(w.name).partition("/")[0] for w in workers if w.processing}
+            # The number of tasks counts as changed when it passes a power of two.
+            state = ({worker.address for worker in workers}, demand.tasks.bit_length())
+            if state != last_state:
+                last_state = state
+                pause = _MIN_POLL_SECONDS
+                next_poll = min(next_poll, time.monotonic() + pause)
+            if time.monotonic() >= next_poll:
+                # A worker is named JOB/PROCESS.
+                busy = {str(worker.name).partition("/")[0] for worker in workers if worker.processing}
                 fleet.adjust(demand.tasks, busy, stopping.is_set)
-                demand.note = fleet.summary
-                due, pause = time.monotonic() + pause, min(1.5 * pause, _LAST_POLL_SECONDS)
+                demand.report(fleet.summary)
+                next_poll = time.monotonic() + pause
+                pause = min(_POLL_GROWTH * pause, _MAX_POLL_SECONDS)
     except Exception as error:
-        demand.trouble = error
+        demand.fail(error)

@@ -11,12 +11,13 @@ if TYPE_CHECKING:
 
 
 def write_private(path: Path, text: str) -> None:
-    """A new file that only the user can read, from its first byte on."""
+    """Write a new file that only the user can read, from its first byte on."""
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         file.write(text)
 
 
 def create_credentials(folder: Path) -> Security:
+    """Make a new key and a self-signed certificate, and keep them in `folder` for the workers."""
     from distributed.security import Security
 
     made = Security.temporary()
@@ -26,10 +27,12 @@ def create_credentials(folder: Path) -> Security:
 
 
 def load_credentials(folder: Path) -> Security:
+    """Read the key and the certificate that `create_credentials` kept in `folder`."""
     from distributed.security import Security
 
     # As text, since Dask takes a path with a line break in it for the key itself.
-    key, certificate = ((folder / name).read_text() for name in ("key.pem", "certificate.pem"))
+    key = (folder / "key.pem").read_text()
+    certificate = (folder / "certificate.pem").read_text()
     parts = {"key": key, "cert": certificate}
     roles = {
         f"tls_{role}_{part}": text

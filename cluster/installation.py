@@ -7,6 +7,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+#: Short enough to quote in a message. It only has to tell a few versions of the code apart.
 DIGEST_DIGITS = 12
 
 # These only show results, so an edit to them outdates none.
@@ -16,7 +17,7 @@ _KEPT_APART = {"catalogs", "cluster", "kernels"}
 
 
 def source_digest(files: Iterable[Path], root: Path) -> str:
-    """A digest of the files' contents and of their names below `root`, wherever that folder lies."""
+    """Hash the contents of files and their names below `root`, wherever that folder lies."""
     digest = hashlib.sha256()
     for name, path in sorted((path.relative_to(root).as_posix(), path) for path in files):
         # A checkout on Windows holds the same code with other line endings.
@@ -26,7 +27,7 @@ def source_digest(files: Iterable[Path], root: Path) -> str:
 
 
 def python_files(folder: Path) -> list[Path]:
-    """The modules in and below a folder, without the backups and locks that editors leave there."""
+    """List the modules in and below a folder, without the backups and locks that editors leave there."""
     return [
         path
         for path in folder.rglob("*.py")
@@ -36,7 +37,7 @@ def python_files(folder: Path) -> list[Path]:
 
 @cache
 def installed_code() -> str:
-    """The version and the digest of all of torusweep that can change a result.
+    """Word the version and the digest of all of torusweep that can change a result.
 
     The files are read once, so a process that outlives an upgrade still reports the code that it loaded.
     """

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def scheduler_client(scratch: Path, **network: Any) -> Iterator[Client]:
-    """A client of a new scheduler in this process, with no workers yet and no dashboard."""
+    """Start a scheduler in this process, with no workers yet and no dashboard, and yield a client of it."""
     import dask
     from distributed import Client, LocalCluster
 
@@ -40,7 +40,7 @@ def scheduler_client(scratch: Path, **network: Any) -> Iterator[Client]:
 
 @contextmanager
 def local_client(workers: int | None, log: Path) -> Iterator[Client]:
-    """A client of `workers` new processes, by default one a core. What they print goes to `log`."""
+    """Start `workers` processes, by default one a core, and yield their client. What they print goes to `log`."""
     from dask.system import CPU_COUNT
 
     for stale in log.parent.glob("dask-*"):

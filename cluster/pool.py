@@ -32,6 +32,8 @@ DASK_SETTINGS: dict[str, Any] = {
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Otherwise glibc hands each large matrix back to the system, and faults its pages in again for the next.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+#: The wait before a worker that could not connect is started again, so that a failure does not spin.
+_RESTART_SECONDS = 1
 
 
 class SupervisedWorker:
@@ -58,6 +60,7 @@ class SupervisedWorker:
         self._thread.start()
 
     def stop(self, grace: float = 0.0) -> None:
+        """End the worker for good, and kill it if it is still there after `grace` seconds."""
         with self._lock:
             self._stopping.set()
         self._process.terminate()
@@ -88,7 +91,8 @@ class SupervisedWorker:
                 if not self.started.done():
                     self.started.set_result(ready)
                 process.wait()
-            self._stopping.wait(0 if ready else 1)
+            if not ready:
+                self._stopping.wait(_RESTART_SECONDS)
             with self._lock:
                 if self._stopping.is_set():
                     return

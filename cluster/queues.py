@@ -11,13 +11,18 @@ import re
 import subprocess
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 from xml.etree import ElementTree
 
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.workspace import Workspace
 
+Role = Literal["driver", "worker"]
+
+#: A busy batch system may take a minute to answer. After this long it is taken to be down.
 _ANSWER_SECONDS = 120
+#: With its prefix, a job's name then has the 15 characters that PBS allows.
+_NAME_DIGITS = 10
 # The job's name follows. On the command line, it outranks a profile's directives and the environment.
 _SUBMIT = {
     "slurm": ["sbatch", "--parsable", "-J"],
@@ -32,6 +37,8 @@ _INHERITED = re.compile(r"SLURM_(?!CONF|CLUSTERS)|SQUEUE_|SCANCEL_")
 
 
 class Job(NamedTuple):
+    """A job that waits or runs."""
+
     id: str
     running: bool
     #: Why it waits, where the scheduler says.
@@ -44,27 +51,36 @@ class Queue:
 
     kind: str
     workspace: Workspace
-    role: str
+    role: Role
 
     @property
     def name(self) -> str:
-        """PBS allows 15 characters."""
-        return f"tsw{self.role[0]}-{hashlib.sha256(os.fsencode(self.workspace.path)).hexdigest()[:10]}"
+        """The name of these jobs, which follows from the role and the workspace's path."""
+        digest = hashlib.sha256(os.fsencode(self.workspace.path)).hexdigest()
+        return f"tsw{self.role[0]}-{digest[:_NAME_DIGITS]}"
 
     def submit(self, script: str) -> str:
+        """Queue a job script, and return the job's id."""
         self.workspace.job_logs.mkdir(exist_ok=True)
-        if self.workspace.batch_kind != self.kind:
-            self.workspace.batch_file.write_text(self.kind)
+        self.workspace.note_batch_kind(self.kind)
         answer = _call([*_SUBMIT[self.kind], self.name], script)
-        if not (found := re.search(r"^(?:Job <)?(\d+)", answer, re.MULTILINE)):
+        found = re.search(r"^(?:Job <)?(\d+)", answer, re.MULTILINE)
+        if not found:
             raise ClusterError(f"{_SUBMIT[self.kind][0]} gave no job number, but {answer.strip()!r}")
         return found[1]
 
     def jobs(self) -> list[Job]:
-        """Those that wait or run."""
-        return list(getattr(self, f"_{self.kind}_jobs")())
+        """List the jobs that wait or run."""
+        listings = {
+            "slurm": self._slurm_jobs,
+            "pbs": self._pbs_jobs,
+            "sge": self._sge_jobs,
+            "lsf": self._lsf_jobs,
+        }
+        return list(listings[self.kind]())
 
     def cancel(self, jobs: Iterable[Job]) -> None:
+        """Cancel these jobs."""
         if ids := [job.id for job in jobs]:
             # Some may have ended since they were listed.
             _call([_CANCEL[self.kind], *ids], check=False)
@@ -90,10 +106,12 @@ class Queue:
                 yield Job(word.partition(".")[0], states == "R")
 
     def _sge_jobs(self) -> Iterator[Job]:
-        for job in ElementTree.fromstring(_call(["qstat", "-u", getpass.getuser(), "-xml"])).iter("job_list"):
-            state = job.findtext("state", "")
+        answer = _call(["qstat", "-u", getpass.getuser(), "-xml"])
+        for job in ElementTree.fromstring(answer).iter("job_list"):
+            state = job.findtext("state", "")  # letters: d for being deleted, r for running, E for an error
             if job.findtext("JB_name") == self.name and "d" not in state:
-                yield Job(job.findtext("JB_job_number", ""), "r" in state, "ErrorState" * ("E" in state))
+                reason = "ErrorState" if "E" in state else ""
+                yield Job(job.findtext("JB_job_number", ""), "r" in state, reason)
 
     def _lsf_jobs(self) -> Iterator[Job]:
         # bjobs fails when it finds no job.
@@ -104,12 +122,17 @@ class Queue:
 
 
 def queues_of(workspace: Workspace) -> list[Queue]:
-    """The driver's and then the workers', if the survey has ever used a batch system."""
+    """List the driver's queue and then the workers', if the survey has ever used a batch system."""
     kind = workspace.batch_kind
-    return [Queue(kind, workspace, role) for role in ("driver", "worker") if kind in _SUBMIT]
+    if kind not in _SUBMIT:
+        return []
+    return [Queue(kind, workspace, role) for role in get_args(Role)]
 
 
-def _call(command: Sequence[str], script: str = "", check: bool = True, harmless: str | None = None) -> str:
+def _call(
+    command: Sequence[str], script: str = "", *, check: bool = True, harmless: str | None = None
+) -> str:
+    """Run a command of the batch system, and return its output. A failure that says `harmless` is none."""
     environment = {key: value for key, value in os.environ.items() if not _INHERITED.match(key)}
     try:
         done = subprocess.run(
@@ -128,6 +151,7 @@ def _call(command: Sequence[str], script: str = "", check: bool = True, harmless
         ) from None
     except subprocess.TimeoutExpired:
         raise ClusterError(f"{command[0]} did not answer in {_ANSWER_SECONDS} s") from None
-    if check and done.returncode and not (harmless and harmless in done.stderr):
+    is_harmless = harmless is not None and harmless in done.stderr
+    if check and done.returncode and not is_harmless:
         raise ClusterError(f"{command[0]} failed: {' '.join((done.stderr or done.stdout).split())}")
     return done.stdout

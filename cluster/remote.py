@@ -11,12 +11,13 @@ from torusweep.cluster.errors import ClusterError
 if TYPE_CHECKING:
     from distributed import Client
 
+#: The scheduler is already running, so a longer wait would only delay the news of a wrong address.
 CONNECT_SECONDS = 10
 
 
 @contextmanager
 def joined_client(cluster: Client | str) -> Iterator[Client]:
-    """The caller's client, or a new one for an address. The cluster is left running."""
+    """Yield the caller's client, or a new one for an address. The cluster is left running."""
     from distributed import Client
 
     with ExitStack() as stack:

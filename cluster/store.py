@@ -1,6 +1,6 @@
 """Results on disk, by key.
 
-Each worker thread appends to a log of its own, so writers never meet and the number of files does
+Each worker thread appends to a log of its own, so writers never collide and the number of files does
 not follow the number of tasks. A record counts only if its checksum holds, which makes a write
 atomic: one that was cut short or damaged later is passed over, and its task is computed again.
 """
@@ -17,7 +17,9 @@ from typing import BinaryIO, NamedTuple
 
 from torusweep.cluster.errors import ClusterError
 
+#: 128 bits of a task's hash, which no two tasks share by chance.
 KEY_BYTES = 16
+#: Logs below this size are joined by `compact`. Larger ones are not worth copying.
 SMALL_LOG_BYTES = 64 * 2**20
 
 _MAGIC = b"\x89TSWrec\n"
@@ -30,6 +32,11 @@ class Receipt(NamedTuple):
 
     log: str
     offset: int
+
+
+class _Record(NamedTuple):
+    key: bytes
+    data: bytes
 
 
 def append(folder: Path, key: bytes, data: bytes) -> Receipt:
@@ -61,12 +68,13 @@ class ResultStore:
         self._index[key] = receipt
 
     def read(self, key: bytes) -> bytes:
+        """Read the result under a key, or raise a `ClusterError` if it has been damaged since it was indexed."""
         log, offset = self._index[key]
         with (self.folder / log).open("rb") as file:
             record = _read_record(file, offset)
-        if record is None or record[0] != key:
+        if record is None or record.key != key:
             raise ClusterError(f"a result in {self.folder / log} is damaged; run again to recompute it")
-        return record[1]
+        return record.data
 
     def compact(self) -> None:
         """Join the small logs, so that the number of files follows the bytes stored."""
@@ -77,7 +85,8 @@ class ResultStore:
         with joined.open("wb") as file:
             for path in small:
                 for key, offset, data in _sound_records(path):
-                    if self._index.get(key, (path.name, offset)) == (path.name, offset):
+                    here = Receipt(path.name, offset)
+                    if self._index.get(key, here) == here:  # and not superseded by another record
                         self._index[key] = Receipt(joined.name, _write_record(file, key, data))
                 file.flush()
                 os.fsync(file.fileno())
@@ -99,7 +108,7 @@ def _write_record(file: BinaryIO, key: bytes, data: bytes) -> int:
     return offset
 
 
-def _read_record(file: BinaryIO, offset: int) -> tuple[bytes, bytes] | None:
+def _read_record(file: BinaryIO, offset: int) -> _Record | None:
     file.seek(offset)
     header = file.read(_HEADER.size)
     if len(header) < _HEADER.size:
@@ -108,18 +117,18 @@ def _read_record(file: BinaryIO, offset: int) -> tuple[bytes, bytes] | None:
     if magic != _MAGIC or length > os.fstat(file.fileno()).st_size - offset:
         return None
     data = file.read(length)
-    return (key, data) if _checksum(key, data) == checksum else None
+    return _Record(key, data) if _checksum(key, data) == checksum else None
 
 
 def _sound_records(path: Path) -> Iterator[tuple[bytes, int, bytes]]:
-    """The key, offset and data of each record whose checksum holds."""
+    """Yield the key, the offset and the data of each record whose checksum holds."""
     size = path.stat().st_size
     offset = 0
     with path.open("rb") as file:
         while 0 <= offset < size:
             if record := _read_record(file, offset):
-                yield record[0], offset, record[1]
-                offset += _HEADER.size + len(record[1])
+                yield record.key, offset, record.data
+                offset += _HEADER.size + len(record.data)
             else:
                 with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as view:
                     offset = view.find(_MAGIC, offset + 1)

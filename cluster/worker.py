@@ -17,10 +17,12 @@ from torusweep.cluster.attempt import excuse_running_tasks
 from torusweep.cluster.credentials import load_credentials
 from torusweep.cluster.pool import DASK_SETTINGS, LOOPBACK
 
+#: A worker that finds no scheduler in this long ends, and its supervisor decides what follows.
 _CONNECT_SECONDS = 30
 
 
 async def serve(address: str, credentials: str | None = None, **network: Any) -> None:
+    """Work for the scheduler at `address` until it closes. `credentials` is the folder of the run's TLS key."""
     async with Worker(
         address,
         nthreads=1,
@@ -39,12 +41,13 @@ async def serve(address: str, credentials: str | None = None, **network: Any) ->
 
 
 def leave(*_: object) -> None:
-    """End on another's word, which is no fault of the running task."""
+    """End this process at another's request, which is no fault of the running task."""
     excuse_running_tasks()
     os._exit(0)
 
 
 def leave_with_supervisor() -> None:
+    """Wait until the supervisor closes standard input, as it does by dying, and then end."""
     os.read(sys.stdin.fileno(), 1)
     leave()
 

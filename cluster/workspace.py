@@ -14,6 +14,10 @@ from filelock import FileLock, Timeout
 
 from torusweep.cluster.errors import WorkspaceError
 
+#: `is_locked` holds the lock for a moment, so a run waits longer for it than such a probe does.
+_PROBE_SECONDS = 0.1
+_LOCK_WAIT_SECONDS = 0.5
+
 _NOTICE_FILE = "torusweep.txt"
 _NOTICE = """\
 The working state of a torusweep run: finished tasks, progress and logs.
@@ -23,41 +27,49 @@ The catalog beside it does not need this folder. Without it, running again compu
 
 @dataclass(frozen=True)
 class Workspace:
-    """The places in the folder. The driver and every worker must see it under the same path."""
+    """The folder of a run's working state. The driver and every worker must see it under the same path."""
 
     path: Path
 
     @property
     def results(self) -> Path:
+        """The folder of the logs that hold the results of finished tasks."""
         return self.path / "results"
 
     @property
     def running(self) -> Path:
-        """A file for each task that has begun and not ended."""
+        """The folder that has a file for each task that has begun and not ended."""
         return self.path / "running"
 
     @property
     def log(self) -> Path:
-        """The tracebacks of failed tasks, and what local workers print."""
+        """The file of the tracebacks of failed tasks, and of what local workers print."""
         return self.path / "errors.log"
 
     @property
     def job_logs(self) -> Path:
+        """The folder that has the output of each batch job."""
         return self.path / "jobs"
 
     @property
     def stop_file(self) -> Path:
-        """A run stops when this appears."""
+        """The file whose appearance stops a run."""
         return self.path / "stop"
 
     @property
     def batch_file(self) -> Path:
+        """The file that names the batch system that was last used."""
         return self.path / "batch-system"
 
     @property
     def batch_kind(self) -> str:
         """The batch system that was last used, if any."""
         return self.batch_file.read_text() if self.batch_file.exists() else ""
+
+    def note_batch_kind(self, kind: str) -> None:
+        """Record which batch system holds this run's jobs, so that another shell can find them."""
+        if self.batch_kind != kind:
+            self.batch_file.write_text(kind)
 
     def check(self) -> None:
         """Refuse a path that holds something else."""
@@ -74,7 +86,7 @@ class Workspace:
         if not (self.path / _NOTICE_FILE).exists():
             (self.path / _NOTICE_FILE).write_text(_NOTICE)
         try:
-            held = self._lock().acquire(timeout=0.5)  # outlasts a glance by `is_locked`
+            held = self._lock().acquire(timeout=_LOCK_WAIT_SECONDS)
         except NotImplementedError:
             raise WorkspaceError(
                 f"the file system of {self.path} has no file locks; choose another"
@@ -94,34 +106,37 @@ class Workspace:
                 shutil.rmtree(self.running, ignore_errors=True)
 
     def is_locked(self) -> bool:
-        """Whether a run is alive here."""
+        """Tell whether a run is alive here."""
         if not (self.path / _NOTICE_FILE).exists():
             return False
         try:
-            with self._lock().acquire(timeout=0.1):
+            with self._lock().acquire(timeout=_PROBE_SECONDS):
                 return False
         except Timeout:
             return True
 
     def write_status(self, status: dict[str, Any]) -> None:
+        """Record the state of the run, with the process and the host that it is on."""
         self._write("status", {**status, "pid": os.getpid(), "host": socket.gethostname()})
 
     def read_status(self) -> dict[str, Any] | None:
-        """What the latest run last wrote about itself."""
+        """Read what the latest run last wrote about itself."""
         return self._read("status")
 
-    def write_strikes(self, strikes: dict[str, Any]) -> None:
-        self._write("strikes", strikes)
+    def write_strikes(self, attempts: dict[str, Any]) -> None:
+        """Record each task's number of failed attempts, and the reason for the last."""
+        self._write("strikes", attempts)
 
     def read_strikes(self) -> dict[str, Any]:
-        """By task, its failed attempts and the last reason. They outlive a driver, until the run is complete."""
+        """Read each task's failed attempts. They outlive a driver, until the run is complete."""
         return self._read("strikes") or {}
 
     def write_versions(self, versions: dict[str, Any]) -> None:
+        """Record the code with which each kind of task is run."""
         self._write("versions", versions)
 
     def read_versions(self) -> dict[str, Any]:
-        """By kind of task, the code with which it was last run."""
+        """Read the code with which each kind of task was last run."""
         return self._read("versions") or {}
 
     def _write(self, name: str, record: dict[str, Any]) -> None:
