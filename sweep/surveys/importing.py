@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from torusweep.catalogs.files import jpl
 from torusweep.catalogs.files.orbit_files import OrbitFile, read_orbit_file
@@ -26,6 +27,18 @@ if TYPE_CHECKING:
 STAGE = "imported"
 
 
+class ImportSettings(TypedDict, total=False):
+    """The settings of the stage `file_orbits` that `import_orbits` passes on. None leaves the default."""
+
+    family: str | None
+    point: int | None
+    branch: str | None
+    order: Literal["family", "file"] | None
+    other_mu: Literal["refuse", "skip"] | None
+    tolerance: float | None
+    max_shift: float | None
+
+
 def import_orbits(
     file: str | os.PathLike[str],
     catalog: Location,
@@ -38,18 +51,75 @@ def import_orbits(
     client: Client | str | None = None,
     workers: int | None = None,
     progress: bool | Listener = True,
-    **settings: Any,
+    **settings: Unpack[ImportSettings],
 ) -> Report:
-    """Correct each orbit of JPL's CSV or JSON, or of a table of states and periods, and write a catalog.
+    """Correct each periodic orbit of a file in the CR3BP, and write them as a catalog.
 
-    `mu` or `system` is needed where the file states no mass ratio, and must agree where it does.
-    `settings` are those of the stage `file_orbits`, such as `family` and `tolerance`. Every row of the
-    file has one in the table `imports`, which says what became of it.
+    Every row of the file gets one in the table ``imports``, which says what became of it.
+
+    Parameters
+    ----------
+    file : str or path-like
+        JPL's CSV or JSON, or any table of states and periods, as text, JSON or Parquet. They must be
+        nondimensional, in the barycentric rotating frame.
+    catalog : str or path-like
+        The folder or the ``s3://`` URL to write.
+    mu : float, optional
+        The mass ratio. It or `system` is needed where the file states none, and must agree where it does.
+    system : str, optional
+        A named system, such as "earth-moon", which gives the mass ratio and the units.
+    length_km : float, optional
+        The unit of length, in km. By default that of a named system, or else the one that the file states.
+    time_s : float, optional
+        The unit of time, in seconds. Its default is found in the same way.
+    columns : str or sequence of str, default ()
+        The names of the columns from the left, for a header that is absent or wrong. "_" skips one.
+    client : distributed.Client or str, optional
+        A running Dask cluster, or the address of its scheduler. It is left running.
+    workers : int, optional
+        The number of local processes to start. By default one a core, or just one for a single family.
+    progress : bool or callable, default True
+        Whether to show progress on standard error; or a function, which is called with a `Progress` about
+        twice a second.
+    **settings
+        The settings of the stage ``file_orbits``:
+
+        family, point, branch : str, int, str, optional
+            The name of the orbits, in place of what the file says.
+        order : {"family", "file"}, default "family"
+            Whether to sort the orbits along their family, or to keep the file's order.
+        other_mu : {"refuse", "skip"}, default "refuse"
+            What to do with rows whose mass ratio is not the model's.
+        tolerance : float, default 1e-8
+            The largest closure error after correction, nondimensional.
+        max_shift : float, default 0.01
+            The largest correction, as a part of the orbit's extent and of its period.
+
+    Returns
+    -------
+    Report
+        The catalog's path, its numbers of rows, and any failures.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a table of orbits, or the mass ratio is missing or contradicted.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import torusweep as ts
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = ts.export("earth-moon-periodic", "orbits", f"{folder}/two.csv", where="orbit in (100, 101)")
+    ...     report = ts.import_orbits(f"{folder}/two.csv", f"{folder}/two.zarr", progress=False)
+    >>> report.rows["orbits"]
+    2
     """
     names = split_names(columns)
     content = read_orbit_file(file, names)
     stage = {"kind": "file_orbits", "file": os.fspath(file), "columns": names}
-    stage |= {"other_mu": "skip"} if len(content.mass_ratios) > 1 and mu is None and not system else {}
+    if len(content.mass_ratios) > 1 and mu is None and not system:
+        stage["other_mu"] = "skip"  # each mass ratio gets a model, which takes only its own rows
     scales = {"length_km": length_km, "time_s": time_s}
     survey = {
         "name": Path(file).stem,
@@ -66,37 +136,57 @@ def import_orbits(
     return run(survey, catalog, client, workers=workers, progress=progress)
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
+def _given(values: Mapping[str, object]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
 def _model(content: OrbitFile, origin: str, mu: float | None, system: str | None) -> dict[str, Any]:
-    stated, model = content.mass_ratios, dict[str, Any]()
+    """Write the survey's model table, from what the caller gives and what the file states."""
+    model: dict[str, Any] = {}
     given = None if mu is None else CR3BP(number("mu", mu)).mu
     if system is not None:
-        system = model["system"] = spelled(system, SYSTEMS)
-        require_choice("system", system, SYSTEMS)
-        if given is not None and CR3BP(given).system != system:
+        system = require_choice("system", spelled(system, SYSTEMS), SYSTEMS)
+        model["system"] = system
+        if given is None:
+            given = SYSTEMS[system].mu
+        elif CR3BP(given).system != system:
             raise InputError(
                 f"mu = {given!r} is not that of {system}, {SYSTEMS[system].mu!r}; give one of them"
             )
-        given = given or SYSTEMS[system].mu
-    if given is None and content.mentions:
+    if given is None:
+        values = _stated_mass_ratios(content, origin)
+    else:
+        given_as = "--mu" if mu is not None else f"that of {system}"
+        values = [_agreed_mass_ratio(content, origin, given, given_as)]
+    model["mu"] = values[0] if len(values) == 1 else values
+    # JPL's units are not the physical ones that named systems have here.
+    named_system = CR3BP(values[0]).system
+    if content.source == jpl.SOURCE or not named_system:
+        model |= content.scales
+        if named_system:
+            model["system"] = named_system
+    return model
+
+
+def _stated_mass_ratios(content: OrbitFile, origin: str) -> list[float]:
+    """Take the mass ratios from a file, which must state them in its rows. None is ever guessed."""
+    if content.mentions:
         mention = content.mentions[0]
         raise InputError(
             f"{origin} has no column mu, but {mention.place} has {mention.value!r}; "
             "if that is the mass ratio, give it as --mu"
         )
-    if given is None and not stated:
+    if not content.mass_ratios:
         raise InputError(f"{origin} states no mass ratio; give --mu, or a --system such as earth-moon")
-    for value in stated:
-        if given and not same_mass_ratio(value, given):
-            yours = f"--mu is {given!r}" if mu is not None else f"that of {system} is {given!r}"
-            raise InputError(f"{origin} states the mass ratio {value!r}, and {yours}; leave the option out")
+    return content.mass_ratios
+
+
+def _agreed_mass_ratio(content: OrbitFile, origin: str, given: float, given_as: str) -> float:
+    """Check the caller's mass ratio against any that the file states, and choose the one with most digits."""
+    for value in content.mass_ratios:
+        if not same_mass_ratio(value, given):
+            raise InputError(
+                f"{origin} states the mass ratio {value!r}, and {given_as} is {given!r}; leave the option out"
+            )
     # Of two that agree, one is the other rounded.
-    values = [max([given, *stated], key=lambda value: len(repr(value)))] if given else stated
-    model["mu"] = values[0] if len(values) == 1 else values
-    # JPL's units are not the physical ones that named systems have here.
-    if content.source == jpl.SOURCE or not CR3BP(values[0]).system:
-        model |= content.scales | ({"system": name} if (name := CR3BP(values[0]).system) else {})
-    return model
+    return max([given, *content.mass_ratios], key=lambda value: len(repr(value)))

@@ -71,6 +71,7 @@ def update(name: str, folder: Path) -> None:
 
 
 def build(name: str, folder: Path) -> None:
+    """Run the recipe of this name, and keep its results in `folder`."""
     with TemporaryDirectory() as scratch:
         if not run(name, Path(scratch, "whole.zarr"), overrides=RECIPES[name]).ok:
             raise SystemExit(f"some tasks of {name} failed")
@@ -78,16 +79,14 @@ def build(name: str, folder: Path) -> None:
 
 
 def copy_results(whole: Catalog, path: Path) -> None:
+    """Copy a catalog to `path`, without its tables of working data."""
     tables = [table for table in whole.tables.values() if table.name not in _LEFT_OUT]
     with CatalogWriter(path, tables, whole.attributes) as writer:
         for table in tables:
-            rows = whole.read(
-                table.name, np.arange(whole.count(table.name)), [c.name for c in table.stored_columns]
-            )
-            writer.append(
-                table.name,
-                rows | {each.column.name: whole.parts(table.name, each, rows) for each in table.ragged},
-            )
+            every_row = np.arange(whole.count(table.name))
+            rows = whole.read(table.name, every_row, [column.name for column in table.stored_columns])
+            entries = {ragged.column.name: whole.parts(table.name, ragged, rows) for ragged in table.ragged}
+            writer.append(table.name, rows | entries)
         writer.commit()
 
 

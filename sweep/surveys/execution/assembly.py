@@ -8,93 +8,115 @@ from pathlib import Path
 import numpy as np
 
 from torusweep import __version__
-from torusweep.catalogs.schema import Column, Rows, Table
+from torusweep.catalogs.schema import Rows, Table
 from torusweep.catalogs.writer import CatalogWriter
+from torusweep.records.failures import FAILURES, MODEL_ID, STAGE
 from torusweep.surveys.execution.duplicates import Duplicates, kept_rows
 from torusweep.surveys.execution.graph import Graph, Node
 from torusweep.surveys.execution.report import Failure
-from torusweep.surveys.spec.labels import MODEL_ID, STAGE
-
-FAILURES = Table(
-    "failures",
-    "failure",
-    (
-        STAGE,
-        MODEL_ID,
-        Column("reason", "why the last attempt failed", dtype="str"),
-        Column("inputs", "the task's inputs, as JSON", dtype="str"),
-        Column("links", "the rows that the task came from, as JSON", dtype="str"),
-        Column("task", "the task's key, as in the log of errors", dtype="str"),
-    ),
-    summary=("stage", "model_id", "links", "reason"),
-)
-
-#: By table, the catalog row at which each task's rows begin; or, where some were dropped, that of each.
-Starts = dict[str, dict[Node, int | np.ndarray]]
 
 
 def assemble(
     graph: Graph, path: Path | str, tick: Callable[[], None]
 ) -> tuple[dict[str, int], list[Failure]]:
-    """Write the catalog, calling `tick` often. Returns the rows in each table, and the failures."""
-    survey, tables = graph.plan.survey, graph.plan.labels.tables
+    """Write the catalog, calling `tick` often. Return the number of rows in each table, and the failures."""
+    survey = graph.plan.survey
+    tables = graph.plan.labels.tables
     attributes = {
         "survey": survey.resolved(),
         "models": [model.spec() for model in survey.models],
         "torusweep_version": __version__,
     }
-    # Whatever a task links to comes before it in this order.
-    nodes = (n for stage in survey.stages for m in range(len(survey.models)) for n in graph.nodes(stage, m))
-    totals: Counter[str] = Counter()
-    starts: Starts = {name: {} for name in tables}
-    failures, duplicates = [], Duplicates()
     with CatalogWriter(path, [*tables.values(), FAILURES], attributes) as writer:
-        for node in nodes:
-            tick()
-            links = {
-                link.column: int(_numbers(starts[link.table][link.node], link.row)) for link in node.links
-            }
-            if node.failure:
-                inputs, reason = node.failure
-                failures.append(Failure(node.stage.name, node.model_id, json.loads(inputs), reason))
-                row = (node.stage.name, node.model_id, reason, inputs, json.dumps(links), node.key.hex())
-                writer.append(
-                    FAILURES.name, {c.name: np.array([v]) for c, v in zip(FAILURES.columns, row, strict=True)}
-                )
-                continue
-            settings, result, dropped = node.stage.sweep[node.point], {}, {}
-            filled = [(table, n) for table in node.stage.cls.tables if (n := graph.count(node, table))]
-            for table, count in filled:
-                rows, start = graph.labelled_rows(node, table.name), totals[table.name]
-                starts[table.name][node] = start
-                if (keys := settings.deduplication_key(table.name, rows)) is not None:
-                    starts[table.name][node], kept = duplicates.number(table.name, node.model_id, keys, start)
-                    rows, dropped[table.name] = kept_rows(table, rows, kept), int(count - kept.sum())
-                result[table.name] = rows
-                totals[table.name] += count - dropped.get(table.name, 0)
-            if dropped:
-                settings.recount(result, dropped)
-            for table, count in filled:
-                _refer_to_the_catalog(
-                    result[table.name], count - dropped.get(table.name, 0), node, table, starts, links
-                )
-                writer.append(table.name, result[table.name])
+        assembler = _Assembler(graph, writer)
+        # Whatever a task links to comes before it in this order.
+        for stage in survey.stages:
+            for model_id in range(len(survey.models)):
+                for node in graph.nodes(stage, model_id):
+                    tick()
+                    assembler.append(node)
         writer.commit()
-    return {name: totals[name] for name in tables}, failures
+    return {name: assembler.totals[name] for name in tables}, assembler.failures
 
 
-def _numbers(start: int | np.ndarray, local: int | np.ndarray) -> np.ndarray:
-    return start[local] if isinstance(start, np.ndarray) else np.add(start, local)
+class _Assembler:
+    """A writer of tasks' rows, which turns their own row numbers and their links into the catalog's."""
+
+    def __init__(self, graph: Graph, writer: CatalogWriter) -> None:
+        self.totals: Counter[str] = Counter()
+        self.failures: list[Failure] = []
+        self._graph = graph
+        self._writer = writer
+        self._duplicates = Duplicates()
+        #: By table, the catalog row at which each task's rows begin; or, where some may be dropped, that of each.
+        self._starts: dict[str, dict[Node, int | np.ndarray]] = {
+            name: {} for name in graph.plan.labels.tables
+        }
+
+    def append(self, node: Node) -> None:
+        """Add a task's rows to the catalog, or its failure."""
+        links = {
+            link.column: int(_catalog_rows(self._starts[link.table][link.node], link.row))
+            for link in node.links
+        }
+        if node.failure:
+            self._append_failure(node, links, *node.failure)
+        else:
+            self._append_result(node, links)
+
+    def _append_failure(self, node: Node, links: dict[str, int], inputs: str, reason: str) -> None:
+        self.failures.append(Failure(node.stage.name, node.model_id, json.loads(inputs), reason))
+        row = {
+            STAGE.name: node.stage.name,
+            MODEL_ID.name: node.model_id,
+            "reason": reason,
+            "inputs": inputs,
+            "links": json.dumps(links),
+            "task": node.key.hex(),
+        }
+        self._writer.append(FAILURES.name, {name: np.array([value]) for name, value in row.items()})
+
+    def _append_result(self, node: Node, links: dict[str, int]) -> None:
+        settings = node.stage.sweep[node.point]
+        counts = {table.name: self._graph.count(node, table) for table in node.stage.cls.tables}
+        filled = [table for table in node.stage.cls.tables if counts[table.name]]
+        result = {}
+        dropped = {}
+        for table in filled:
+            rows = self._graph.labelled_rows(node, table.name)
+            start = self.totals[table.name]
+            keys = settings.deduplication_key(table.name, rows)
+            if keys is None:
+                self._starts[table.name][node] = start
+            else:
+                numbers, kept = self._duplicates.number(table.name, node.model_id, keys, start)
+                self._starts[table.name][node] = numbers
+                rows = kept_rows(table, rows, kept)
+                dropped[table.name] = int(counts[table.name] - kept.sum())
+                counts[table.name] -= dropped[table.name]
+            result[table.name] = rows
+            self.totals[table.name] += counts[table.name]
+        if dropped:
+            settings.recount(result, dropped)
+        # Only now, since a table may refer to one that comes after it in the same task.
+        for table in filled:
+            rows = result[table.name]
+            references = self._references(node, table, rows, counts[table.name], links)
+            self._writer.append(table.name, rows | references)
+
+    def _references(self, node: Node, table: Table, rows: Rows, count: int, links: dict[str, int]) -> Rows:
+        """Fill the reference columns of `count` rows with the catalog's row numbers."""
+        references = {}
+        for column in table.columns:
+            if column.refers_to and column.name in rows:
+                own_numbers = rows[column.name]
+                start = self._starts.get(column.refers_to, {}).get(node, 0)
+                references[column.name] = np.where(own_numbers < 0, -1, _catalog_rows(start, own_numbers))
+            elif column.name in links:
+                references[column.name] = np.full(count, links[column.name])
+        return references
 
 
-def _refer_to_the_catalog(
-    rows: Rows, count: int, node: Node, table: Table, starts: Starts, links: dict[str, int]
-) -> None:
-    for column in table.columns:
-        if column.refers_to and column.name in rows:
-            local = rows[column.name]
-            rows[column.name] = np.where(
-                local < 0, -1, _numbers(starts.get(column.refers_to, {}).get(node, 0), local)
-            )
-        elif column.name in links:
-            rows[column.name] = np.full(count, links[column.name])
+def _catalog_rows(start: int | np.ndarray, own_numbers: int | np.ndarray) -> np.ndarray:
+    """Turn row numbers within one task's result into the catalog's."""
+    return start[own_numbers] if isinstance(start, np.ndarray) else np.add(start, own_numbers)

@@ -13,21 +13,23 @@ from typing import TYPE_CHECKING
 
 from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.errors import CatalogError
-from torusweep.catalogs.storage.store import is_url, local_path
+from torusweep.catalogs.storage.store import Location, is_url, local_path
 from torusweep.catalogs.writer import check_destination
 from torusweep.cluster.batch import batch_client
+from torusweep.cluster.demand import Demand
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
 from torusweep.cluster.local import local_client
+from torusweep.cluster.profile import Profile
 from torusweep.cluster.remote import joined_client
-from torusweep.cluster.runner import Connect, Demand, Runner
+from torusweep.cluster.runner import Connect, Runner
 from torusweep.cluster.store import ResultStore
 from torusweep.cluster.workspace import Workspace
 from torusweep.errors import InputError
 from torusweep.surveys.execution.assembly import assemble
 from torusweep.surveys.execution.display import Listener, announce, progress_display
 from torusweep.surveys.execution.graph import Graph
-from torusweep.surveys.execution.progress import Meter
+from torusweep.surveys.execution.progress import Meter, RunState
 from torusweep.surveys.execution.report import Report
 from torusweep.surveys.execution.versions import record_versions, version_of
 from torusweep.surveys.spec.document import Overrides, SurveyLike
@@ -37,12 +39,15 @@ from torusweep.surveys.spec.profiles import ProfileLike, load_profile
 if TYPE_CHECKING:
     from distributed import Client
 
+#: Each report writes the status file and looks for the stop file, which is too slow to do for every task.
 REPORT_EVERY_SECONDS = 0.5
+#: Some thirty years. The limit refuses infinity, and whatever else would overflow a worker's timer.
+_MAX_TIMEOUT_SECONDS = 1e9
 
 
 def run(
     survey: SurveyLike,
-    catalog: str | os.PathLike[str],
+    catalog: Location,
     client: Client | str | None = None,
     *,
     workers: int | None = None,
@@ -52,15 +57,60 @@ def run(
     retries: int = Limits.retries,
     task_timeout: float | None = Limits.timeout,
 ) -> Report:
-    """Compute a survey and write its catalog. Running again computes only what is missing.
+    """Compute a survey and write its catalog. Running it again computes only what is missing.
 
-    `survey` is a TOML file, a bundled name or a dict, and `overrides` such as `{"tori.count": 5}`
-    change it. `client` is a `distributed.Client` or a scheduler's address, and `cluster` is a batch
-    profile; without either, `workers` local processes are started, by default one a core.
-    `progress` may be a function of `Progress`.
+    Finished tasks are kept in the folder ``CATALOG.work``. A task that still fails after its retries is
+    recorded, in the report and in the table ``failures``, and the rest go on.
 
-    A task that raises, kills its worker or outlasts `task_timeout` seconds is tried `retries` more
-    times. It is then recorded, in the report and in the table `failures`, and the rest go on.
+    Parameters
+    ----------
+    survey : str, path-like or dict
+        A TOML file, the name of a bundled survey, or the same tables as a dict.
+    catalog : str or path-like
+        The folder or the ``s3://`` URL to write. A catalog that is there is replaced, and nothing else ever is.
+    client : distributed.Client or str, optional
+        A running Dask cluster, or the address of its scheduler. It is left running.
+    workers : int, optional
+        The number of local processes to start, if there is no `client` or `cluster`. By default one a core.
+    cluster : str, path-like, dict or Profile, optional
+        A batch profile, by which workers are queued as jobs while this process drives them: a TOML file, its
+        settings, or "slurm", "pbs", "sge" or "lsf" for a bundled one.
+    overrides : dict or iterable of str, optional
+        Changes to the survey, such as ``{"tori.count": 5}`` or ``["tori.count=5"]``.
+    progress : bool or callable, default True
+        Whether to show progress on standard error; or a function, which is called with a `Progress` about
+        twice a second.
+    retries : int, default 2
+        How many more times a task is tried if it raises, kills its worker or times out.
+    task_timeout : float or None, default 3600
+        The longest that one attempt at a task may take, in seconds. None sets no limit.
+
+    Returns
+    -------
+    Report
+        The catalog's path, its numbers of rows, and any failures.
+
+    Raises
+    ------
+    InputError
+        If the survey, the catalog's path or an argument is wrong. Nothing has then been computed.
+    WorkspaceError
+        If another run is writing this catalog.
+    ClusterError
+        If the cluster or the disk fails. Finished tasks are kept.
+
+    Examples
+    --------
+    Copy two families of a bundled catalog:
+
+    >>> import tempfile
+    >>> import torusweep as ts
+    >>> stage = {"kind": "catalog_orbits", "catalog": "earth-moon-periodic", "where": "family_id < 2"}
+    >>> survey = {"model": {"system": "earth-moon"}, "stages": {"copies": stage}}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report = ts.run(survey, f"{folder}/copies.zarr", workers=1, progress=False)
+    >>> report.ok, report.rows["orbits"]
+    (True, 600)
     """
     check_limits(retries, task_timeout)
     _check_cluster(client, workers, cluster)
@@ -69,14 +119,9 @@ def run(
     check_destination(catalog)
     planned.survey.check_output(catalog)
     path = os.fspath(catalog) if is_url(catalog) else local_path(catalog).resolve()
-    workspace, demand = workspace_of(path), Demand()
-    connect: Connect
-    if profile:
-        connect = partial(batch_client, profile, workspace, demand)
-    elif client is None:
-        connect = partial(local_client, workers, workspace.log)
-    else:
-        connect = partial(joined_client, client)
+    workspace = workspace_of(path)
+    demand = Demand()
+    connect = _connector(client, workers, profile, workspace, demand)
     versions = {
         stage.cls.kind: version_of(stage.cls, planned.survey.models) for stage in planned.survey.stages
     }
@@ -84,7 +129,9 @@ def run(
         meter = Meter(planned, record_versions(workspace, versions))
         if progress is True:
             announce(meter.code_changes)
-        listener = stack.enter_context(progress_display()) if progress is True else progress or None
+            listener: Listener | None = stack.enter_context(progress_display())
+        else:
+            listener = progress or None
         reporter = _Reporter(meter, workspace, listener)
         stack.enter_context(reporter.recording_the_end())
         store = ResultStore(workspace.results)
@@ -93,10 +140,10 @@ def run(
             for outcome in runner.outcomes():
                 if outcome:
                     graph.finish(outcome)
-                reporter.report(
-                    "computing",
-                    "" if runner.threads != 0 else f"waiting for workers; {demand.note}".strip("; "),
-                )
+                message = ""
+                if runner.threads == 0:
+                    message = f"waiting for workers; {demand.note}".strip("; ")
+                reporter.report("computing", message)
         reporter.report("assembling")
         store.compact()
         rows, failures = assemble(graph, path, partial(reporter.report, "assembling"))
@@ -111,6 +158,21 @@ def run(
         seconds=meter.read("finished").seconds,
         code_changes=meter.code_changes,
     )
+
+
+def _connector(
+    client: Client | str | None,
+    workers: int | None,
+    profile: Profile | None,
+    workspace: Workspace,
+    demand: Demand,
+) -> Connect:
+    """Choose how the runner gets its cluster, should it need one."""
+    if profile:
+        return partial(batch_client, profile, workspace, demand)
+    if client is None:
+        return partial(local_client, workers, workspace.log)
+    return partial(joined_client, client)
 
 
 def _check_cluster(client: object, workers: int | None, cluster: object) -> None:
@@ -129,9 +191,10 @@ def _check_cluster(client: object, workers: int | None, cluster: object) -> None
 
 
 def check_limits(retries: int, task_timeout: float | None) -> None:
+    """Raise an `InputError` unless the number of retries and the timeout make sense."""
     if retries < 0:
         raise InputError(f"retries must be 0 or more, not {retries!r}")
-    if task_timeout is not None and not 0 < task_timeout < 1e9:
+    if task_timeout is not None and not 0 < task_timeout < _MAX_TIMEOUT_SECONDS:
         raise InputError(f"the task timeout must be a positive number of seconds, not {task_timeout!r}")
 
 
@@ -146,21 +209,23 @@ def _explaining_disk_errors(path: Path | str) -> Iterator[None]:
 
 
 class _Reporter:
-    """Tells the listener and the status file, at each change of state and twice a second."""
+    """A reporter of progress to the listener and the status file, at each change of state and twice a second."""
 
     def __init__(self, meter: Meter, workspace: Workspace, listener: Listener | None) -> None:
         self._meter = meter
         self._workspace = workspace
         self._listener = listener
-        self._state = ""
+        self._state: RunState | None = None
         self._due = 0.0
 
-    def report(self, state: str, message: str = "") -> None:
+    def report(self, state: RunState, message: str = "") -> None:
+        """Report if it is time to. If `cancel` has asked the run to stop, raise `KeyboardInterrupt`."""
         if state == self._state and monotonic() < self._due:
             return
         if state == self._state and self._workspace.stop_file.exists():
             raise KeyboardInterrupt
-        self._state, self._due = state, monotonic() + REPORT_EVERY_SECONDS
+        self._state = state
+        self._due = monotonic() + REPORT_EVERY_SECONDS
         now = self._meter.read(state, message)
         with suppress(OSError):  # a full disk is reported by the write that matters
             self._workspace.write_status(asdict(now))
@@ -169,6 +234,7 @@ class _Reporter:
 
     @contextmanager
     def recording_the_end(self) -> Iterator[None]:
+        """Report the start of the run, and then how it ends."""
         try:
             self.report("computing")
             yield

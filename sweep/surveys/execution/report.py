@@ -9,7 +9,19 @@ from torusweep.surveys.spec.survey import Survey
 
 @dataclass(frozen=True)
 class Failure:
-    """A task that gave no result."""
+    """A task that gave no result, after all its retries.
+
+    Attributes
+    ----------
+    stage : str
+        The name of its stage in the survey.
+    model_id : int
+        The index of its model among the survey's.
+    inputs : dict
+        What the stage was given to compute.
+    reason : str
+        Why the last attempt failed. The traceback is in ``CATALOG.work/errors.log``.
+    """
 
     stage: str
     model_id: int
@@ -19,16 +31,41 @@ class Failure:
 
 @dataclass(frozen=True)
 class Report:
-    path: Path | str  # a URL stays text
+    """The account of a finished run, as `run` and `import_orbits` return it.
+
+    Attributes
+    ----------
+    path : Path or str
+        The catalog that was written: a folder, or a URL as text. `open_catalog` takes it.
+    survey : Survey
+        The survey as it was run, with its ``name``, ``description``, ``models`` and ``stages``.
+    rows : dict of str to int
+        The number of rows in each table of results.
+    computed : int
+        The number of tasks that this run computed.
+    reused : int
+        The number of tasks whose result was there already.
+    failures : list of Failure
+        The tasks that gave no result. The catalog has them too, in the table ``failures``.
+    idle_stages : list of str
+        The stages that had no task, as when their source gave no rows.
+    seconds : float
+        The time that the run took, in seconds.
+    code_changes : list of str
+        Why tasks that an earlier run had finished were computed again, one line for each reason.
+    """
+
+    path: Path | str
     survey: Survey = field(repr=False)
-    rows: dict[str, int]  # by table
-    computed: int  # tasks
+    rows: dict[str, int]
+    computed: int
     reused: int
     failures: list[Failure]
-    idle_stages: list[str]  # those that had no task
+    idle_stages: list[str]
     seconds: float
-    code_changes: list[str] = field(default_factory=list)  # why finished tasks were computed again
+    code_changes: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
+        """Whether every task gave a result."""
         return not self.failures

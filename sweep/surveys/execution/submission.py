@@ -22,7 +22,9 @@ from torusweep.surveys.spec.document import Overrides, SurveyLike
 from torusweep.surveys.spec.plan import plan
 from torusweep.surveys.spec.profiles import ProfileLike, load_profile
 
+#: How long `cancel` waits for the run and its jobs to go. A run looks for the stop file twice a second.
 _STOP_SECONDS = 30
+_POLL_SECONDS = 0.5
 
 
 def submit(
@@ -35,12 +37,52 @@ def submit(
     task_timeout: float | None = Limits.timeout,
     dry_run: bool = False,
 ) -> str:
-    """Put a survey's driver in the queue, and return the job's id; with `dry_run`, return the scripts instead.
+    """Queue a survey as a batch job, which runs it and queues its own workers, so that you can log out.
 
-    The survey and the profile are copied, so later edits to their files change nothing.
+    The survey and the profile are copied, so later edits to their files change nothing. Near its walltime
+    the job queues a successor, which resumes.
+
+    Parameters
+    ----------
+    survey : str, path-like or dict
+        A TOML file, the name of a bundled survey, or the same tables as a dict.
+    catalog : str or path-like
+        The folder or the ``s3://`` URL to write. A catalog that is there is replaced, and nothing else ever is.
+    cluster : str, path-like, dict or Profile
+        The batch profile: a TOML file, its settings, or "slurm", "pbs", "sge" or "lsf" for a bundled one.
+    overrides : dict or iterable of str, optional
+        Changes to the survey, such as ``{"tori.count": 5}`` or ``["tori.count=5"]``.
+    retries : int, default 2
+        How many more times a task is tried if it raises, kills its worker or times out.
+    task_timeout : float or None, default 3600
+        The longest that one attempt at a task may take, in seconds. None sets no limit.
+    dry_run : bool, default False
+        Return the job scripts, and queue nothing.
+
+    Returns
+    -------
+    str
+        The id of the job; or, with `dry_run`, the scripts of the driver and of a worker.
+
+    Raises
+    ------
+    InputError
+        If the survey, the profile or the catalog's path is wrong.
+    WorkspaceError
+        If another run or a queued job has this catalog.
+    ClusterError
+        If the batch system is missing, or refuses the job.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> scripts = ts.submit("quickstart", "quickstart.zarr", {"kind": "slurm", "queue": "long"}, dry_run=True)
+    >>> "#SBATCH -p long" in scripts
+    True
     """
     check_limits(retries, task_timeout)
-    profile, planned = load_profile(cluster), plan(survey, overrides)
+    profile = load_profile(cluster)
+    planned = plan(survey, overrides)
     check_destination(catalog)
     planned.survey.check_output(catalog)
     workspace = workspace_of(catalog)
@@ -69,6 +111,7 @@ def submit(
 
 
 def write_request(workspace: Workspace, request: dict[str, Any]) -> None:
+    """Leave the driver's job all that it needs to run the survey."""
     draft = workspace.path / "request.tmp"
     draft.write_text(json.dumps(request))
     draft.replace(workspace.path / "request.json")
@@ -81,7 +124,34 @@ def _driver_script(profile: Profile, workspace: Workspace) -> str:
 
 
 def cancel(catalog: Location) -> list[str]:
-    """Stop the run that writes this catalog, and its jobs alone. Finished tasks are kept. What was stopped."""
+    """Stop the run that writes a catalog, from any process, and cancel its batch jobs and no others.
+
+    Finished tasks are kept, so running or submitting the survey again resumes it.
+
+    Parameters
+    ----------
+    catalog : str or path-like
+        The catalog, as it was given to `run` or `submit`.
+
+    Returns
+    -------
+    list of str
+        What was stopped, such as ``["the run", "worker job 1234"]``. It is empty if nothing was running.
+
+    Raises
+    ------
+    InputError
+        If no run has written to `catalog`.
+    ClusterError
+        If the batch system does not answer, or the run has not stopped after 30 seconds.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> job = ts.submit("l2-quasi-halo", "atlas.zarr", "slurm")  # doctest: +SKIP
+    >>> ts.cancel("atlas.zarr")  # doctest: +SKIP
+    ['driver job 1234']
+    """
     workspace = workspace_of(catalog)
     workspace.check()
     if not workspace.path.is_dir():
@@ -97,7 +167,7 @@ def cancel(catalog: Location) -> list[str]:
             return stopped
         if time.monotonic() > deadline:
             raise ClusterError(f"the run was told to stop, but has not done so after {_STOP_SECONDS} s")
-        time.sleep(0.5)
+        time.sleep(_POLL_SECONDS)
 
 
 def _cancel_jobs(workspace: Workspace) -> Iterator[str]:

@@ -3,9 +3,8 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,13 @@ Overrides = Mapping[str, Any] | Iterable[str]
 
 TOP_KEYS = ("name", "description", "model", "stages")
 
+#: The depth of a stage's setting, as in stages.NAME.SETTING. Anything deeper is a part of one value.
+_SETTING_DEPTH = 3
+
 
 @dataclass
 class Document:
-    """The raw tables of a survey."""
+    """The tables of a survey or a profile as they were written, with the place of each key for messages."""
 
     data: dict[str, Any]
     origin: str = "survey"
@@ -34,41 +36,49 @@ class Document:
     folder: Path = Path()
 
     def error(self, keys: Keys, message: str) -> InputError:
-        """A one-line error that begins with the place of `keys`."""
-        prefixes = [keys[:length] for length in range(len(keys), 0, -1)]
-        line = next((f", line {self.lines[prefix]}" for prefix in prefixes if prefix in self.lines), "")
+        """Make a one-line error that begins with the place of `keys`: a line of the file, or an override."""
         path = ".".join(key if re.fullmatch(r"[\w-]+", key) else repr(key) for key in keys)
-        if any(
-            changed in prefixes or (len(keys) > 2 and changed[:-1] == keys) for changed in self.overridden
-        ):
+        prefixes = [keys[:length] for length in range(len(keys), 0, -1)]
+        within_override = any(changed in prefixes for changed in self.overridden)
+        part_overridden = any(changed[:-1] == keys for changed in self.overridden)
+        if within_override or (part_overridden and len(keys) >= _SETTING_DEPTH):
             return InputError(f"--set {path}: {message}")
-        return InputError(f"{self.origin}{line}: {path + ': ' if path else ''}{message}")
+        line = next((f", line {self.lines[prefix]}" for prefix in prefixes if prefix in self.lines), "")
+        if path:
+            message = f"{path}: {message}"
+        return InputError(f"{self.origin}{line}: {message}")
 
     @contextmanager
     def placing(self, keys: Keys) -> Iterator[None]:
-        """Give the place of `keys` to an error about the input."""
+        """Put the place of `keys` before any `InputError` that the block raises."""
         try:
             yield
         except InputError as error:
             raise self.error(keys, str(error)) from None
 
     def table(self, keys: Keys) -> dict[str, Any]:
-        """A copy of the table at `keys`, empty if there is none."""
+        """Copy the table at `keys`, which is empty if there is none."""
+        return dict(self._own_table(keys))
+
+    def _own_table(self, keys: Keys) -> dict[str, Any]:
+        """Find the table at `keys` itself, so that it can be changed."""
         value = self.data
         for depth, key in enumerate(keys, 1):
             value = value.get(key, {})
             if not isinstance(value, dict):
                 example = "[stages.NAME]" if key == "stages" else f"[{'.'.join(keys[:depth])}]"
                 raise self.error(keys[:depth], f"should be a table, written {example}")
-        return dict(value)
+        return value
 
-    def _live(self, keys: Keys) -> dict[str, Any]:
-        self.table(keys)
-        return reduce(lambda table, key: table.get(key, {}), keys, self.data)
+    def name_by_default(self, name: str) -> None:
+        """Give the survey this name, unless it states its own."""
+        self.data = {"name": name, **self.data}
 
     def respell(self, keys: Keys, known: Iterable[str]) -> None:
         """Give the keys of a table their `known` spellings."""
-        table, choices, depth = self._live(keys), list(known), len(keys)
+        table = self._own_table(keys)
+        choices = list(known)
+        depth = len(keys)
         names = {written: spelled(written, choices) for written in table}
         if all(written == name for written, name in names.items()):
             return
@@ -87,18 +97,17 @@ class Document:
         self.lines = {moved(path): line for path, line in self.lines.items()}
         self.overridden = set(map(moved, self.overridden))
 
-    def anchor(self, keys: Keys) -> None:
+    def make_absolute(self, keys: Keys) -> None:
         """Make the paths at `keys` absolute, so that the survey means the same from any folder."""
-        table, folder = self._live(keys[:-1]), Path() if keys in self.overridden else self.folder
+        table = self._own_table(keys[:-1])
+        folder = Path() if keys in self.overridden else self.folder
 
         def absolute(value: Any) -> Any:
             if isinstance(value, list):
                 return [absolute(item) for item in value]
-            if (
-                not isinstance(value, str)
-                or is_url(value)
-                or (bundled_catalog(value) and not (folder / value).exists())
-            ):
+            if not isinstance(value, str) or is_url(value):
+                return value
+            if bundled_catalog(value) and not (folder / value).exists():
                 return value
             return str((folder / local_path(value)).absolute())
 
@@ -108,27 +117,12 @@ class Document:
     def override(self, key: str, value: Any) -> None:
         """Set a key such as `stages.tori.count`, which may be shortened to `tori.count`."""
         keys = tuple(part.strip() for part in key.split("."))
-        with _naming(f"--set {key[:60]!r}"):
+        with _naming_override(key):
             if len(keys) > toml_text.MAX_NESTING:
                 raise InputError(toml_text.TOO_DEEP)
-            value = toml_text.plain(value, len(keys))
-        stages = self.table(("stages",))
-        keys = (spelled(keys[0], [*TOP_KEYS, *stages]), *keys[1:])
-        if keys[0] in stages and keys[0] not in TOP_KEYS:
-            keys = ("stages", *keys)
-        level: Any = self.data
-        for depth in range(len(keys)):
-            level = level if isinstance(level, dict) else {}
-            keys = (*keys[:depth], spelled(keys[depth], level), *keys[depth + 1 :])
-            level = level.get(keys[depth])
-        if keys[0] not in TOP_KEYS:
-            tables = {"model": ("model",)} | {name: ("stages", name) for name in stages}
-            known = [f"{name}.{setting}" for name, path in tables.items() for setting in self.table(path)]
-            hint = " or ".join(repr(choice) for choice in known if choice.endswith(f".{key}"))
-            hint = f"did you mean {hint}?" if hint else _nearest_table(keys, tables)
-            raise InputError(f"--set {key!r}: no such table or stage; {hint}")
-        if keys[0] == "stages" and len(keys) > 2 and keys[1] not in stages:
-            raise InputError(f"--set {key!r}: unknown stage {keys[1]!r}; {suggestion(keys[1], stages)}")
+            value = toml_text.toml_copy(value, len(keys))
+        keys = self._full_keys(keys)
+        self._require_known_table(key, keys)
         table = self.data
         for part in keys[:-1]:
             if not isinstance(table.get(part), dict):
@@ -136,6 +130,33 @@ class Document:
             table = table[part]
         table[keys[-1]] = value
         self.overridden.add(keys)
+
+    def _full_keys(self, keys: Keys) -> Keys:
+        """Put `stages` before the name of a stage, and spell each key as the document does."""
+        stages = self.table(("stages",))
+        first = spelled(keys[0], [*TOP_KEYS, *stages])
+        keys = (first, *keys[1:])
+        if first in stages and first not in TOP_KEYS:
+            keys = ("stages", *keys)
+        respelled = []
+        table = self.data
+        for key in keys:
+            respelled.append(spelled(key, table))
+            inner = table.get(respelled[-1])
+            table = inner if isinstance(inner, dict) else {}
+        return tuple(respelled)
+
+    def _require_known_table(self, written: str, keys: Keys) -> None:
+        """Refuse an override of a setting in a table or a stage that the survey does not have."""
+        stages = self.table(("stages",))
+        if keys[0] not in TOP_KEYS:
+            tables = {"model": ("model",)} | {name: ("stages", name) for name in stages}
+            known = [f"{name}.{setting}" for name, path in tables.items() for setting in self.table(path)]
+            candidates = [repr(choice) for choice in known if choice.endswith(f".{written}")]
+            hint = f"did you mean {' or '.join(candidates)}?" if candidates else _nearest_table(keys, tables)
+            raise InputError(f"--set {written!r}: no such table or stage; {hint}")
+        if keys[0] == "stages" and len(keys) >= _SETTING_DEPTH and keys[1] not in stages:
+            raise InputError(f"--set {written!r}: unknown stage {keys[1]!r}; {suggestion(keys[1], stages)}")
 
 
 def load_document(survey: SurveyLike, overrides: Overrides | None = None) -> Document:
@@ -151,8 +172,9 @@ def load_document(survey: SurveyLike, overrides: Overrides | None = None) -> Doc
 
 
 def from_dict(data: Mapping[str, Any], origin: str) -> Document:
+    """Make a document of a copy of `data`. Its errors begin with `origin`."""
     with _naming(origin):
-        return Document(toml_text.plain(data), origin)
+        return Document(toml_text.toml_copy(data), origin)
 
 
 @contextmanager
@@ -161,6 +183,10 @@ def _naming(origin: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
+
+
+def _naming_override(key: str) -> AbstractContextManager[None]:
+    return _naming(f"--set {key[: toml_text.QUOTED_CHARACTERS]!r}")
 
 
 def _nearest_table(keys: Keys, tables: Iterable[str]) -> str:
@@ -174,12 +200,12 @@ def _read(survey: str) -> Document:
     if not document.data:
         raise InputError(f"{survey} is empty; a survey needs a [model] and a table such as [stages.halos]")
     document.respell((), TOP_KEYS)
-    document.data = {"name": Path(survey).stem, **document.data}
+    document.name_by_default(Path(survey).stem)
     return document
 
 
 def read_toml(name: str, what: str, bundled: Mapping[str, Path]) -> Document:
-    """A file, or else the bundled one of that name."""
+    """Read a TOML file, or else the bundled one of that name. Errors call it a `what`, such as "survey"."""
     path = Path(name).expanduser()
     if not path.is_file() and name in bundled:
         path = bundled[name]
@@ -198,5 +224,5 @@ def _parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text!r}: write KEY=VALUE, such as tori.count=5")
-    with _naming(f"--set {key[:60]!r}"):
+    with _naming_override(key):
         return key.strip(), toml_text.parse_value(value.strip())

@@ -2,32 +2,33 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.query.where import Expression, parse_where
 from torusweep.catalogs.schema import Table
-from torusweep.errors import InputError
+from torusweep.errors import InputError, QueryError
 from torusweep.surveys.spec.document import Overrides, SurveyLike
 from torusweep.surveys.spec.labels import Labels, SweptTypes
 from torusweep.surveys.spec.survey import StageSpec, Survey, load_survey, where_key
 from torusweep.surveys.spec.sweeps import MAX_TASKS, too_large
 
 
-@dataclass
+@dataclass(frozen=True)
 class StagePlan:
     """The expected totals of one stage. A `where` is taken to keep every row."""
 
     name: str
     kind: str
     rows: dict[str, float]
-    tasks: float = 0
-    seconds: float = 0  # on one core
-    bytes: float = 0  # before compression
+    tasks: float
+    seconds: float  # on one core
+    bytes: float  # before compression
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked survey, with the expected cost of each stage, its tables, and the parsed `where` of each source."""
+
     survey: Survey
     stages: list[StagePlan]
     labels: Labels
@@ -35,18 +36,21 @@ class Plan:
 
 
 def plan(survey: SurveyLike, overrides: Overrides | None = None) -> Plan:
-    """Raises an `InputError` for whatever is wrong with a survey. Computes nothing, and writes nothing."""
+    """Check a survey at every point of its sweep, and estimate its cost.
+
+    Whatever is wrong raises an `InputError`. Nothing is computed, and nothing is written.
+    """
     loaded = load_survey(survey, overrides)
     rows: dict[tuple[str, int, str], float] = defaultdict(float)
     swept_types: SweptTypes = defaultdict(set)
     stages = []
     for stage in loaded.stages:
         stages.append(_estimate(loaded, stage, rows, swept_types))
-        if (tasks := sum(planned.tasks for planned in stages)) > MAX_TASKS:
+        tasks = sum(planned.tasks for planned in stages)
+        if tasks > MAX_TASKS:
             raise loaded.document.error(("stages", stage.name), too_large(f"this makes {tasks:,.0f} tasks"))
     labels = Labels(loaded, swept_types)
-    for planned in stages:
-        planned.bytes += sum(count * _row_bytes(labels.tables[name]) for name, count in planned.rows.items())
+    stages = [_with_column_bytes(planned, labels) for planned in stages]
     filters = {}
     for stage in loaded.stages:
         for key, feed in stage.feeds.items():
@@ -59,8 +63,14 @@ def plan(survey: SurveyLike, overrides: Overrides | None = None) -> Plan:
 def _estimate(
     survey: Survey, stage: StageSpec, rows: dict[tuple[str, int, str], float], swept_types: SweptTypes
 ) -> StagePlan:
-    """Visit each point of the sweep. Adds to `rows`, by stage, model and table, and to `swept_types`."""
-    planned = StagePlan(stage.name, stage.cls.kind, {table.name: 0 for table in stage.cls.tables})
+    """Check and estimate each point of a stage's sweep.
+
+    This adds to `rows`, by stage, model and table, and to `swept_types`.
+    """
+    own_rows: dict[str, float] = {table.name: 0 for table in stage.cls.tables}
+    tasks: float = 0
+    seconds: float = 0
+    ragged_bytes: float = 0
     varied = survey.varied(stage)
     for settings in stage.sweep:
         for name in varied:
@@ -73,13 +83,19 @@ def _estimate(
             with survey.document.placing(("stages", stage.name)):
                 settings.check(model)
                 estimate = settings.estimate(model, offered)
-            planned.tasks += estimate.tasks
-            planned.seconds += estimate.seconds
-            planned.bytes += estimate.ragged_bytes
+            tasks += estimate.tasks
+            seconds += estimate.seconds
+            ragged_bytes += estimate.ragged_bytes
             for table, count in estimate.rows.items():
-                planned.rows[table] += count
+                own_rows[table] += count
                 rows[stage.name, model_id, table] += count
-    return planned
+    return StagePlan(stage.name, stage.cls.kind, own_rows, tasks, seconds, ragged_bytes)
+
+
+def _with_column_bytes(planned: StagePlan, labels: Labels) -> StagePlan:
+    """Add the size of the columns, which are known only once every stage has been visited."""
+    column_bytes = sum(count * _row_bytes(labels.tables[name]) for name, count in planned.rows.items())
+    return replace(planned, bytes=planned.bytes + column_bytes)
 
 
 def _row_bytes(table: Table) -> int:
@@ -89,12 +105,12 @@ def _row_bytes(table: Table) -> int:
 def _filter(where: str, table: Table) -> Expression:
     try:
         expression = parse_where(where, table)
-    except CatalogError as error:
+    except QueryError as error:
         raise InputError(str(error).removeprefix("where: ")) from None
     numbers = {
         table.dimension,
-        *(r.start for r in table.ragged),
-        *(c.name for c in table.columns if c.refers_to),
+        *(ragged.start for ragged in table.ragged),
+        *(column.name for column in table.columns if column.refers_to),
     }
     for name in expression.columns:
         if name in numbers:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from torusweep.cluster import profile as profile_module
 from torusweep.cluster.profile import Profile
-from torusweep.errors import spelled, suggestion
+from torusweep.errors import SettingProblem, spelled, suggestion
 from torusweep.surveys.spec.document import from_dict, read_toml
 
 ProfileLike = str | os.PathLike[str] | Mapping[str, Any] | Profile
@@ -18,13 +18,13 @@ _LISTS = ("modules", "prologue", "directives", "driver_directives")
 
 
 def bundled_profiles() -> dict[str, Path]:
-    return {
-        path.stem: path for path in sorted(Path(profile_module.__file__).with_name("profiles").glob("*.toml"))
-    }
+    """Find the file of each bundled profile, by the name of its batch system."""
+    folder = Path(profile_module.__file__).with_name("profiles")
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def load_profile(profile: ProfileLike) -> Profile:
-    """From a TOML file, a bundled name or a dict."""
+    """Read and check a profile from a TOML file, a bundled name or a dict."""
     if isinstance(profile, Profile):
         return profile
     if isinstance(profile, Mapping):
@@ -36,21 +36,28 @@ def load_profile(profile: ProfileLike) -> Profile:
         key = spelled(written, Profile.model_fields)
         if key not in Profile.model_fields:
             raise document.error((written,), f"unknown setting; {suggestion(key, Profile.model_fields)}")
-        if key in settings or isinstance(value, bool):
-            raise document.error(
-                (written,), "is given twice" if key in settings else "cannot be true or false"
-            )
-        if isinstance(value, str):
-            value = [value] if key in _LISTS else value.strip().lower() if key == "kind" else value
-        # Unquoted, TOML reads a walltime as a time of day.
-        settings[key] = value.isoformat() if hasattr(value, "isoformat") else value
+        if key in settings:
+            raise document.error((written,), "is given twice")
+        if isinstance(value, bool):
+            raise document.error((written,), "cannot be true or false")
+        settings[key] = _as_meant(key, value)
     try:
         return Profile.model_validate(settings)
-    except ValidationError as errors:
-        error = errors.errors()[0]
-        message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        if error["loc"] == ("kind",):
-            kinds = bundled_profiles()
-            message = f"unknown kind {settings['kind']!r}" if "kind" in settings else "is missing"
-            message += f"; {suggestion(settings.get('kind', ''), kinds)}"
-        raise document.error(tuple(map(str, error["loc"][:1])), message) from None
+    except ValidationError as error:
+        problem = SettingProblem.first_of(error)
+    message = problem.requirement
+    if problem.name == "kind":
+        message = f"unknown kind {settings['kind']!r}" if "kind" in settings else "is missing"
+        message += f"; {suggestion(settings.get('kind', ''), bundled_profiles())}"
+    raise document.error((problem.name,) if problem.name else (), message)
+
+
+def _as_meant(key: str, value: object) -> object:
+    """Accept the ways in which people write a setting besides its proper one."""
+    if isinstance(value, str) and key in _LISTS:
+        return [value]
+    if isinstance(value, str) and key == "kind":
+        return value.strip().lower()
+    if hasattr(value, "isoformat"):  # unquoted, TOML reads a walltime as a time of day
+        return value.isoformat()
+    return value

@@ -10,6 +10,15 @@ from typing import Any
 from torusweep.errors import InputError, require_choice
 
 RANGE_KEYS = ("start", "stop", "count", "step", "spacing")
+SPACINGS = ("linear", "log")
+
+#: A logarithmic value is rounded to these digits, so that a power of ten is exact despite the error of `pow`.
+_LOG_DIGITS = 13
+#: A step that was written rounded still reaches the stop, if it falls short by less than this part of a step.
+_STEP_SLACK = Fraction(1, 10**9)
+# Magnitudes that are safely within the range of a double.
+_MAX_MAGNITUDE = 1e300
+_MIN_MAGNITUDE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -29,15 +38,13 @@ class Range:
     def __getitem__(self, index: int) -> float:
         first, step, denominator = self._terms
         if self.logarithmic and 0 < index < self.size - 1:
-            value = Fraction(f"{self._geometric(index / (self.size - 1)):.13g}")
+            value = Fraction(f"{self._geometric(index / (self.size - 1)):.{_LOG_DIGITS}g}")
             numerator, denominator = value.as_integer_ratio()
         else:
             numerator = first + index * step
-        return (
-            numerator // denominator
-            if self.integers and not numerator % denominator
-            else numerator / denominator
-        )
+        if self.integers and numerator % denominator == 0:
+            return numerator // denominator
+        return numerator / denominator
 
     @cached_property
     def _terms(self) -> tuple[int, int, int]:
@@ -47,19 +54,22 @@ class Range:
         return int(self.start * denominator), int(step * denominator), denominator
 
     def _geometric(self, part: float) -> float:
-        if 1e-300 < (ratio := self.stop / self.start) < 1e300:
+        ratio = self.stop / self.start
+        if _MIN_MAGNITUDE < ratio < _MAX_MAGNITUDE:
             return float(self.start) * float(ratio) ** part
         return math.copysign(float(abs(self.start)) ** (1 - part) * float(abs(self.stop)) ** part, self.start)
 
 
 def parse_range(table: Mapping[str, Any]) -> Range:
+    """Check the table of a range, and make the range. With a step, it ends at the last value within the stop."""
     for key in table:
         require_choice("range key", key, RANGE_KEYS)
     if not {"start", "stop"} <= table.keys() or ("count" in table) == ("step" in table):
         raise InputError("a range needs start, stop, and either count or step")
     spacing = table.get("spacing", "linear")
-    require_choice("spacing", spacing, ("linear", "log"))
-    start, stop = _exact(table, "start"), _exact(table, "stop")
+    require_choice("spacing", spacing, SPACINGS)
+    start = _exact(table, "start")
+    stop = _exact(table, "stop")
     if spacing == "log" and ("step" in table or start * stop <= 0):
         raise InputError("a log range needs a count, and a start and a stop of the same sign")
     if "step" in table:
@@ -68,8 +78,9 @@ def parse_range(table: Mapping[str, Any]) -> Range:
             raise InputError(
                 f"a step of {table['step']} never leads from {table['start']} to {table['stop']}"
             )
-        steps = math.floor((stop - start) / step + Fraction(1, 10**9))
-        stop, size = start + steps * step, steps + 1
+        steps = math.floor((stop - start) / step + _STEP_SLACK)
+        stop = start + steps * step
+        size = steps + 1
     else:
         count = _exact(table, "count")
         size = int(count)
@@ -78,11 +89,11 @@ def parse_range(table: Mapping[str, Any]) -> Range:
         if size > 1 and start == stop:
             raise InputError(f"a range of {size} values needs a stop that differs from its start")
     integers = isinstance(table["start"], int) and isinstance(table["stop"], int)
-    return Range(start, stop, size, spacing == "log", integers)
+    return Range(start, stop, size, logarithmic=spacing == "log", integers=integers)
 
 
 def _exact(table: Mapping[str, Any], key: str) -> Fraction:
     value = table[key]
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _MAX_MAGNITUDE:
         raise InputError(f"a range's {key} should be a finite number, not {value!r}")
     return Fraction(repr(value))

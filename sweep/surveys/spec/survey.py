@@ -20,6 +20,9 @@ from torusweep.surveys.stages import stage_class, stage_kinds
 
 DEFAULT_MODEL = "cr3bp"
 
+#: How like "kind" a key must be to be taken for it. This admits one wrong letter of the four, and not two.
+_MIN_KIND_SIMILARITY = 0.7
+
 
 @dataclass(frozen=True)
 class Feed:
@@ -32,7 +35,7 @@ class Feed:
 
 @dataclass(frozen=True, eq=False)
 class StageSpec:
-    """A `[stages.NAME]` table."""
+    """One `[stages.NAME]` table of a survey: the sweep of its settings, and the feed of each of its sources."""
 
     name: str
     sweep: Sweep[Stage]
@@ -40,10 +43,12 @@ class StageSpec:
 
     @property
     def cls(self) -> type[Stage]:
+        """The class of the stage's kind."""
         return self.sweep.cls
 
     @property
     def parents(self) -> list["StageSpec"]:
+        """The stages that feed this one directly."""
         return [stage for feed in self.feeds.values() for stage in feed.stages]
 
     @property
@@ -52,14 +57,14 @@ class StageSpec:
         return len(self.feeds) == 1 and not self.cls.needs_all_rows
 
     def lineage(self) -> Iterator["StageSpec"]:
-        """This stage, then all that it descends from, nearest first."""
+        """Yield this stage, and then all that it descends from, nearest first."""
         found = [self]
         for stage in found:
             yield stage
             found.extend(parent for parent in dict.fromkeys(stage.parents) if parent not in found)
 
     def resolved(self) -> dict[str, Any]:
-        """The table with its defaults written out."""
+        """Write out the stage's table with its defaults."""
         table: dict[str, Any] = {"kind": self.cls.kind}
         for key, feed in self.feeds.items():
             names = [stage.name for stage in feed.stages]
@@ -71,6 +76,8 @@ class StageSpec:
 
 @dataclass(frozen=True)
 class Survey:
+    """A survey whose keys have been checked: its models, its stages in order, and the document that it came from."""
+
     name: str
     description: str
     model_sweep: Sweep[Any]
@@ -79,23 +86,24 @@ class Survey:
     document: Document
 
     def varied(self, stage: StageSpec) -> list[str]:
-        """The settings that label a stage's rows: those swept by it, or by another of its kind."""
+        """List the settings that label a stage's rows: those swept by it, or by another of its kind."""
         alike = (stage, *(other for other in self.stages if other.cls is stage.cls))
         return list(dict.fromkeys(name for other in alike for name in other.sweep.axes))
 
     def check_output(self, catalog: Location) -> None:
-        """Writing a catalog must not replace what the survey reads."""
+        """Raise an `InputError` if writing `catalog` would replace something that the survey reads."""
         output = _resolved(catalog)
         for stage in self.stages:
             for key in stage.cls.paths:
                 given = stage.sweep.table.get(key, [])
-                for path in given if isinstance(given, list) else [given]:
+                paths = given if isinstance(given, list) else [given]
+                for path in paths:
                     if f"{_resolved(path)}/".startswith(f"{output}/"):
                         message = f"writing {catalog} would replace this input; choose another output"
                         raise self.document.error(("stages", stage.name, key), message)
 
     def resolved(self) -> dict[str, Any]:
-        """The survey as a dict that can be run again."""
+        """Write out the survey as a dict that can be run again."""
         return {
             "name": self.name,
             "description": self.description,
@@ -110,7 +118,7 @@ def _resolved(location: Location) -> str:
 
 
 def where_key(source: str) -> str:
-    """The key that filters the source named by the key `source`."""
+    """Name the key that filters the source which the key `source` names."""
     return "where" if source == "source" else f"{source}_where"
 
 
@@ -128,7 +136,8 @@ def load_survey(survey: SurveyLike, overrides: Overrides | None = None) -> Surve
         stages[stage] = _read_stage(document, stage, stages)
     if not stages:
         raise document.error((), "there is no stage; add a table such as [stages.halos]")
-    if (points := model_sweep.size * sum(stage.sweep.size for stage in stages.values())) > MAX_TASKS:
+    points = model_sweep.size * sum(stage.sweep.size for stage in stages.values())
+    if points > MAX_TASKS:
         raise document.error((), too_large(f"its models and stages make {points:,} points"))
     models = []
     for settings in model_sweep:
@@ -137,7 +146,7 @@ def load_survey(survey: SurveyLike, overrides: Overrides | None = None) -> Surve
     return Survey(name, description, model_sweep, models, list(stages.values()), document)
 
 
-def _text(document: Document, keys: Keys, value: Any) -> str:
+def _text(document: Document, keys: Keys, value: object) -> str:
     if not isinstance(value, str):
         raise document.error(keys, f"should be text in quotes, not {value!r}")
     return value
@@ -146,12 +155,13 @@ def _text(document: Document, keys: Keys, value: Any) -> str:
 def _read_models(document: Document) -> tuple[str, Sweep[Any]]:
     keys = ("model",)
     document.respell(keys, ["kind"])
-    kind = spelled(_text(document, (*keys, "kind"), document.table(keys).get("kind", DEFAULT_MODEL)), MODELS)
+    written = _text(document, (*keys, "kind"), document.table(keys).get("kind", DEFAULT_MODEL))
+    kind = spelled(written, MODELS.names())
     with document.placing((*keys, "kind")):
         cls = model_class(kind)
     document.respell(keys, cls.Settings.model_fields)
     for key in cls.paths:
-        document.anchor((*keys, key))
+        document.make_absolute((*keys, key))
     table = {key: value for key, value in document.table(keys).items() if key != "kind"}
     with document.placing(keys):
         known = cls.settings_for(table)
@@ -168,7 +178,7 @@ def _read_stage(document: Document, name: str, earlier: dict[str, StageSpec]) ->
         )
     if "kind" not in table:
         for key in table:
-            if get_close_matches(key.lower(), ["kind"], cutoff=0.7):
+            if get_close_matches(key.lower(), ["kind"], cutoff=_MIN_KIND_SIMILARITY):
                 raise document.error((*keys, key), f"unknown setting {key!r}; did you mean 'kind'?")
         raise document.error(keys, 'needs a kind, such as kind = "orbits"')
     kind = _text(document, (*keys, "kind"), table.pop("kind"))
@@ -177,7 +187,7 @@ def _read_stage(document: Document, name: str, earlier: dict[str, StageSpec]) ->
     others = ["kind", *cls.sources, *map(where_key, cls.sources)]
     document.respell(keys, [*others, *cls.model_fields])
     for key in cls.paths:
-        document.anchor((*keys, key))
+        document.make_absolute((*keys, key))
     settings = {key: value for key, value in document.table(keys).items() if key not in others}
     sweep = Sweep(cls, settings, document, keys, others)
     feeds = {key: _read_feed(document, keys, key, tables, earlier) for key, tables in cls.sources.items()}
@@ -187,10 +197,11 @@ def _read_stage(document: Document, name: str, earlier: dict[str, StageSpec]) ->
 def _read_feed(
     document: Document, keys: Keys, key: str, accepted: tuple[str, ...], earlier: dict[str, StageSpec]
 ) -> Feed:
+    """Resolve the earlier stages that the key `key` names, which must all make one of the tables `accepted`."""
     table = document.table(keys)
     wanted = " or ".join(accepted)
-    made = {name: {table.name: table for table in stage.cls.tables} for name, stage in earlier.items()}
-    fitting = [name for name in earlier if made[name].keys() & accepted]
+    tables_of = {name: {made.name: made for made in stage.cls.tables} for name, stage in earlier.items()}
+    fitting = [name for name in earlier if tables_of[name].keys() & accepted]
     if key not in table:
         hint = f'such as {key} = "{fitting[-1]}"' if fitting else f"naming an earlier stage of {wanted}"
         raise document.error(keys, f"needs a {key}, {hint}")
@@ -206,12 +217,11 @@ def _read_feed(
         if name in document.table(("stages",)):
             raise document.error(place, f"stage {name!r} must come before the stage that it feeds")
         raise document.error(place, f"unknown stage {name!r}; {hint}")
-    offered = {next(kind for kind in accepted if kind in made[name]) for name in names}
+    offered = {next(kind for kind in accepted if kind in tables_of[name]) for name in names}
     if len(offered) > 1:
         raise document.error(place, f"these stages make different tables: {' and '.join(sorted(offered))}")
     where = table.get(where_key(key))
-    return Feed(
-        tuple(stage for name, stage in earlier.items() if name in names),
-        made[names[0]][offered.pop()],
-        None if where is None else _text(document, (*keys, where_key(key)), where),
-    )
+    if where is not None:
+        where = _text(document, (*keys, where_key(key)), where)
+    stages = tuple(stage for name, stage in earlier.items() if name in names)
+    return Feed(stages, tables_of[names[0]][offered.pop()], where)

@@ -8,18 +8,24 @@ from typing import Annotated, Any, Generic, Literal, TypeVar, Union, get_args, g
 
 from pydantic import BaseModel, ValidationError
 
-from torusweep.errors import InputError, spelled, suggestion
+from torusweep.errors import InputError, SettingProblem, spelled, suggestion
 from torusweep.surveys.spec.document import Document, Keys
-from torusweep.surveys.spec.ranges import RANGE_KEYS, Range, parse_range
+from torusweep.surveys.spec.ranges import RANGE_KEYS, SPACINGS, Range, parse_range
 
 #: The most tasks that a survey may have, and so the most points in any product.
 MAX_TASKS = 1_000_000
+#: A message gives a larger count by its power of ten, since a product of ranges can have hundreds of digits.
+_MAX_EXACT_COUNT = 10**18
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
 
 class Sweep(Generic[Settings]):
-    """The points of the product, the last swept setting varying fastest. Each is made on demand."""
+    """The points of the product, the last swept setting varying fastest. Each is made on demand.
+
+    `table` holds the settings of the class `cls`, and lies at `keys` in `document`. The caller has taken out its
+    `other_keys`, which serve here only as spelling hints.
+    """
 
     def __init__(
         self,
@@ -27,9 +33,8 @@ class Sweep(Generic[Settings]):
         table: Mapping[str, Any],
         document: Document,
         keys: Keys,
-        also: Iterable[str],
+        other_keys: Iterable[str],
     ) -> None:
-        """`also` names the table's other keys, which the caller has taken out."""
         self.cls = cls
         self.table = dict(table)
         self.axes: dict[str, list[Any] | Range] = {}
@@ -38,7 +43,7 @@ class Sweep(Generic[Settings]):
         self._keys = keys
         for name, value in table.items():
             if name not in cls.model_fields:
-                hint = suggestion(name, [*cls.model_fields, *also])
+                hint = suggestion(name, [*cls.model_fields, *other_keys])
                 raise document.error((*keys, name), f"unknown setting {name!r}; {hint}")
             with document.placing((*keys, name)):
                 self._read_setting(name, value)
@@ -62,67 +67,88 @@ class Sweep(Generic[Settings]):
             raise self._explain(error) from None
 
     def _read_setting(self, name: str, value: Any) -> None:
-        types = _alternatives(self.cls.model_fields[name].annotation)
-        classes = [origin for kind in types if isinstance(origin := get_origin(kind) or kind, type)]
-        words = _words(types)
-        value = [spelled(v, words) for v in value] if isinstance(value, list) else spelled(value, words)
+        """Make a setting an axis of the sweep, or else a fixed value."""
+        accepted = _AcceptedTypes(self.cls.model_fields[name].annotation)
+        if isinstance(value, list):
+            value = [spelled(item, accepted.words) for item in value]
+        else:
+            value = spelled(value, accepted.words)
         self.table[name] = value
-        takes_list = any(issubclass(kind, list | tuple) for kind in classes)
-        if isinstance(value, dict) and not any(issubclass(kind, Mapping | BaseModel) for kind in classes):
-            self._document.respell((*self._keys, name), RANGE_KEYS)
-            if "spacing" in value:
-                value["spacing"] = spelled(value["spacing"], ("linear", "log"))
-            values = parse_range(value)
-            if not takes_list:
-                self.axes[name] = values
-            elif values.size > MAX_TASKS:
-                raise InputError(too_large(f"the range has {_count(values.size)} values"))
-            else:
-                self._fixed[name] = [values[index] for index in range(values.size)]
+        if isinstance(value, dict) and not accepted.takes_table:
+            self._read_range(name, value, as_list=accepted.takes_list)
             return
-        swept = isinstance(value, list) and (not takes_list or any(isinstance(v, list) for v in value))
-        if bool not in classes and any(isinstance(v, bool) for v in (value if swept else [value])):
+        swept = isinstance(value, list)
+        if swept and accepted.takes_list:
+            swept = any(isinstance(item, list) for item in value)
+        values = value if swept else [value]
+        if not accepted.takes_bool and any(isinstance(item, bool) for item in values):
             raise InputError("cannot be true or false")
-        if not swept:
-            only_lists = takes_list and all(issubclass(kind, list | tuple | NoneType) for kind in classes)
-            self._fixed[name] = [value] if only_lists and isinstance(value, int | float | str) else value
-            return
-        if not value:
-            raise InputError("an empty list sweeps nothing")
-        first, times = Counter(v if isinstance(v, int | float | str) else repr(v) for v in value).most_common(
-            1
-        )[0]
-        if times > 1:
-            raise InputError(f"{first!r} is listed more than once")
-        self.axes[name] = value
+        if swept:
+            _check_axis(value)
+            self.axes[name] = value
+        elif accepted.takes_only_lists and isinstance(value, int | float | str):
+            self._fixed[name] = [value]
+        else:
+            self._fixed[name] = value
+
+    def _read_range(self, name: str, table: dict[str, Any], *, as_list: bool) -> None:
+        self._document.respell((*self._keys, name), RANGE_KEYS)
+        if "spacing" in table:
+            table["spacing"] = spelled(table["spacing"], SPACINGS)
+        values = parse_range(table)
+        if not as_list:
+            self.axes[name] = values
+        elif values.size > MAX_TASKS:
+            raise InputError(too_large(f"the range has {_count(values.size)} values"))
+        else:
+            self._fixed[name] = [values[index] for index in range(values.size)]
 
     def _explain(self, error: ValidationError) -> InputError:
-        problem = error.errors()[0]
-        message = problem["msg"].removeprefix("Value error, ")
-        if not problem["loc"]:
-            return self._document.error(self._keys, message)
-        name, value = str(problem["loc"][0]), problem["input"]
-        types = _alternatives(self.cls.model_fields[name].annotation)
-        words = _words(types)
-        if problem["type"] == "missing":
-            message = "is required" + (f"; choose from {', '.join(map(str, words))}" if words else "")
-        elif isinstance(value, str) and words and all(isinstance(word, str) for word in words):
-            message = f"unknown {name} {value!r}; {suggestion(value, words)}"
-        elif problem["type"] != "value_error":
-            message = f"{message.removeprefix('Input ').replace('valid tuple', 'valid list')}, not {value!r}"
-        return self._document.error((*self._keys, name), message)
+        problem = SettingProblem.first_of(error)
+        if not problem.name:
+            return self._document.error(self._keys, problem.requirement)
+        words = _AcceptedTypes(self.cls.model_fields[problem.name].annotation).words
+        message = problem.message.replace("valid tuple", "valid list", 1)  # TOML has no tuples
+        if words and problem.kind == "missing":
+            message += f"; choose from {', '.join(map(str, words))}"
+        elif words and isinstance(problem.value, str) and all(isinstance(word, str) for word in words):
+            message = f"unknown {problem.name} {problem.value!r}; {suggestion(problem.value, words)}"
+        return self._document.error((*self._keys, problem.name), message)
+
+
+class _AcceptedTypes:
+    """What the annotation of a setting allows, as far as it decides how a written value is read."""
+
+    def __init__(self, annotation: Any) -> None:
+        alternatives = _alternatives(annotation)
+        origins = [get_origin(kind) or kind for kind in alternatives]
+        classes = [origin for origin in origins if isinstance(origin, type)]
+        literals = [kind for kind in alternatives if get_origin(kind) is Literal]
+        self.words = [word for literal in literals for word in get_args(literal)]
+        self.takes_bool = bool in classes
+        self.takes_table = any(issubclass(kind, Mapping | BaseModel) for kind in classes)
+        self.takes_list = any(issubclass(kind, list | tuple) for kind in classes)
+        self.takes_only_lists = self.takes_list and all(
+            issubclass(kind, list | tuple | NoneType) for kind in classes
+        )
+
+
+def _check_axis(values: list[Any]) -> None:
+    if not values:
+        raise InputError("an empty list sweeps nothing")
+    hashable = (value if isinstance(value, int | float | str) else repr(value) for value in values)
+    [(commonest, times)] = Counter(hashable).most_common(1)
+    if times > 1:
+        raise InputError(f"{commonest!r} is listed more than once")
 
 
 def too_large(what: str) -> str:
+    """Word the error for a survey that would have too many tasks."""
     return f"{what}, and the limit is {MAX_TASKS:,}; split the survey"
 
 
 def _count(number: int) -> str:
-    return f"{number:,}" if number < 10**18 else f"about 1e{round(math.log10(number))}"
-
-
-def _words(types: list[Any]) -> list[Any]:
-    return [word for kind in types if get_origin(kind) is Literal for word in get_args(kind)]
+    return f"{number:,}" if number < _MAX_EXACT_COUNT else f"about 1e{round(math.log10(number))}"
 
 
 def _size(axis: list[Any] | Range) -> int:
@@ -130,7 +156,7 @@ def _size(axis: list[Any] | Range) -> int:
 
 
 def _alternatives(annotation: Any) -> list[Any]:
-    """The members of a union, without their constraints."""
+    """List the members of a union, without their constraints."""
     origin = get_origin(annotation)
     if origin is Annotated:
         return _alternatives(get_args(annotation)[0])

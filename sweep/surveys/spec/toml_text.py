@@ -13,11 +13,19 @@ from torusweep.errors import InputError
 
 Keys = tuple[str, ...]
 
+# Far beyond any real survey. These limits bound the time and the memory that reading a wrong file can take.
 MAX_BYTES = 4 * 2**20
 MAX_NESTING = 16
 MAX_KEYS = 10_000
 MAX_ITEMS = 1_000_000
 MAX_TEXT = 100_000
+
+#: The characters of a line or a key that a message quotes.
+QUOTED_CHARACTERS = 60
+#: The characters by which a message identifies a text that is too long.
+_QUOTED_TEXT_CHARACTERS = 20
+#: Hints are sought only in the start of a line, since their patterns backtrack.
+_HINT_CHARACTERS = 200
 
 TOO_DEEP = f"its lists or tables nest deeper than the limit of {MAX_NESTING}"
 _TOO_MANY_KEYS = f"there are more than the limit of {MAX_KEYS:,} keys"
@@ -40,10 +48,10 @@ _LOOKALIKE = re.compile("[\u2013\u2212\u2018\u2019\u201c\u201d]")
 
 
 def parse_file(text: str, origin: str) -> tuple[dict[str, Any], dict[Keys, int]]:
-    """The tables, and the line of each key."""
+    """Parse the text of a file into its tables, and the line of each key. Errors begin with `origin`."""
     text = _ODD_SPACE.sub(lambda found: found[1] or " ", text)
     try:
-        return plain(_load(text)), _key_lines(text)
+        return toml_copy(_load(text)), _key_lines(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_message(origin, text, str(error))) from None
     except InputError as error:
@@ -51,7 +59,7 @@ def parse_file(text: str, origin: str) -> tuple[dict[str, Any], dict[Keys, int]]
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself."""
+    """Parse the value of an override as TOML, or else take it as text."""
     if len(text) > MAX_TEXT:
         raise InputError(f"the value is longer than the limit of {MAX_TEXT:,} characters")
     try:
@@ -63,8 +71,8 @@ def parse_value(text: str) -> Any:
     return table["value"] if len(table) == 1 else text
 
 
-def plain(value: Any, depth: int = 0) -> Any:
-    """A deep copy made of what TOML can hold, where Python callers pass arrays, tuples and ranges.
+def toml_copy(value: Any, depth: int = 0) -> Any:
+    """Make a deep copy out of what TOML can hold, since Python callers also pass arrays, tuples and ranges.
 
     `depth` counts the tables around `value`.
     """
@@ -84,7 +92,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         if not isinstance(value, Mapping):
             _check_length(len(value))
             return [item if type(item) is float else copy(item, depth + 1) for item in value]
-        if (keys := keys + len(value)) > MAX_KEYS:
+        keys += len(value)
+        if keys > MAX_KEYS:
             raise InputError(_TOO_MANY_KEYS)
         return {_scalar(str(key)): copy(item, depth + 1) for key, item in value.items()}
 
@@ -100,12 +109,14 @@ def _scalar(value: Any) -> Any:
     if isinstance(value, int) and not -(2**63) <= value < 2**63:
         raise InputError(_TOO_WIDE)
     if isinstance(value, str) and len(value) > MAX_TEXT:
-        raise InputError(f"{value[:20]!r}... is longer than the limit of {MAX_TEXT:,} characters")
+        raise InputError(
+            f"{value[:_QUOTED_TEXT_CHARACTERS]!r}... is longer than the limit of {MAX_TEXT:,} characters"
+        )
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _load(text: str) -> dict[str, Any]:
-    """What would keep tomllib long is refused before it starts."""
+    """Parse TOML. What would keep tomllib long is refused before it starts."""
     bare = re.sub(_STRING_OR_COMMENT, "0", text)
     if _LONG_PATH.search(bare):
         raise InputError(TOO_DEEP)
@@ -122,29 +133,42 @@ def _load(text: str) -> dict[str, Any]:
 
 
 def _syntax_message(origin: str, text: str, error: str) -> str:
+    """Reword an error of tomllib, with the line that it is about and a hint."""
     lines = text.rstrip().split("\n")
-    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error)
-    cause, number = (found[1], min(int(found[2]), len(lines))) if found else (error, len(lines))
-    line = lines[number - 1].strip()[:200]
-    hint = ""
-    if lookalike := _LOOKALIKE.search(lines[number - 1]):
-        hint = f"; retype the {unicodedata.name(lookalike[0]).lower()} as its plain form"
-    elif word := re.fullmatch(r"[\w.-]+\s*=\s*([A-Za-z][\w -]*?)\s*(#.*)?", line):
+    cause = error
+    number = len(lines)
+    if found := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error):
+        cause = found[1]
+        number = min(int(found[2]), len(lines))
+    cause = cause[0].lower() + cause[1:]
+    line = lines[number - 1]
+    quoted = line.strip()[:QUOTED_CHARACTERS]
+    return f"{origin}, line {number}: not valid TOML: {cause} in {quoted!r}{_syntax_hint(line)}"
+
+
+def _syntax_hint(line: str) -> str:
+    """Recognise a typeset character, a word without quotes, or a number with a comma or a bare point."""
+    if lookalike := _LOOKALIKE.search(line):
+        return f"; retype the {unicodedata.name(lookalike[0]).lower()} as its plain form"
+    line = line.strip()[:_HINT_CHARACTERS]
+    if word := re.fullmatch(r"[\w.-]+\s*=\s*([A-Za-z][\w -]*?)\s*(#.*)?", line):
         spelling = word[1].lower() if word[1].lower() in ("true", "false") else f'"{word[1]}"'
-        hint = f"; did you mean {spelling}?"
-    elif decimal := re.fullmatch(r"[\w.-]+\s*=\s*(-?\d*)[,.](\d+(?:e-?\d+)?)\s*(#.*)?", line):
-        hint = f"; did you mean {decimal[1] or 0}.{decimal[2]}?"
-    return f"{origin}, line {number}: not valid TOML: {cause[0].lower()}{cause[1:]} in {line[:60]!r}{hint}"
+        return f"; did you mean {spelling}?"
+    if decimal := re.fullmatch(r"[\w.-]+\s*=\s*(-?\d*)[,.](\d+(?:e-?\d+)?)\s*(#.*)?", line):
+        return f"; did you mean {decimal[1] or 0}.{decimal[2]}?"
+    return ""
 
 
 def _key_lines(text: str) -> dict[Keys, int]:
-    """The line of each key, which tomllib does not keep."""
+    """Find the line of each key, which tomllib does not keep."""
     lines: dict[Keys, int] = {}
     table: Keys = ()
     for number, line in enumerate(text.split("\n"), 1):
         if statement := _STATEMENT.match(line):
             keys = tuple(key.strip("\"'") for key in re.findall(_KEY, statement[2]))
-            if statement[1]:
-                table, keys = keys, ()
+            is_heading = statement[1] is not None
+            if is_heading:
+                table = keys
+                keys = ()
             lines.setdefault(table + keys, number)
     return lines
