@@ -33,6 +33,7 @@ _SHARED_SOURCES = ("*.py", "generation/*.py", "integration/*.py")
 
 
 def digest(*parts: bytes) -> str:
+    """Hash some bytes to a short name that is fit for a file."""
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
 
 
@@ -65,7 +66,7 @@ def _file_lock(process: int, entry: str) -> FileLock:
 
 @contextmanager
 def locked(entry: str) -> Iterator[None]:
-    """Sole use of one entry of the cache. Re-entrant.
+    """Hold sole use of one entry of the cache. It is re-entrant.
 
     Nothing can deadlock: numba's lock always comes first, and a caller's entry before its callee's.
     """
@@ -78,22 +79,28 @@ def _entry(function: Callable[..., Any]) -> str:
 
 
 class _Locator(caching._CacheLocator):
+    """Tells numba where a function's compiled code is kept, and when it is out of date."""
+
     def __init__(self, function: Callable[..., Any], source: str) -> None:
         self._py_file = source
         self._line = function.__code__.co_firstlineno
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
+        """Make the locator of a function."""
         return cls(function, source)
 
     def get_cache_path(self) -> str:
+        """Give the folder of the compiled code."""
         return str(directory())
 
     def get_source_stamp(self) -> str:
+        """Give a value that changes with the function's source file."""
         # Contents, not times: installs of one version on different nodes share the cache.
         return digest(Path(self._py_file).read_bytes())
 
     def get_disambiguator(self) -> str:
+        """Tell apart two functions of one name."""
         return str(self._line)
 
 
@@ -105,6 +112,7 @@ class _Cache(caching.FunctionCache):
     _impl_class = _CacheImplementation
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load compiled code, or give None if there is none that can be read."""
         try:
             return super().load_overload(signature, context)
         except Exception:

@@ -6,20 +6,27 @@ from typing import Any
 from torusweep.kernels import lanes
 from torusweep.kernels.cache import inlined
 
+#: One number in each lane: see `lanes`.
 Pack = Any
+
+#: Added to a divisor that may be zero. It changes no other.
+TINY = 1e-300
 
 # In three parts, whose products with a whole number are exact or negligible (Cody and Waite 1980).
 _PI_HIGH = math.floor(math.pi * 2**24) / 2**24
-_PI_MIDDLE, _PI_LOW = math.pi - _PI_HIGH, math.sin(math.pi)
+_PI_MIDDLE = math.pi - _PI_HIGH
+_PI_LOW = math.sin(math.pi)
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 _ATANH = tuple(1 / (2 * k + 1) for k in range(10, 0, -1))
 _ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(19, 0, -1))
-_LOG_2, _TAN_EIGHTH = math.log(2), math.tan(math.pi / 8)
+_LOG_2 = math.log(2)
+_TAN_EIGHTH = math.tan(math.pi / 8)
 
 
 @inlined
 def _odd_series(x: Pack, coefficients: tuple[float, ...]) -> Pack:
-    square, total = x * x, lanes.splat(0.0)
+    square = x * x
+    total = lanes.splat(0.0)
     for coefficient in coefficients:
         total = (total + coefficient) * square
     return x + x * total
@@ -34,19 +41,21 @@ def _sine_beyond(x: Pack, half_turns: Pack, whole: Pack) -> Pack:
 
 @inlined
 def sin(x: Pack) -> Pack:
+    """The sine of an angle in radians."""
     whole = lanes.rint(x * (1 / math.pi))
     return _sine_beyond(x, whole, whole)
 
 
 @inlined
 def cos(x: Pack) -> Pack:
+    """The cosine of an angle in radians."""
     whole = lanes.rint(x * (1 / math.pi) + 0.5)
     return _sine_beyond(x, whole - 0.5, whole)
 
 
 @inlined
 def log(x: Pack) -> Pack:
-    """NaN unless x is positive and finite."""
+    """The natural logarithm, which is NaN unless x is positive and finite."""
     mantissa, exponent = lanes.split_exponent(x)
     value = exponent * _LOG_2 + 2.0 * _odd_series((mantissa - 1.0) / (mantissa + 1.0), _ATANH)
     return lanes.where_positive(x, value + 0.0 * x, math.nan)
@@ -54,13 +63,15 @@ def log(x: Pack) -> Pack:
 
 @inlined
 def atan2(y: Pack, x: Pack) -> Pack:
-    rise, run = lanes.fabs(y), lanes.fabs(x)
+    """The angle of the point (x, y), from -π to π."""
+    rise = lanes.fabs(y)
+    run = lanes.fabs(x)
     steep = rise - run
-    low, high = lanes.where_positive(steep, run, rise), lanes.where_positive(steep, rise, run)
+    low = lanes.where_positive(steep, run, rise)
+    high = lanes.where_positive(steep, rise, run)
     wide = low - _TAN_EIGHTH * high
-    ratio = lanes.where_positive(wide, low - high, low) / lanes.where_positive(
-        wide, low + high, high + 1e-300
-    )
-    angle = _odd_series(ratio, _ARCTANGENT) + lanes.where_positive(wide, math.pi / 4, 0.0)
+    numerator = lanes.where_positive(wide, low - high, low)
+    denominator = lanes.where_positive(wide, low + high, high + TINY)
+    angle = _odd_series(numerator / denominator, _ARCTANGENT) + lanes.where_positive(wide, math.pi / 4, 0.0)
     angle = lanes.where_positive(steep, math.pi / 2 - angle, angle)
     return lanes.copysign(lanes.where_positive(-x, math.pi - angle, angle), y)

@@ -15,17 +15,28 @@ Vector = Sequence[float] | np.ndarray
 #: In a term, stands for the number one instead of a component.
 ONE = -1
 
+#: The rows of the two tables that `tabulate` makes for the integrator. `ci` and `cj` are from the event's centre.
 TERM = np.dtype([("event", "i8"), ("i", "i8"), ("j", "i8"), ("weight", "f8"), ("ci", "f8"), ("cj", "f8")])
 RULE = np.dtype([("direction", "i8"), ("stop_after", "i8")])
 
 
 @dataclass(frozen=True)
 class Event:
-    """The zeros of g = Σ weight·(y[i] - centre[i])·(y[j] - centre[j]) over `terms` of (weight, i, j).
+    """A surface in state space: the zeros of g = Σ weight·(y[i] - centre[i])·(y[j] - centre[j]).
 
-    `direction` keeps only the crossings where g rises (+1) or falls (-1) as time increases, whichever way
-    the integration runs. The trajectory ends at its `stop_after`-th kept crossing; 0 means never. A start
-    on the surface is not a crossing.
+    A start on the surface is not a crossing.
+
+    Attributes
+    ----------
+    terms : tuple of (float, int, int)
+        The weight, i and j of each term. An index of `ONE` makes its factor one.
+    centre : tuple of float, default ()
+        The nondimensional state from which the factors are measured, padded with zeros.
+    direction : {0, 1, -1}, default 0
+        Keeps only the crossings where g rises (1) or falls (-1) as time increases, whichever way the
+        integration runs. 0 keeps both.
+    stop_after : int, default 0
+        The trajectory ends at this kept crossing. 0 means never.
     """
 
     terms: tuple[tuple[float, int, int], ...]
@@ -40,19 +51,61 @@ class Event:
 
 
 def plane(normal: Vector, level: float = 0.0, *, direction: int = 0, stop_after: int = 0) -> Event:
-    """The section normal·state = level. A short normal is padded with zeros."""
+    """Make the event of crossing the plane normal·state = level.
+
+    Parameters
+    ----------
+    normal : sequence of float
+        The weight of each component of the state. A short one is padded with zeros.
+    level : float, default 0.0
+        The nondimensional value of normal·state on the plane.
+    direction : {0, 1, -1}, default 0
+        Keep all crossings, those at which normal·state rises, or those at which it falls.
+    stop_after : int, default 0
+        The trajectory ends at this kept crossing. 0 means never.
+
+    Returns
+    -------
+    Event
+    """
     terms = [(float(weight), i, ONE) for i, weight in enumerate(normal) if weight]
     return Event((*terms, (-float(level), ONE, ONE)), (), direction, stop_after)
 
 
 def apsis(centre: Vector, *, direction: int = 0, stop_after: int = 0) -> Event:
-    """Extremes of the distance from `centre`: periapsis has direction +1, and apoapsis -1."""
+    """Make the event of an extreme of the distance from a point.
+
+    Parameters
+    ----------
+    centre : sequence of float
+        The point's nondimensional position, with as many coordinates as the model has.
+    direction : {0, 1, -1}, default 0
+        Keep both apsides, periapsis alone, or apoapsis alone.
+    stop_after : int, default 0
+        The trajectory ends at this kept crossing. 0 means never.
+
+    Returns
+    -------
+    Event
+    """
     terms = tuple((1.0, i, i + len(centre)) for i in range(len(centre)))
     return Event(terms, tuple(map(float, centre)), direction, stop_after)
 
 
 def impact(centre: Vector, radius: float) -> Event:
-    """The surface of a sphere, where the trajectory ends."""
+    """Make the event of reaching a sphere, at which the trajectory ends.
+
+    Parameters
+    ----------
+    centre : sequence of float
+        The nondimensional position of its centre.
+    radius : float
+        Its nondimensional radius.
+
+    Returns
+    -------
+    Event
+    """
     terms = [(1.0, i, i) for i in range(len(centre))]
     return Event((*terms, (-(float(radius) ** 2), ONE, ONE)), tuple(map(float, centre)), 0, 1)
 

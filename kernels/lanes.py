@@ -22,9 +22,12 @@ _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)
+_MANTISSA_BITS = 52
 
 
 class PackType(types.Type):
+    """The numba type of `LANES` doubles in one vector."""
+
     def __init__(self) -> None:
         super().__init__(name="Pack")
 
@@ -126,10 +129,12 @@ def inverse_sqrt(typing: Any, value: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        x, one = _widen(context, builder, values[0], value), _VECTOR([1.0] * LANES)
+        x = _widen(context, builder, values[0], value)
+        one = _VECTOR([1.0] * LANES)
         if "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
             return builder.fdiv(one, _llvm("sqrt")(builder, x))
-        fma, every_lane = partial(_llvm("fma"), builder), ir.IntType(8)(-1)
+        fma = partial(_llvm("fma"), builder)
+        every_lane = ir.IntType(8)(-1)
         kind = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR, every_lane.type])
         estimate = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.rsqrt14.pd.512")
         guess = builder.call(estimate, [x, x, every_lane])
@@ -143,11 +148,12 @@ def inverse_sqrt(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def split_exponent(typing: Any, value: Any) -> Any:
-    """m and e with m·2^e = `value`, and m within a factor √2 of one. The value must be positive."""
+    """Split a positive value into m and e with m·2^e = `value`, and m within a factor √2 of one."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         whole = ir.VectorType(ir.IntType(64), LANES)
-        bits, width = builder.bitcast(values[0], whole), whole([52] * LANES)
+        bits = builder.bitcast(values[0], whole)
+        width = whole([_MANTISSA_BITS] * LANES)
         root_of_half = builder.bitcast(_VECTOR([0.5**0.5] * LANES), whole)
         exponent = builder.ashr(builder.sub(bits, root_of_half), width)
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, width)), _VECTOR)
@@ -165,7 +171,7 @@ def _negate(a: Any) -> Any:
 
 @intrinsic
 def where_positive(typing: Any, test: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where `test` is above zero, and `otherwise` in the rest."""
+    """Choose `then` in the lanes where `test` is above zero, and `otherwise` in the rest."""
 
     def emit(builder: Any, test: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", test, ir.Constant(_VECTOR, None)), then, otherwise)
@@ -178,15 +184,12 @@ def dot(typing: Any, weights: Any, terms: Any) -> Any:
     """The sum of products of two tuples. One call compiles much faster than the operators spelt out."""
 
     def generate(context: Any, builder: Any, signature: Any, tuples: Any) -> Any:
+        multiply_add = partial(_llvm("fmuladd"), builder)
         total = None
         for k in range(len(weights)):
             weight = _widen(context, builder, builder.extract_value(tuples[0], k), weights[k])
             term = _widen(context, builder, builder.extract_value(tuples[1], k), terms[k])
-            total = (
-                builder.fmul(weight, term)
-                if total is None
-                else _llvm("fmuladd")(builder, weight, term, total)
-            )
+            total = builder.fmul(weight, term) if total is None else multiply_add(weight, term, total)
         return total
 
     return pack(weights, terms), generate
@@ -268,9 +271,11 @@ def floats(typing: Any, memory: Any) -> Any:
 @intrinsic
 def offset(typing: Any, pointer: Any, count: Any) -> Any:
     """The pointer moved on by `count` items."""
-    return pointer(pointer, types.intp), lambda context, builder, _, values: builder.gep(
-        values[0], [values[1]]
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [values[1]])
+
+    return pointer(pointer, types.intp), generate
 
 
 @intrinsic

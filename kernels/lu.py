@@ -24,30 +24,39 @@ def _subtract_products(rows: Any, stride: int, panel: Any, depth: int, out: Any)
     """From eight packs, subtract the first `depth` entries of as many `rows`, times the `panel`."""
     a, b, c, d, e, f, g, h = out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7]
     for k in range(depth):
-        upper, lower = panel[k], offset(rows, k)
-        a, b = a - lower[0] * upper, b - lower[stride] * upper
-        c, d = c - lower[2 * stride] * upper, d - lower[3 * stride] * upper
-        e, f = e - lower[4 * stride] * upper, f - lower[5 * stride] * upper
-        g, h = g - lower[6 * stride] * upper, h - lower[7 * stride] * upper
+        upper = panel[k]
+        lower = offset(rows, k)
+        a -= lower[0] * upper
+        b -= lower[stride] * upper
+        c -= lower[2 * stride] * upper
+        d -= lower[3 * stride] * upper
+        e -= lower[4 * stride] * upper
+        f -= lower[5 * stride] * upper
+        g -= lower[6 * stride] * upper
+        h -= lower[7 * stride] * upper
     out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7] = a, b, c, d, e, f, g, h
 
 
 @inlined
 def _eliminate(factors: Any, size: int, panel: Any, first: int, order: np.ndarray) -> None:
     """Factorise the panel from its diagonal down. The pack after it holds the lanes' numbers."""
-    entries, width = floats(panel), _layout(size)[1]
+    entries = floats(panel)
+    width = _layout(size)[1]
     for lane in range(LANES):
         top = pivot = first + lane
         largest = 0.0
         for row in range(top, size):
             if abs(entries[row * LANES + lane]) > largest:
-                pivot, largest = row, abs(entries[row * LANES + lane])
+                pivot = row
+                largest = abs(entries[row * LANES + lane])
         order[top], order[pivot] = order[pivot], order[top]
         panel[top], panel[pivot] = panel[pivot], panel[top]
-        one, other = offset(factors, top * width), offset(factors, pivot * width)
+        one = offset(factors, top * width)
+        other = offset(factors, pivot * width)
         for k in range(width):
             one[k], other[k] = other[k], one[k]
-        ahead, inverse = panel[size] - lane, 1 / entries[top * LANES + lane]
+        ahead = panel[size] - lane
+        inverse = 1 / entries[top * LANES + lane]
         upper = where_positive(ahead, panel[top], 0.0)
         for row in range(top + 1, size):
             ratio = entries[row * LANES + lane] * inverse
@@ -56,17 +65,20 @@ def _eliminate(factors: Any, size: int, panel: Any, first: int, order: np.ndarra
 
 @kernel
 def factorise(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The factors, and the order of their rows."""
+    """Factorise a square matrix. Gives the memory that holds the factors, and the order of their rows."""
     count = len(matrix)
     size, width = _layout(count)
     stride = width * LANES
-    memory, order = np.empty(size * stride + (size + 2) * LANES), np.arange(size)
+    memory = np.empty(size * stride + (size + 2) * LANES)
+    order = np.arange(size)
     factors = packs(memory)
-    entries, panel = floats(factors), offset(factors, size * width)
+    entries = floats(factors)
+    panel = offset(factors, size * width)
     for row in range(size):
-        for column in range(count * (row < count)):
+        given = count if row < count else 0
+        for column in range(given):
             entries[row * stride + column] = matrix[row, column]
-        for column in range(count * (row < count), size):
+        for column in range(given, size):
             entries[row * stride + column] = row == column
     for lane in range(LANES):
         floats(panel)[size * LANES + lane] = lane
@@ -99,13 +111,15 @@ def _dot(row: Any, x: Any, blocks: Any, scratch: Any) -> float:
 
 @kernel
 def substitute(memory: np.ndarray, order: np.ndarray, rhs: np.ndarray) -> np.ndarray:
-    """The solution, from what `factorise` returned."""
+    """Solve for a right-hand side, from what `factorise` returned."""
     size, width = _layout(len(order))
     stride = width * LANES
     factors = packs(memory)
     # The panel's room is free now.
     x = offset(factors, size * width)
-    entries, unknowns, scratch = floats(factors), floats(x), offset(x, width)
+    entries = floats(factors)
+    unknowns = floats(x)
+    scratch = offset(x, width)
     for row in range(size):
         value = rhs[order[row]] if order[row] < len(rhs) else 0.0
         value -= _dot(offset(factors, row * width), x, range(row // LANES), scratch)

@@ -12,19 +12,21 @@ from torusweep.kernels.integration.ks_integrator import integrate_passes, pass_w
 
 # A pass is regularised if a parabola with its angular momentum comes this near, in the units of `ks`.
 # Further out, the Cartesian transition matrix is within its default tolerance (see docs/methods.md).
-_DEEP = 0.2
+_MAX_PERIAPSIS = 0.2
 
 _SAMPLE_TIME = Event(())
 
 
 class ClosePasses:
-    """`masses` has a row for each point mass: its position and GM."""
+    """Integrates the close passes of one flow. `masses` has a row for each point mass: its position and GM."""
 
     def __init__(
         self, compiled: CompiledEquations, values: np.ndarray, origin: np.ndarray, masses: np.ndarray
     ) -> None:
-        self._compiled, self._origin = compiled, origin
-        positions, gms = masses[:, :3], masses[:, 3]
+        self._compiled = compiled
+        self._origin = origin
+        positions = masses[:, :3]
+        gms = masses[:, 3]
         self._lengths = np.cbrt(gms * ks.TIME_UNIT**2)
         self._centres = np.hstack([positions, np.zeros_like(positions)])
         self._parameters = []
@@ -39,16 +41,16 @@ class ClosePasses:
         if len(masses):
             self.zones[:, :3] = positions - origin[:3]
             self.zones[:, 3] = self._lengths * np.abs(self._lengths)
-            self.zones[:, 4] = 2 * _DEEP * gms * self._lengths
+            self.zones[:, 4] = 2 * _MAX_PERIAPSIS * gms * self._lengths
 
-    def carry(
+    def integrate(
         self,
         task: tuple,
         events: Sequence[Event],
         results: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
         hit_count: int,
     ) -> int:
-        """Take each waiting trajectory through its pass. `task` and `results` are as given to `integrate`."""
+        """Take each waiting trajectory through its pass. `task` and `results` are the integrator's arguments."""
         assert self._compiled.regularised
         regular = self._compiled.regularised()
         samples, outcomes = results[:2]

@@ -3,6 +3,10 @@
 import numpy as np
 
 from torusweep.kernels.cache import kernel
+from torusweep.kernels.elementary import TINY
+
+# Added to the diagonal, relative to the edges' squares, so that parallel edges leave the equations solvable.
+_DAMPING = 1e-12
 
 
 @kernel
@@ -14,14 +18,16 @@ def boxes_meet(
     rows: np.ndarray,
     others: np.ndarray,
 ) -> np.ndarray:
-    """For each pair of a row and another, whether their boxes overlap."""
-    meet = np.empty(len(rows), np.bool_)
+    """Tell, for each pair of a row and another, whether their boxes overlap."""
+    overlapping = np.empty(len(rows), np.bool_)
     for pair in range(len(rows)):
-        i, j, inside = rows[pair], others[pair], True
+        i = rows[pair]
+        j = others[pair]
+        inside = True
         for k in range(centres.shape[1]):
             inside &= abs(other_centres[j, k] - centres[i, k]) <= reaches[i, k] + other_reaches[j, k]
-        meet[pair] = inside
-    return meet
+        overlapping[pair] = inside
+    return overlapping
 
 
 @kernel
@@ -33,15 +39,22 @@ def nearest_offsets(
     rows: np.ndarray,
     others: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each pair: the shares of both patches' edges that bring their planes nearest, and the square of the gap
-    that is left, over the sum of the edges' squares."""
+    """Find where the planes of each pair of patches come nearest.
+
+    Gives the shares of both patches' edges that lead there, and the square of the gap that is left, over the sum
+    of the edges' squares.
+    """
     split, size = edges.shape[1:]
     count = split + other_edges.shape[1]
-    offsets, misses = np.empty((len(rows), count)), np.empty(len(rows))
+    offsets = np.empty((len(rows), count))
+    squared_gaps = np.empty(len(rows))
     # The edges and then the gap, and the normal equations that they make.
-    vectors, products = np.empty((count + 1, size)), np.empty((count, count + 1))
+    vectors = np.empty((count + 1, size))
+    products = np.empty((count, count + 1))
     for pair in range(len(rows)):
-        i, j, scale = rows[pair], others[pair], 1e-300
+        i = rows[pair]
+        j = others[pair]
+        scale = TINY
         for k in range(size):
             vectors[count, k] = other_centres[j, k] - centres[i, k]
             for a in range(count):
@@ -49,7 +62,7 @@ def nearest_offsets(
                 scale += vectors[a, k] ** 2
         for a in range(count):
             for b in range(a, count + 1):
-                total = 1e-12 * scale * (a == b)
+                total = _DAMPING * scale if a == b else 0.0
                 for k in range(size):
                     total += vectors[a, k] * vectors[b, k]
                 # Positive definite, so elimination needs no pivots.
@@ -61,10 +74,10 @@ def nearest_offsets(
             for b in range(a + 1, count):
                 total -= products[a, b] * offsets[pair, b]
             offsets[pair, a] = total / products[a, a]
-        misses[pair] = 0.0
+        squared_gaps[pair] = 0.0
         for k in range(size):
             total = vectors[count, k]
             for a in range(count):
                 total -= offsets[pair, a] * vectors[a, k]
-            misses[pair] += total**2 / scale
-    return offsets, misses
+            squared_gaps[pair] += total**2 / scale
+    return offsets, squared_gaps

@@ -13,7 +13,7 @@ from torusweep.kernels.cache import inlined, kernel
 
 Vector = tuple[float, float, float]
 
-# A ray that misses a face by this share of its size still meets it, so none slips between two neighbours.
+# A ray that passes a face by this share of its size still meets it, so none slips between two neighbours.
 _SEAM = 1e-12
 
 
@@ -43,7 +43,7 @@ def _corners_from(point: Any, corners: Any, face: int) -> tuple[Vector, Vector, 
 
 @inlined
 def _squared_distance_to_edge(a: Vector, b: Vector) -> float:
-    """From the origin."""
+    """The squared distance from the origin to the segment ab."""
     edge = _between(a, b)
     share = min(max(-_dot(a, edge) / _dot(edge, edge), 0.0), 1.0)
     foot = a[0] + share * edge[0], a[1] + share * edge[1], a[2] + share * edge[2]
@@ -52,7 +52,7 @@ def _squared_distance_to_edge(a: Vector, b: Vector) -> float:
 
 @inlined
 def _squared_distance_to_face(a: Vector, b: Vector, c: Vector) -> float:
-    """From the origin: to the face's plane if the foot lies within the face, and else to the nearest edge."""
+    """The squared distance from the origin to a face: to its plane if the foot lies within it, else to an edge."""
     normal = _cross(_between(a, b), _between(a, c))
     if min(_dot(normal, _cross(a, b)), _dot(normal, _cross(b, c)), _dot(normal, _cross(c, a))) >= 0:
         return _dot(normal, a) ** 2 / _dot(normal, normal)
@@ -73,7 +73,9 @@ def nearest_faces(points: np.ndarray, corners: np.ndarray, distances: np.ndarray
         solid_angle = 0.0
         for face in range(len(corners)):
             a, b, c = _corners_from(points[k], corners, face)
-            to_a, to_b, to_c = math.sqrt(_dot(a, a)), math.sqrt(_dot(b, b)), math.sqrt(_dot(c, c))
+            to_a = math.sqrt(_dot(a, a))
+            to_b = math.sqrt(_dot(b, b))
+            to_c = math.sqrt(_dot(c, c))
             spread = to_a * to_b * to_c + to_a * _dot(b, c) + to_b * _dot(c, a) + to_c * _dot(a, b)
             solid_angle += 2 * math.atan2(_dot(a, _cross(b, c)), spread)
             square = _squared_distance_to_face(a, b, c)
@@ -93,13 +95,17 @@ def radial_crossings(points: np.ndarray, corners: np.ndarray, below: np.ndarray,
     above[:] = math.inf
     for face in range(len(corners)):
         a, b, c = _corners_from((0.0, 0.0, 0.0), corners, face)
-        across_a, across_b, across_c = _cross(b, c), _cross(c, a), _cross(a, b)
+        across_a = _cross(b, c)
+        across_b = _cross(c, a)
+        across_c = _cross(a, b)
         volume = _dot(a, across_a)
         if volume <= 0:
             continue  # Rays enter the solid by this face, or run along it.
         for k in range(len(points)):
             point = points[k, 0], points[k, 1], points[k, 2]
-            u, v, w = _dot(point, across_a), _dot(point, across_b), _dot(point, across_c)
+            u = _dot(point, across_a)
+            v = _dot(point, across_b)
+            w = _dot(point, across_c)
             if min(u, v, w) >= -_SEAM * (u + v + w):
                 multiple = volume / (u + v + w)
                 if multiple <= 1:

@@ -10,7 +10,9 @@ from torusweep.kernels import elementary, lanes
 from torusweep.kernels.cache import called, inlined
 from torusweep.kernels.elementary import Pack
 
-EDGE, FACE = 13, 15
+#: The lengths of the two kinds of row.
+EDGE = 13
+FACE = 15
 Vector = tuple[Pack, ...]
 
 
@@ -21,8 +23,10 @@ def _dot(a: Vector, b: Vector) -> Pack:
 
 @inlined
 def _towards(row: Any, at: int, x: Pack, y: Pack, z: Pack) -> Vector:
-    """From the point to a vertex, and the distance."""
-    dx, dy, dz = row[at] - x, row[at + 1] - y, row[at + 2] - z
+    """The vector from the point to a vertex, and its length."""
+    dx = row[at] - x
+    dy = row[at + 1] - y
+    dz = row[at + 2] - z
     return dx, dy, dz, lanes.sqrt(dx * dx + dy * dy + dz * dz)
 
 
@@ -45,8 +49,10 @@ def _added(sums: Vector, dyad: Any, r: Vector, weight: Pack) -> Vector:
 @called
 def gravity(x: Pack, y: Pack, z: Pack, data: Any) -> Vector:
     """The potential and the acceleration, then the gradient of each."""
-    edges, faces, o = int(data[0]), int(data[1]), lanes.splat(0.0)
-    sums = o, o, o, o, o, o, o, o, o, o
+    edges = int(data[0])
+    faces = int(data[1])
+    zero = lanes.splat(0.0)
+    sums = zero, zero, zero, zero, zero, zero, zero, zero, zero, zero
     for edge in range(edges):
         row = lanes.offset(data, 2 + EDGE * edge)
         a = _towards(row, 0, x, y, z)
@@ -54,7 +60,9 @@ def gravity(x: Pack, y: Pack, z: Pack, data: Any) -> Vector:
         sums = _added(sums, lanes.offset(row, 6), a, elementary.log((around + row[12]) / (around - row[12])))
     for face in range(faces):
         row = lanes.offset(data, 2 + EDGE * edges + FACE * face)
-        a, b, c = _towards(row, 0, x, y, z), _towards(row, 3, x, y, z), _towards(row, 6, x, y, z)
+        a = _towards(row, 0, x, y, z)
+        b = _towards(row, 3, x, y, z)
+        c = _towards(row, 6, x, y, z)
         volume = _dot(a, (b[1] * c[2] - b[2] * c[1], b[2] * c[0] - b[0] * c[2], b[0] * c[1] - b[1] * c[0]))
         spread = a[3] * b[3] * c[3] + a[3] * _dot(b, c) + b[3] * _dot(c, a) + c[3] * _dot(a, b)
         sums = _added(sums, lanes.offset(row, 9), a, -2.0 * elementary.atan2(volume, spread))

@@ -11,6 +11,7 @@ from torusweep.kernels.generation.runge_kutta import RungeKuttaSteps
 
 
 def generate(equations: Equations) -> str:
+    """Write the source of the numba module for these equations."""
     return _Generator(equations).source()
 
 
@@ -22,9 +23,10 @@ class _Generator:
     def __init__(self, equations: Equations) -> None:
         if len(equations.rates) != len(equations.states):
             raise ValueError(f"{len(equations.states)} states need as many rates, not {len(equations.rates)}")
-        if equations.point_masses and (
-            len(equations.states) != 6 or tuple(equations.rates[:3]) != tuple(equations.states[3:])
-        ):
+        is_cartesian = len(equations.states) == 6 and tuple(equations.rates[:3]) == tuple(
+            equations.states[3:]
+        )
+        if equations.point_masses and not is_cartesian:
             raise ValueError(
                 "with point masses, the states must be three positions and then their velocities"
             )
@@ -39,19 +41,20 @@ class _Generator:
             sympy.sympify(equations.origin.get(s, 0)).xreplace(self.names)
             for s in (*equations.states, *equations.phases)
         ]
-        moving, carried = self.states[: len(equations.states)], self.states[len(equations.states) :]
+        moving = self.states[: len(equations.states)]
+        phases = self.states[len(equations.states) :]
         self.names |= {s: y + o for s, y, o in zip(equations.states, moving, self.origin, strict=False)}
-        self.names |= {phase: PHASE_UNIT * y for phase, y in zip(equations.phases, carried, strict=True)}
+        self.names |= {phase: PHASE_UNIT * y for phase, y in zip(equations.phases, phases, strict=True)}
         if equations.time is not None:
             self.names[equations.time] = sympy.Symbol("t", real=True)
-        self.fixed = {*self.parameters, *carried, sympy.Symbol("t", real=True)}
+        self.fixed = {*self.parameters, *phases, sympy.Symbol("t", real=True)}
         self.hoisted: dict[Expression, Expression] = {}
         self.plugin_lines: list[str] = []
         self.plugin_slopes: list[tuple[Expression, Expression, Expression]] = []
         for index in range(len(equations.plugins)):
             self._add_plugin(index)
 
-        self.rates = [self._rename(rate) for rate in equations.rates] + [sympy.S.Zero] * len(carried)
+        self.rates = [self._rename(rate) for rate in equations.rates] + [sympy.S.Zero] * len(phases)
         self.entries: list[Expression] = []
         self.jacobian = [[listed(self._derivative(r, y), self.entries) for y in moving] for r in self.rates]
         self.steps: NystromSteps | RungeKuttaSteps
@@ -72,7 +75,7 @@ class _Generator:
         return self._hoist(expression.xreplace(self.names))
 
     def _hoist(self, expression: Expression) -> Expression:
-        """Functions of time alone get names, so that differentiating does not copy them over and over."""
+        """Give names to the functions of time alone, so that differentiating does not copy them over and over."""
         if not expression.has(sympy.Function):
             return expression
         if expression.free_symbols <= self.fixed:
@@ -124,12 +127,12 @@ class _Generator:
         ]
         return _function(f"def {name}(t, y, p, out):", body)
 
-    def _state_step(self, keep_jacobian: bool = False) -> list[str]:
+    def _state_step(self, *, keep_jacobian: bool = False) -> list[str]:
         return [
             "lanes.align_stack()",
-            "t, h = clock[0], clock[1]",
+            "t, h = time_packs[0], time_packs[1]",
             *(f"y{i} = y[{i}]" for i in range(self.size)),
-            *self.steps.state_lines(keep_jacobian),
+            *self.steps.state_lines(keep_jacobian=keep_jacobian),
         ]
 
     def _tangent_steps(self) -> list[str]:
@@ -148,6 +151,7 @@ class _Generator:
         ]
 
     def source(self) -> str:
+        """Write the whole module."""
         imports = [
             "from torusweep.kernels import elementary, lanes",
             "from torusweep.kernels.cache import inlined",
@@ -169,9 +173,9 @@ class _Generator:
             self._observer("field", "rates", self.size),
             self._evaluator("constants", [*self.origin, *masses]),
             self._observer("geometry", "constants", self.size + len(masses)),
-            _function("def step(clock, y, p, width, new, errors):", self._state_step()),
+            _function("def step(time_packs, y, p, width, new, errors):", self._state_step()),
             _function(
-                "def tangent_step(clock, y, p, width, new, errors):",
+                "def tangent_step(time_packs, y, p, width, new, errors):",
                 # Stored at once, a stage's Jacobian is worked out while the next stage waits for its roots.
                 [
                     f"jacobian = lanes.on_stack({max(self.steps.stored, 1)})",

@@ -8,7 +8,14 @@ import sympy
 
 from torusweep.kernels.equations import Expression
 
+# Two expressions are compared with this many digits, at this many points, and are equal if they agree so nearly.
 _DIGITS = 60
+_SAMPLE_POINTS = 3
+_SAME_VALUE = 1e-40
+# Coordinates of those points run from here to one more, so that they have either sign.
+_MIN_COORDINATE = -0.4
+
+#: The code of each function that equations may use, by its name in sympy.
 FUNCTIONS = {
     **{name: f"elementary.{name}" for name in ["sin", "cos", "atan2"]},
     **{
@@ -21,20 +28,22 @@ FUNCTIONS = {
 
 @cache
 def _sample(expression: Expression, seed: int) -> Expression:
-    """At a point with coordinates of either sign. Shared parts are worked out once."""
+    """Evaluate an expression at a pseudo-random point. Shared parts are worked out once."""
     if expression.is_Symbol:
-        return sympy.Float(crc32(f"{seed}{expression.name}".encode()) / 2**32 - 0.4, _DIGITS)
+        return sympy.Float(crc32(f"{seed}{expression.name}".encode()) / 2**32 + _MIN_COORDINATE, _DIGITS)
     if not expression.args:
         return expression if expression.is_Integer else expression.n(_DIGITS)
     return expression.func(*(_sample(each, seed) for each in expression.args))
 
 
 def are_equal(a: Expression, b: Expression) -> bool:
-    """Whether two expressions agree to many digits at a few points. With kinks, that is no proof, and they must
-    expand alike."""
-    for seed in range(3):
+    """Tell whether two expressions agree to many digits at a few points.
+
+    With kinks that is no proof, and they must expand alike too.
+    """
+    for seed in range(_SAMPLE_POINTS):
         first, second = (_sample(each, seed).n(_DIGITS) for each in (a, b))
-        if not (first.is_finite and second.is_finite and abs(first - second) <= 1e-40 * abs(first)):
+        if not (first.is_finite and second.is_finite and abs(first - second) <= _SAME_VALUE * abs(first)):
             return a == b
     return not sympy.Tuple(a, b).has(sympy.Abs, sympy.sign) or sympy.expand(a - b) == 0
 
@@ -67,12 +76,14 @@ def assignments(expressions: Sequence[Expression], prefix: str) -> tuple[list[st
 
 
 def dot(weights: Sequence[str], terms: Sequence[str]) -> str:
+    """Write the code of a sum of products."""
     if not terms:
         return "lanes.splat(0.0)"
     return f"lanes.dot(({', '.join(weights)},), ({', '.join(terms)},))"
 
 
 def code(node: Expression) -> str:
+    """Write the code of an expression."""
     if node.is_Symbol:
         return str(node)
     if node.is_number:

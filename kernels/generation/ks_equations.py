@@ -10,15 +10,17 @@ from torusweep.kernels.integration import ks
 
 
 def regularised(equations: Equations) -> Equations:
-    """The perturbed oscillator of Stiefel and Scheifele (1971).
+    """Rewrite equations as the perturbed oscillator of Stiefel and Scheifele (1971).
 
     Which mass is central is a matter of parameters. They are its position, the units of length and energy,
     each with its inverse, the position and GM of each other mass in those units, and then the model's own.
     """
-    u, du = _vector(4), _vector(4)
+    u = _vector(4)
+    du = _vector(4)
     energy, time, epoch, r = _vector(4)
     units = length, inverse_length, energy_unit, inverse_energy_unit = _vector(4)
-    centre, flux = _vector(3), _vector(3)
+    centre = _vector(3)
+    flux = _vector(3)
     others = [_vector(4) for _ in equations.point_masses[1:]]
     unit = sympy.Rational(ks.TIME_UNIT)
 
@@ -62,7 +64,8 @@ def _without_point_masses(equations: Equations) -> sympy.Matrix:
     rest = sympy.Matrix(equations.rates[3:])
     for mass in equations.point_masses:
         apart = sympy.Matrix(equations.states[:3]) - sympy.Matrix(mass.position)
-        square, inverse = apart.dot(apart), sympy.Dummy("inverse", positive=True)
+        square = apart.dot(apart)
+        inverse = sympy.Dummy("inverse", positive=True)
         powers = [p for p in rest.atoms(sympy.Pow) if p.exp.is_negative and are_equal(p.base, square)]
         marked = rest.xreplace({p: inverse ** (-2 * p.exp) for p in powers})
         rest = marked.xreplace({inverse: sympy.S.Zero})

@@ -27,7 +27,9 @@ class _Step:
     """
 
     def __init__(self, name: str, size: int, velocity_of: Mapping[int, int]) -> None:
-        self.name, self.size, self.velocity_of = name, size, velocity_of
+        self.name = name
+        self.size = size
+        self.velocity_of = velocity_of
 
     def increment(self, stage: int, component: int) -> str:
         """The name of h times a component's rate at a stage."""
@@ -57,7 +59,7 @@ class _Step:
     def lines(
         self, evaluate: Callable[[int, list[str]], list[str]], result: str, watched: Sequence[int]
     ) -> list[str]:
-        """The whole step. `evaluate(stage, values)` gives the lines that assign that stage's increments.
+        """Write the whole step. `evaluate(stage, values)` gives the lines that assign that stage's increments.
 
         The new vector goes to `result.format(component)`. The squared norms of the two error estimates,
         over the `watched` components, are left in `fifth` and `third`, and that of the old vector in `norm`.
@@ -77,7 +79,10 @@ class _Step:
 
 
 class RungeKuttaSteps:
-    """`entries` are the distinct ones of the `jacobian`, which the function `rates` returns after the rates."""
+    """Writes the steps of first-order equations.
+
+    `entries` are the distinct ones of the `jacobian`, which the function `rates` returns after the rates.
+    """
 
     order = 8
     functions = ()
@@ -89,7 +94,9 @@ class RungeKuttaSteps:
         jacobian: list[list[Expression]],
         entries: list[Expression],
     ) -> None:
-        self._size, self._jacobian, self._entries = len(states), jacobian, entries
+        self._size = len(states)
+        self._jacobian = jacobian
+        self._entries = entries
         copies = {i: states.index(rate) for i, rate in enumerate(rates) if rate in states}
         self._velocity_of = {i: j for i, j in copies.items() if j not in copies}
         self.stored = STAGES * len(entries)
@@ -97,7 +104,8 @@ class RungeKuttaSteps:
     def _slot(self, stage: int, entry: int) -> str:
         return f"jacobian[{stage * len(self._entries) + entry}]"
 
-    def state_lines(self, keep_jacobian: bool) -> list[str]:
+    def state_lines(self, *, keep_jacobian: bool) -> list[str]:
+        """Write the step of the state `y`, which may keep each stage's Jacobian for the tangents."""
         step = _Step("y", self._size, self._velocity_of)
 
         def evaluate(stage: int, values: list[str]) -> list[str]:

@@ -12,8 +12,9 @@ from torusweep.kernels.cache import inlined
 from torusweep.kernels.integration.crossings import NO_EVENT
 from torusweep.kernels.lanes import splat, where_positive
 
+#: The status of a trajectory that has left a close pass.
 RETURNED = -2
-#: One less for each later mass.
+#: The status of one that has entered a pass of the first mass. It is one less for each later mass.
 NEAR_FIRST_MASS = -3
 
 
@@ -25,8 +26,11 @@ def nearby_mass(zones: Any, y: Any) -> Any:
     """
     status = splat(0.0)
     for mass in range(len(zones)):
-        a, b, c = y[0] - zones[mass, 0], y[1] - zones[mass, 1], y[2] - zones[mass, 2]
-        square, radial = a * a + b * b + c * c, a * y[3] + b * y[4] + c * y[5]
+        a = y[0] - zones[mass, 0]
+        b = y[1] - zones[mass, 1]
+        c = y[2] - zones[mass, 2]
+        square = a * a + b * b + c * c
+        radial = a * y[3] + b * y[4] + c * y[5]
         momentum = square * (y[3] * y[3] + y[4] * y[4] + y[5] * y[5]) - radial * radial
         deep = where_positive(zones[mass, 4] - momentum, square, 0.0)
         status = where_positive(
@@ -37,16 +41,26 @@ def nearby_mass(zones: Any, y: Any) -> Any:
 
 @inlined
 def save(lane: Any, watches: Any, events: int, progress: Any) -> None:
+    """Write a lane's time, sample, step size and watches to its row of `progress`."""
     row = lane.row
-    progress[row, 0], progress[row, 1], progress[row, 2] = lane.elapsed, lane.sample, lane.next_h
+    progress[row, 0] = lane.elapsed
+    progress[row, 1] = lane.sample
+    progress[row, 2] = lane.next_h
     for event in range(events):
-        progress[row, 3 + 2 * event], progress[row, 4 + 2 * event] = watches[event].side, watches[event].count
+        progress[row, 3 + 2 * event] = watches[event].side
+        progress[row, 4 + 2 * event] = watches[event].count
 
 
 @inlined
 def restore(lane: Any, row: int, watches: Any, events: int, outcomes: Any, progress: Any) -> None:
-    lane.row, lane.steps, lane.fresh, lane.ideal_h = row, int(outcomes[row, 2]), False, 0.0
-    lane.elapsed, lane.sample, lane.next_h = progress[row, 0], int(progress[row, 1]), progress[row, 2]
+    """Take up a waiting row in a lane, from what `save` wrote."""
+    lane.row = row
+    lane.steps = int(outcomes[row, 2])
+    lane.fresh = False
+    lane.ideal_h = 0.0
+    lane.elapsed = progress[row, 0]
+    lane.sample = int(progress[row, 1])
+    lane.next_h = progress[row, 2]
     lane.locating = lane.located = NO_EVENT
     for event in range(events):
         watches[event].side = progress[row, 3 + 2 * event]
@@ -54,4 +68,5 @@ def restore(lane: Any, row: int, watches: Any, events: int, outcomes: Any, progr
 
 
 def progress_table(rows: int, events: int) -> np.ndarray:
+    """Make room for what `save` writes."""
     return np.empty((rows, 3 + 2 * events))

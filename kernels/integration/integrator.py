@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from torusweep.kernels.cache import inlined, kernel
+from torusweep.kernels.elementary import TINY
 from torusweep.kernels.integration.crossings import (
     NO_EVENT,
     WATCH,
@@ -23,20 +24,51 @@ from torusweep.kernels.lanes import LANES, call, floats, offset, packs, splat, s
 
 
 class Status(IntEnum):
-    """How a trajectory ended."""
+    """How a trajectory ended.
+
+    Attributes
+    ----------
+    FINISHED
+        It ran for its whole duration.
+    STOPPED_BY_EVENT
+        It reached the `stop_after` of an event.
+    COLLISION
+        The step size fell to nothing, as it does at a singularity that is not regularised.
+    NOT_FINITE
+        The state or its rate is NaN or infinite.
+    TOO_MANY_STEPS
+        It used up `max_steps`.
+    """
 
     FINISHED = 0
     STOPPED_BY_EVENT = 1
-    COLLISION = 2  # the step size vanished, as it does at a singularity that is not regularised
+    COLLISION = 2
     NOT_FINITE = 3
     TOO_MANY_STEPS = 4
 
 
+#: The status of a trajectory that has not ended.
 RUNNING = -1
+#: The row of a lane that holds no trajectory.
 IDLE = -1
-_SAFETY, _MAX_SHRINK, _MAX_GROWTH = 0.85, 0.2, 6.0
-_EPSILON = float(np.finfo(float).eps)
+#: A step this short means a singularity, even at time zero, where rounding sets no limit.
+MIN_STEP = 1e-24
 
+# The next step is this share of the one that would just meet the tolerance, so that few are rejected.
+_SAFETY = 0.85
+# The error estimate holds only near the step that made it, so the next is within these factors of that.
+_MAX_SHRINK = 0.2
+_MAX_GROWTH = 6.0
+# The first step to try, in units in which an orbit takes a time of order one. The controller soon corrects it.
+_FIRST_STEP = 0.05
+# A step is stretched by up to this factor to reach its goal, lest a sliver be left.
+_MAX_STRETCH = 1.05
+# The weight of the third-order estimate in DOP853 (Hairer, Nørsett and Wanner 1993).
+_THIRD_ORDER_WEIGHT = 0.01
+# Relative to the elapsed time, a step this short is lost in rounding.
+_MIN_RELATIVE_STEP = 4 * float(np.finfo(float).eps)
+
+#: The state of one lane, but for the trajectory's own components.
 LANE = np.dtype(
     [(name, "i8") for name in ("row", "sample", "steps", "locating", "located", "fresh")]
     # `h` is the step being tried, which a sample or an event may cut short of the controller's `next_h`.
@@ -50,7 +82,7 @@ def _scaled_error(fifth: Any, third: Any, tolerance: float) -> Any:
 
     A method with one estimate gives it as `fifth`, and zero as `third`.
     """
-    return fifth / (tolerance * sqrt(fifth + 0.01 * third + 1e-300))
+    return fifth / (tolerance * sqrt(fifth + _THIRD_ORDER_WEIGHT * third + TINY))
 
 
 @inlined
@@ -64,12 +96,14 @@ def judge(errors: Any, tolerances: tuple[float, float], has_tangents: bool, orde
     if order == 12:
         # Its estimate goes as h¹¹, and the power 3/32 is near enough to the eleventh root.
         root = sqrt(root * sqrt(root))
-    verdict[0], verdict[1], verdict[2] = error, _SAFETY / root, splat(0.0)
+    verdict[0] = error
+    verdict[1] = _SAFETY / root
+    verdict[2] = splat(0.0)
 
 
 @inlined
 def control(lane: Any, error: float, growth: float) -> bool:
-    """Choose the next step size from this step's error. Whether this step is accurate enough."""
+    """Choose the next step size from this step's error, and tell whether this step is accurate enough."""
     ideal = lane.h * growth
     if not error <= 1:
         lane.next_h = ideal if growth > _MAX_SHRINK else lane.h * _MAX_SHRINK
@@ -79,22 +113,25 @@ def control(lane: Any, error: float, growth: float) -> bool:
         # Gustafsson (1994): a shrinking step goes on shrinking, which saves rejections before a close pass.
         ideal = lane.h * min(growth, _MAX_GROWTH)
         trend = min(1.0, max(0.5, ideal / lane.ideal_h)) if lane.ideal_h else 1.0
-        lane.next_h, lane.ideal_h = ideal * trend, ideal
+        lane.next_h = ideal * trend
+        lane.ideal_h = ideal
     return True
 
 
 @inlined
-def _aim(lane: Any) -> None:
+def _choose_step(lane: Any) -> None:
+    """Set the step to try: the controller's, or the rest of the way to the next sample."""
     remaining = lane.goal - lane.elapsed
-    if abs(remaining) <= 1.05 * abs(lane.next_h):
+    if abs(remaining) <= _MAX_STRETCH * abs(lane.next_h):
         lane.h = remaining
     else:
-        # A step that the clock can add exactly keeps rounding from piling up in the time.
+        # A step that adds to the time exactly keeps rounding from piling up there.
         lane.h = (lane.elapsed + lane.next_h) - lane.elapsed
 
 
 @inlined
 def _unload(y: Any, origin: Any, width: int, out: Any) -> None:
+    """Copy one lane's state and tangents out, with the origin added back."""
     for k in range(width):
         out[k] = y[k * LANES]
     for k in range(len(origin)):
@@ -126,18 +163,72 @@ def integrate(
     hit_count: int,
     resuming: bool,
 ) -> tuple[int, int]:
-    """Fill `samples`, `outcomes` (status, time, steps) and `hits` (row, event, time, state and tangents).
+    """Integrate a batch of trajectories, until each has ended or is waiting at a close pass.
 
-    The last sample is wherever the trajectory ended. `tangents`, `starts` and `durations` have one entry
-    for each row, or one for all. A row that enters one of the `zones` is left waiting (see `handover`), and
-    `resuming` takes up only the rows that have been returned. Returns the number of hits so far, which may
-    be more than `hits` could hold, and the number of rows left waiting.
+    The arguments are flat and positional because numba dispatches on those most quickly. They come in five groups:
+    the model, the task, the events, the memory to fill, and the place to resume. A row is one trajectory, and its
+    width is the size of its state and all its tangents.
+
+    Parameters
+    ----------
+    step : int
+        The address of the model's compiled step, with tangents if there are any.
+    order : int
+        The order of that step, 8 or 12.
+    field : int
+        The address of the model's compiled rates.
+    parameters : ndarray
+        The values of the model's parameters, then any plugin's data.
+    origin : ndarray, shape (size,)
+        The state from which lanes measure theirs.
+    zones : ndarray, shape (masses, 5)
+        Where close passes begin: see `handover.nearby_mass`. A row that enters one is left waiting.
+    tangents : ndarray, shape (1 or rows, width - size)
+        The initial tangents, one after another.
+    states : ndarray, shape (rows, size)
+        The initial states.
+    starts, durations : ndarray, shape (1 or rows,)
+        The initial times, and the signed times to run.
+    fractions : ndarray
+        Where to sample, as fractions of the duration. The last is 1.
+    tolerances : (float, float)
+        The local errors allowed in the state and in the tangents.
+    max_steps : int
+        The most steps that a row may try, besides one for each sample.
+    terms, rules : ndarray
+        The events, from `events.tabulate`.
+    work : ndarray
+        Scratch memory, from `workspace`.
+    samples : ndarray, shape (rows, fractions, width)
+        Gets the samples. The last is wherever the row ended, and others that it did not reach are NaN.
+    outcomes : ndarray, shape (rows, 3)
+        Gets each row's status, final time and number of steps.
+    hits : ndarray, shape (capacity, 3 + width)
+        Gets each crossing's row, event, time, state and tangents.
+    progress : ndarray
+        Gets the rest of a waiting row's lane, from `handover.progress_table`.
+    hit_count : int
+        The number of hits that earlier calls found.
+    resuming : bool
+        Whether to take up only the rows that have been returned from a close pass.
+
+    Returns
+    -------
+    hit_count : int
+        The number of hits so far, which may be more than `hits` could hold.
+    waiting : int
+        The number of rows left waiting.
     """
     count, size = states.shape
-    width, events, last = samples.shape[2], len(rules), len(fractions) - 1
+    width = samples.shape[2]
+    events = len(rules)
+    last = len(fractions) - 1
     p = floats(parameters)
-    clock = packs(work)
-    errors, verdict = offset(clock, 3), offset(clock, 7)
+    # Three packs: the time at the start of the step, its length, and the time at its end.
+    time_packs = packs(work)
+    # Four packs each: the two error estimates of the state and of the tangents; and `judge`'s three, then the zone.
+    errors = offset(time_packs, 3)
+    verdict = offset(time_packs, 7)
     rates = offset(verdict, 4)
     y = offset(rates, size)
     new = offset(y, width)
@@ -150,7 +241,8 @@ def integrate(
     loaded = running = waiting = 0
 
     while running or loaded < count:
-        any_fresh, taken = False, 0
+        any_fresh = False
+        taken = 0
         for at in range(LANES):
             lane = lanes[at]
             while resuming and lane.row == IDLE and loaded < count:
@@ -159,8 +251,9 @@ def integrate(
                     for k in range(width):
                         floats(y)[k * LANES + at] = samples[loaded, last, k]
                     lane.goal = durations[min(loaded, len(durations) - 1)] * fractions[lane.sample]
-                    _aim(lane)
-                    running, any_fresh = running + 1, True
+                    _choose_step(lane)
+                    running += 1
+                    any_fresh = True
                 loaded += 1
             if lane.row == IDLE and loaded < count:
                 for k in range(size):
@@ -168,52 +261,66 @@ def integrate(
                 for k in range(width - size):
                     floats(y)[(size + k) * LANES + at] = tangents[min(loaded, len(tangents) - 1), k]
                 duration = durations[min(loaded, len(durations) - 1)]
-                lane.row, lane.sample, lane.steps, lane.fresh = loaded, 0, 0, True
+                lane.row = loaded
+                lane.sample = 0
+                lane.steps = 0
+                lane.fresh = True
                 lane.locating = lane.located = NO_EVENT
-                lane.elapsed, lane.goal, lane.ideal_h = 0.0, duration * fractions[0], 0.0
-                lane.next_h = np.sign(duration) * min(abs(duration), 0.05)
-                _aim(lane)
-                loaded, running, any_fresh = loaded + 1, running + 1, True
+                lane.elapsed = 0.0
+                lane.goal = duration * fractions[0]
+                lane.ideal_h = 0.0
+                lane.next_h = np.sign(duration) * min(abs(duration), _FIRST_STEP)
+                _choose_step(lane)
+                loaded += 1
+                running += 1
+                any_fresh = True
             if lane.row != IDLE:
-                floats(clock)[at] = starts[min(lane.row, len(starts) - 1)] + lane.elapsed
-                floats(clock)[LANES + at] = lane.h
+                floats(time_packs)[at] = starts[min(lane.row, len(starts) - 1)] + lane.elapsed
+                floats(time_packs)[LANES + at] = lane.h
             else:
-                floats(clock)[LANES + at] = 0.0
+                floats(time_packs)[LANES + at] = 0.0
         if events and any_fresh:
-            call(field, (clock, y, p, rates))
+            call(field, (time_packs, y, p, rates))
             measure(terms, events, y, rates, before)
 
         tried = running
-        call(step, (clock, y, p, width, new, errors))
+        call(step, (time_packs, y, p, width, new, errors))
         judge(errors, tolerances, width > size, order, verdict)
         verdict[3] = nearby_mass(zones, y)
         if events:
-            clock[2] = clock[0] + clock[1]
-            call(field, (offset(clock, 2), new, p, rates))
+            time_packs[2] = time_packs[0] + time_packs[1]
+            call(field, (offset(time_packs, 2), new, p, rates))
             measure(terms, events, new, rates, after)
 
         for at in range(LANES):
             lane = lanes[at]
             if lane.row == IDLE:
                 continue
-            row, status, result = lane.row, RUNNING, offset(floats(new), at)
+            row = lane.row
+            status = RUNNING
+            result = offset(floats(new), at)
             start = starts[min(row, len(starts) - 1)]
-            old_gauges, gauges = offset(floats(before), at), offset(floats(after), at)
+            old_gauges = offset(floats(before), at)
+            gauges = offset(floats(after), at)
             if events and lane.fresh:
                 start_watching(watches[at], old_gauges, lane.next_h)
             if floats(verdict)[3 * LANES + at] and abs(lane.goal - lane.elapsed) > 0:
                 save(lane, watches[at], events, progress)
                 for k in range(width):
                     samples[row, last, k] = floats(y)[k * LANES + at]
-                outcomes[row, 0], outcomes[row, 2] = floats(verdict)[3 * LANES + at], lane.steps
-                lane.row, running, waiting = IDLE, running - 1, waiting + 1
+                outcomes[row, 0] = floats(verdict)[3 * LANES + at]
+                outcomes[row, 2] = lane.steps
+                lane.row = IDLE
+                running -= 1
+                waiting += 1
                 continue
-            lane.steps, lane.fresh = lane.steps + 1, False
+            lane.steps += 1
+            lane.fresh = False
             lane_error = floats(verdict)[at]
 
             if not control(lane, lane_error, floats(verdict)[LANES + at]):
                 result = offset(floats(y), at)
-                _aim(lane)
+                _choose_step(lane)
             elif events and must_repeat(lane, rules, watches[at], old_gauges, gauges):
                 result = offset(floats(y), at)
             else:
@@ -225,7 +332,9 @@ def integrate(
                     if crossed(lane, event, rules[event], watches[at, event], gauges):
                         if hit_count < len(hits):
                             hit = offset(floats(hits), hit_count * hits.shape[1])
-                            hit[0], hit[1], hit[2] = row, event, start + lane.elapsed
+                            hit[0] = row
+                            hit[1] = event
+                            hit[2] = start + lane.elapsed
                             _unload(result, origin, width, offset(hit, 3))
                         hit_count += 1
                         if watches[at, event].count == rules[event].stop_after:
@@ -242,10 +351,10 @@ def integrate(
                     lane.goal = durations[min(row, len(durations) - 1)] * fractions[lane.sample]
                 elif arrived and status == RUNNING:
                     status = Status.FINISHED.value
-                _aim(lane)
+                _choose_step(lane)
 
             if status == RUNNING:
-                if lane.goal and not abs(lane.next_h) > max(4 * _EPSILON * abs(lane.elapsed), 1e-24):
+                if lane.goal and not abs(lane.next_h) > max(_MIN_RELATIVE_STEP * abs(lane.elapsed), MIN_STEP):
                     status = Status.COLLISION.value if lane_error < np.inf else Status.NOT_FINITE.value
                 elif lane.steps >= max_steps + lane.sample:
                     status = Status.TOO_MANY_STEPS.value
@@ -254,12 +363,11 @@ def integrate(
             if status != RUNNING:
                 samples[row, lane.sample : last] = np.nan
                 _unload(result, origin, width, offset(floats(samples), (row * (last + 1) + last) * width))
-                outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = (
-                    status,
-                    start + lane.elapsed,
-                    lane.steps,
-                )
-                lane.row, running = IDLE, running - 1
+                outcomes[row, 0] = status
+                outcomes[row, 1] = start + lane.elapsed
+                outcomes[row, 2] = lane.steps
+                lane.row = IDLE
+                running -= 1
 
         accepted = verdict[2]
         if taken == tried:
@@ -290,15 +398,16 @@ def observe(
 ) -> None:
     """Evaluate a compiled function of time and state, such as the field, at each row."""
     count, size = states.shape
-    clock = packs(work)
-    y, values = offset(clock, 1), offset(clock, 1 + size)
+    time_packs = packs(work)
+    y = offset(time_packs, 1)
+    values = offset(time_packs, 1 + size)
     for first in range(0, count, LANES):
         used = min(LANES, count - first)
         for at in range(used):
-            floats(clock)[at] = times[min(first + at, len(times) - 1)]
+            floats(time_packs)[at] = times[min(first + at, len(times) - 1)]
             for k in range(size):
                 floats(y)[k * LANES + at] = states[first + at, k] - origin[k]
-        call(function, (clock, y, floats(parameters), values))
+        call(function, (time_packs, y, floats(parameters), values))
         for at in range(used):
             for k in range(out.shape[1]):
                 out[first + at, k] = floats(values)[k * LANES + at]

@@ -13,13 +13,14 @@ from torusweep.kernels.cache import inlined
 from torusweep.kernels.lanes import LANES, offset
 
 SIZE = 10
-ENERGY, TIME = 8, 9
+ENERGY = 8
+TIME = 9
 
 #: A power of two, so that times convert exactly.
 TIME_UNIT = 2.0**-5
 #: The energy of a tight orbit is large. Stored in this unit, it does not loosen the tolerance of the rest.
 ENERGY_UNIT = 2.0**60
-#: The equations do not use s, so the clock carries the epoch, in a unit that rounds a stage's offset away.
+#: The equations do not use s, so a step's time argument carries the epoch, in a unit that rounds a stage's offset away.
 EPOCH_UNIT = 2.0**-100
 
 #: Added to a distance before dividing by it, for the instant of a collision.
@@ -49,6 +50,7 @@ def transposed_product(u: Any, a: Any) -> Any:
 
 @inlined
 def inner(a: Any, b: Any) -> Any:
+    """The scalar product of two vectors of four components."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 
@@ -59,6 +61,7 @@ def _three(values: Any, first: int, unit: float) -> Any:
 
 @inlined
 def four(y: Any, first: int) -> Any:
+    """Read four consecutive components of a lane."""
     return y[first * LANES], y[(first + 1) * LANES], y[(first + 2) * LANES], y[(first + 3) * LANES]
 
 
@@ -70,40 +73,55 @@ def _moved(a: Any, rate: Any, ds: float) -> Any:
 @inlined
 def from_cartesian(state: Any, tangents: int, length: float, y: Any) -> None:
     """Fill a lane from a state, measured from the mass, and the tangents that follow it."""
-    x, v = _three(state, 0, length), _three(state, 3, length / TIME_UNIT)
+    x = _three(state, 0, length)
+    v = _three(state, 3, length / TIME_UNIT)
     r = np.sqrt(inner(x, x))
     # Of the circle of u that give this position, one that needs no subtraction.
     root = np.sqrt(0.5 * (r + abs(x[0])))
-    a, b = 0.5 * x[1] / root, 0.5 * x[2] / root
+    a = 0.5 * x[1] / root
+    b = 0.5 * x[2] / root
     u = (root, a, b, 0.0) if x[0] >= 0 else (a, root, 0.0, b)
     rate = transposed_product(u, v)
     for k in range(4):
-        y[k * LANES], y[(4 + k) * LANES] = u[k], 0.5 * rate[k]
-    y[ENERGY * LANES], y[TIME * LANES] = (0.5 * inner(v, v) - 1 / r) / ENERGY_UNIT, 0.0
+        y[k * LANES] = u[k]
+        y[(4 + k) * LANES] = 0.5 * rate[k]
+    y[ENERGY * LANES] = (0.5 * inner(v, v) - 1 / r) / ENERGY_UNIT
+    y[TIME * LANES] = 0.0
     for column in range(1, tangents + 1):
-        dx, dv = _three(state, 6 * column, length), _three(state, 6 * column + 3, length / TIME_UNIT)
+        dx = _three(state, 6 * column, length)
+        dv = _three(state, 6 * column + 3, length / TIME_UNIT)
         du = _moved((0.0, 0.0, 0.0, 0.0), transposed_product(u, dx), 0.5 / r)
         rate = _moved(transposed_product(du, v), transposed_product(u, dv), 1.0)
         d = offset(y, column * SIZE * LANES)
         for k in range(4):
-            d[k * LANES], d[(4 + k) * LANES] = du[k], 0.5 * rate[k]
-        d[ENERGY * LANES], d[TIME * LANES] = (inner(v, dv) + inner(x, dx) / (r * r * r)) / ENERGY_UNIT, 0.0
+            d[k * LANES] = du[k]
+            d[(4 + k) * LANES] = 0.5 * rate[k]
+        d[ENERGY * LANES] = (inner(v, dv) + inner(x, dx) / (r * r * r)) / ENERGY_UNIT
+        d[TIME * LANES] = 0.0
 
 
 @inlined
 def to_cartesian(y: Any, rates: Any, ds: float, tangents: int, length: float, centre: Any, out: Any) -> None:
     """The state a very small `ds` beyond a lane's, with the mass at `centre`, then its tangents."""
-    u, w = _moved(four(y, 0), four(rates, 0), ds), _moved(four(y, 4), four(rates, 4), ds)
+    u = _moved(four(y, 0), four(rates, 0), ds)
+    w = _moved(four(y, 4), four(rates, 4), ds)
     r = inner(u, u) + TINY
-    x, flux, speed = product(u, u), product(u, w), 2 * length / (TIME_UNIT * r)
+    x = product(u, u)
+    flux = product(u, w)
+    speed = 2 * length / (TIME_UNIT * r)
     for k in range(3):
-        out[k], out[3 + k] = centre[k] + length * x[k], centre[3 + k] + speed * flux[k]
+        out[k] = centre[k] + length * x[k]
+        out[3 + k] = centre[3 + k] + speed * flux[k]
     for column in range(1, tangents + 1):
         d = offset(y, column * SIZE * LANES)
         # A neighbour at the same s is at another time: slide it along the flow to this one.
         slide = -d[TIME * LANES] / r
-        du, dw = _moved(four(d, 0), four(rates, 0), slide), _moved(four(d, 4), four(rates, 4), slide)
-        dx, first, second, stretch = product(u, du), product(du, w), product(u, dw), 2 * inner(u, du) / r
+        du = _moved(four(d, 0), four(rates, 0), slide)
+        dw = _moved(four(d, 4), four(rates, 4), slide)
+        dx = product(u, du)
+        first = product(du, w)
+        second = product(u, dw)
+        stretch = 2 * inner(u, du) / r
         for k in range(3):
             out[6 * column + k] = 2 * length * dx[k]
             out[6 * column + 3 + k] = speed * (first[k] + second[k] - stretch * flux[k])
@@ -112,11 +130,17 @@ def to_cartesian(y: Any, rates: Any, ds: float, tangents: int, length: float, ce
 @inlined
 def cartesian_packs(y: Any, rates: Any, length: float, out: Any) -> None:
     """For all lanes, the state measured from the mass, then its rate of change with s."""
-    u, w = (y[0], y[1], y[2], y[3]), (y[4], y[5], y[6], y[7])
+    u = (y[0], y[1], y[2], y[3])
+    w = (y[4], y[5], y[6], y[7])
     inverse = 1.0 / (inner(u, u) + TINY)
-    x, flux, first = product(u, u), product(u, w), product(w, w)
+    x = product(u, u)
+    flux = product(u, w)
+    first = product(w, w)
     second = product(u, (rates[4], rates[5], rates[6], rates[7]))
-    speed, stretch = (2 * length / TIME_UNIT) * inverse, 2.0 * inner(u, w) * inverse
+    speed = (2 * length / TIME_UNIT) * inverse
+    stretch = 2.0 * inner(u, w) * inverse
     for k in range(3):
-        out[k], out[3 + k] = length * x[k], speed * flux[k]
-        out[6 + k], out[9 + k] = 2 * length * flux[k], speed * (first[k] + second[k] - stretch * flux[k])
+        out[k] = length * x[k]
+        out[3 + k] = speed * flux[k]
+        out[6 + k] = 2 * length * flux[k]
+        out[9 + k] = speed * (first[k] + second[k] - stretch * flux[k])

@@ -12,27 +12,30 @@ from torusweep.kernels.cache import inlined, kernel
 from torusweep.kernels.integration import ks
 from torusweep.kernels.integration.crossings import NO_EVENT, WATCH, crossed, measure, must_repeat
 from torusweep.kernels.integration.handover import NEAR_FIRST_MASS, RETURNED, restore, save
-from torusweep.kernels.integration.integrator import IDLE, LANE, RUNNING, Status, control, judge
+from torusweep.kernels.integration.integrator import IDLE, LANE, MIN_STEP, RUNNING, Status, control, judge
 from torusweep.kernels.lanes import LANES, call, floats, offset, packs
 
 # In the units of `ks`. A trajectory enters within 1, and the margin keeps it from changing back and forth.
 _EXIT_DISTANCE = 1.2
-_FIRST_STEP, _LONGEST_STEP = 0.1, 0.5
+# In fictitious time, in which a pass lasts about 3. The first is shortened for a tightly bound orbit.
+_FIRST_STEP = 0.1
+_MAX_STEP = 0.5
 # One step could span a whole periapsis and hide crossings, so with events u changes by this part at most.
-_WATCHFUL_CHANGE = 0.2
-# Short of which such steps would never get through a collision.
-_SHORTEST_WATCHFUL_STEP = 1e-7
+_MAX_CHANGE_WITH_EVENTS = 0.2
+# Without a floor, steps so limited would never get through a collision.
+_MIN_STEP_WITH_EVENTS = 1e-7
 # The last of the way to a sample is covered along the tangent, if it is under this.
-_LONGEST_SLIDE = 1e-10
+_MAX_SLIDE = 1e-10
 
 
 @inlined
-def _aim(lane: Any, y: Any, watchful: bool) -> None:
-    longest = _LONGEST_STEP
-    if watchful:
-        u, du = ks.four(y, 0), ks.four(y, 4)
-        change = _WATCHFUL_CHANGE * np.sqrt(ks.inner(u, u) / ks.inner(du, du))
-        longest = min(longest, max(change, _SHORTEST_WATCHFUL_STEP))
+def _choose_step(lane: Any, y: Any, has_events: bool) -> None:
+    longest = _MAX_STEP
+    if has_events:
+        u = ks.four(y, 0)
+        du = ks.four(y, 4)
+        change = _MAX_CHANGE_WITH_EVENTS * np.sqrt(ks.inner(u, u) / ks.inner(du, du))
+        longest = min(longest, max(change, _MIN_STEP_WITH_EVENTS))
     lane.h = lane.next_h = np.copysign(min(abs(lane.next_h), longest), lane.next_h)
 
 
@@ -68,14 +71,21 @@ def integrate_passes(
 ) -> int:
     """Continue the rows that `integrate` left near `mass`, until they end or can be returned to it.
 
-    `terms` measure from `centre`, the mass's state. `rules` has one more entry, for the time of a sample.
+    The arguments are those of `integrate`, but for these. `step`, `field` and `parameters` are those of the
+    regularised equations. `centre` is the mass's state, from which `terms` measure, and `length` is its unit of
+    length in `ks`. `rules` has one more entry, for the time of a sample. Returns the number of hits so far.
     """
-    count, columns = len(states), samples.shape[2]
-    tangents, events, last = columns // 6 - 1, len(rules) - 1, len(fractions) - 1
+    count = len(states)
+    columns = samples.shape[2]
+    tangents = columns // 6 - 1
+    events = len(rules) - 1
+    last = len(fractions) - 1
     width = ks.SIZE * (1 + tangents)
     p = floats(parameters)
-    clock = packs(work)
-    errors, verdict, cartesian = offset(clock, 2), offset(clock, 6), offset(clock, 9)
+    time_packs = packs(work)
+    errors = offset(time_packs, 2)
+    verdict = offset(time_packs, 6)
+    cartesian = offset(time_packs, 9)
     # Each of these has two halves: for the start of the step, and for its end.
     rates = offset(cartesian, 12)
     gauges = offset(rates, 2 * ks.SIZE)
@@ -84,7 +94,8 @@ def integrate_passes(
     lanes: Any = np.zeros(LANES, LANE)
     watches = np.zeros((LANES, len(rules)), WATCH)
     settled_steps = np.zeros(LANES, np.int64)
-    shift, scratch = np.empty(6), np.empty(columns)
+    shift = np.empty(6)
+    scratch = np.empty(columns)
     for k in range(6):
         shift[k] = centre[k] - origin[k]
     for lane in lanes:
@@ -107,20 +118,24 @@ def integrate_passes(
                     # At the apoapsis of a tight orbit, the error estimate would let a long first step through.
                     frequency = np.sqrt(1 + abs(ks.ENERGY_UNIT * floats(y)[ks.ENERGY * LANES + at]))
                     lane.next_h = np.copysign(_FIRST_STEP / frequency, lane.goal)
-                    watches[at, events].side, settled_steps[at] = -np.sign(lane.goal), lane.steps
-                    _aim(lane, offset(floats(y), at), events > 0)
+                    watches[at, events].side = -np.sign(lane.goal)
+                    settled_steps[at] = lane.steps
+                    _choose_step(lane, offset(floats(y), at), events > 0)
                     running += 1
                 loaded += 1
             if lane.row != IDLE:
-                floats(clock)[at] = (starts[min(lane.row, len(starts) - 1)] + lane.elapsed) / ks.EPOCH_UNIT
-                floats(clock)[LANES + at] = lane.h
+                floats(time_packs)[at] = (
+                    starts[min(lane.row, len(starts) - 1)] + lane.elapsed
+                ) / ks.EPOCH_UNIT
+                floats(time_packs)[LANES + at] = lane.h
 
-        call(step, (clock, y, p, width, new, errors))
+        call(step, (time_packs, y, p, width, new, errors))
         judge(errors, tolerances, tangents > 0, 8, verdict)
         for half in range(2):
-            here, slopes = offset(y, half * width), offset(rates, half * ks.SIZE)
+            here = offset(y, half * width)
+            slopes = offset(rates, half * ks.SIZE)
             readings = offset(gauges, half * 2 * len(rules))
-            call(field, (clock, here, p, slopes))
+            call(field, (time_packs, here, p, slopes))
             if events:
                 ks.cartesian_packs(here, slopes, length, cartesian)
                 measure(terms, events, cartesian, offset(cartesian, 6), readings)
@@ -132,8 +147,11 @@ def integrate_passes(
             lane = lanes[at]
             if lane.row == IDLE:
                 continue
-            row, status, state = lane.row, RUNNING, offset(floats(y), at)
-            start, slope = starts[min(row, len(starts) - 1)], offset(floats(rates), at)
+            row = lane.row
+            status = RUNNING
+            state = offset(floats(y), at)
+            start = starts[min(row, len(starts) - 1)]
+            slope = offset(floats(rates), at)
             before = offset(floats(gauges), at)
             after = offset(before, 2 * len(rules) * LANES)
             end = offset(floats(samples), (row * (last + 1) + last) * columns)
@@ -141,7 +159,7 @@ def integrate_passes(
             lane.steps += 1
 
             if not control(lane, lane_error, floats(verdict)[LANES + at]):
-                _aim(lane, state, events > 0)
+                _choose_step(lane, state, events > 0)
             elif not must_repeat(lane, rules, watches[at], before, after):
                 for k in range(width):
                     state[k * LANES] = floats(new)[k * LANES + at]
@@ -154,7 +172,9 @@ def integrate_passes(
                     if crossed(lane, event, rules[event], watches[at, event], after):
                         if hit_count < len(hits):
                             hit = offset(floats(hits), hit_count * hits.shape[1])
-                            hit[0], hit[1], hit[2] = row, event, start + lane.elapsed
+                            hit[0] = row
+                            hit[1] = event
+                            hit[2] = start + lane.elapsed
                             ks.to_cartesian(state, slope, 0.0, tangents, length, centre, offset(hit, 3))
                         hit_count += 1
                         if watches[at, event].count == rules[event].stop_after:
@@ -162,41 +182,46 @@ def integrate_passes(
                 arrived = lane.located == events
                 while arrived or _overshoot(lane, state) * lane.next_h >= 0:
                     slide = -_overshoot(lane, state) / slope[ks.TIME * LANES]
-                    slide = slide if abs(slide) < _LONGEST_SLIDE else 0.0
+                    slide = slide if abs(slide) < _MAX_SLIDE else 0.0
                     sample = offset(end, (lane.sample - last) * columns)
                     ks.to_cartesian(state, slope, slide, tangents, length, centre, sample)
                     # As outside a pass, a sample costs one step, however many tries it took to find.
                     lane.steps = settled_steps[at] + 1
                     if lane.sample == last:
                         lane.elapsed = lane.goal
-                        status = Status.FINISHED.value if status == RUNNING else status
+                        if status == RUNNING:
+                            status = Status.FINISHED.value
                         break
                     lane.sample += 1
                     goal = durations[min(row, len(durations) - 1)] * fractions[lane.sample]
-                    arrived, lane.goal = goal == lane.goal, goal
-                lane.located, settled_steps[at] = NO_EVENT, lane.steps
-                _aim(lane, state, events > 0)
+                    arrived = goal == lane.goal
+                    lane.goal = goal
+                lane.located = NO_EVENT
+                settled_steps[at] = lane.steps
+                _choose_step(lane, state, events > 0)
                 if status == RUNNING and slope[ks.TIME * LANES] > _EXIT_DISTANCE:
                     status = RETURNED
 
             if status in (RUNNING, RETURNED):
-                if not abs(lane.next_h) > 1e-24:
+                if not abs(lane.next_h) > MIN_STEP:
                     status = Status.COLLISION.value if lane_error < np.inf else Status.NOT_FINITE.value
                 elif lane.steps >= max_steps + lane.sample:
                     status = Status.TOO_MANY_STEPS.value
             if status == RUNNING:
                 continue
             if status != Status.FINISHED.value:
-                ks.to_cartesian(
-                    state, slope, 0.0, tangents, length, shift if status == RETURNED else centre, end
-                )
+                mass_state = shift if status == RETURNED else centre
+                ks.to_cartesian(state, slope, 0.0, tangents, length, mass_state, end)
             if status == RETURNED:
                 lane.next_h *= 0.5 * ks.TIME_UNIT
                 save(lane, watches[at], events, progress)
             else:
                 samples[row, lane.sample : last] = np.nan
-            outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = status, start + lane.elapsed, lane.steps
-            lane.row, running = IDLE, running - 1
+            outcomes[row, 0] = status
+            outcomes[row, 1] = start + lane.elapsed
+            outcomes[row, 2] = lane.steps
+            lane.row = IDLE
+            running -= 1
     return hit_count
 
 

@@ -10,6 +10,9 @@ import numpy as np
 from torusweep.kernels.cache import inlined, kernel
 from torusweep.kernels.lanes import LANES, floats, offset, packs, splat, sqrt
 
+# A unit vector along neither axis, from which `iterate_plane` starts.
+_FIRST_VECTOR = (0.8, 0.6)
+
 
 @inlined
 def _lagrange(count: int, turns: float) -> tuple[int, tuple[float, ...]]:
@@ -17,8 +20,15 @@ def _lagrange(count: int, turns: float) -> tuple[int, tuple[float, ...]]:
     position = (turns - math.floor(turns)) * count
     cell = int(position)
     x = position - cell
-    a, b, c, d, e, f = x + 2, x + 1, x, x - 1, x - 2, x - 3
-    ab, cd, ef = a * b, c * d, e * f
+    a = x + 2
+    b = x + 1
+    c = x
+    d = x - 1
+    e = x - 2
+    f = x - 3
+    ab = a * b
+    cd = c * d
+    ef = e * f
     return cell - 2, (
         -b * cd * ef / 120, a * cd * ef / 24, -ab * d * ef / 12,
         ab * c * ef / 12, -ab * cd * f / 24, ab * cd * e / 120,
@@ -33,7 +43,10 @@ def _interpolate(table: np.ndarray, turns: float, out: np.ndarray) -> None:
         out[k] = 0.0
     for index in range(6):
         row = first + index
-        row += count if row < 0 else (-count if row >= count else 0)
+        if row < 0:
+            row += count
+        elif row >= count:
+            row -= count
         for k in range(len(out)):
             out[k] += weights[index] * table[row, k]
 
@@ -66,7 +79,8 @@ def interpolation_error(table: np.ndarray, columns: int) -> float:
 def _spanned(tangents: np.ndarray, form: np.ndarray) -> np.ndarray:
     """At each node, an orthonormal basis of the `tangents` and their conjugates, by Gram and Schmidt."""
     count, angles, size = tangents.shape
-    bases, memory = np.empty((count, 2 * angles, size)), np.zeros(LANES * (2 * angles * size + 1))
+    bases = np.empty((count, 2 * angles, size))
+    memory = np.zeros(LANES * (2 * angles * size + 1))
     vectors = packs(memory)
     for first in range(0, count, LANES):
         used = min(LANES, count - first)
@@ -81,7 +95,9 @@ def _spanned(tangents: np.ndarray, form: np.ndarray) -> np.ndarray:
                 vectors[(angles + i) * size + k] = total
         for i in range(2 * angles):
             for j in range(i + 1):
-                own, other, dot = offset(vectors, i * size), offset(vectors, j * size), splat(0.0)
+                own = offset(vectors, i * size)
+                other = offset(vectors, j * size)
+                dot = splat(0.0)
                 for k in range(size):
                     dot += own[k] * other[k]
                 scale = 1 / sqrt(dot) if i == j else dot
@@ -102,16 +118,22 @@ def _project(bases: np.ndarray, node: int, vectors: np.ndarray) -> None:
     for i in range(bases.shape[1]):
         a = b = 0.0
         for k in range(size):
-            a, b = a + vectors[0, k] * bases[node, i, k], b + vectors[1, k] * bases[node, i, k]
+            a += vectors[0, k] * bases[node, i, k]
+            b += vectors[1, k] * bases[node, i, k]
         for k in range(size):
             vectors[0, k] -= a * bases[node, i, k]
             vectors[1, k] -= b * bases[node, i, k]
     aa = ab = bb = 0.0
     for k in range(size):
-        aa, ab, bb = aa + vectors[0, k] ** 2, ab + vectors[0, k] * vectors[1, k], bb + vectors[1, k] ** 2
-    first, second, share = 1 / math.sqrt(aa), 1 / math.sqrt(bb - ab * ab / aa), ab / aa
+        aa += vectors[0, k] ** 2
+        ab += vectors[0, k] * vectors[1, k]
+        bb += vectors[1, k] ** 2
+    first = 1 / math.sqrt(aa)
+    second = 1 / math.sqrt(bb - ab * ab / aa)
+    share = ab / aa
     for k in range(size):
-        vectors[0, k], vectors[1, k] = first * vectors[0, k], second * (vectors[1, k] - share * vectors[0, k])
+        vectors[1, k] = second * (vectors[1, k] - share * vectors[0, k])
+        vectors[0, k] = first * vectors[0, k]
 
 
 @kernel
@@ -122,31 +144,38 @@ def normal_frames(tangents: np.ndarray, form: np.ndarray, frames: np.ndarray) ->
     to close, by the number of whole turns that keeps it nearest to constant.
     """
     count, _, size = tangents.shape
-    bases, vectors = _spanned(tangents, form), frames[0].copy()
+    bases = _spanned(tangents, form)
+    vectors = frames[0].copy()
     for node in range(count + 1):
         _project(bases, node % count, vectors)
-        for k in range(size * (node < count)):
-            frames[node, 0, k], frames[node, 1, k] = vectors[0, k], vectors[1, k]
+        if node < count:
+            for k in range(size):
+                frames[node, 0, k] = vectors[0, k]
+                frames[node, 1, k] = vectors[1, k]
     overlap = 0j
     for k in range(size):
         overlap += complex(vectors[0, k], vectors[1, k]) * complex(frames[0, 0, k], -frames[0, 1, k])
-    steadiest, most = 1 + 0j, -1.0
+    steadiest = 1 + 0j
+    best_steadiness = -1.0
     for turns in range(-2, 3):
         angle = (math.atan2(overlap.imag, overlap.real) + 2 * math.pi * turns) / count
-        twist, steadiness = complex(math.cos(angle), -math.sin(angle)), 0.0
+        twist = complex(math.cos(angle), -math.sin(angle))
+        steadiness = 0.0
         means = np.zeros(size, np.complex128)
         for node in range(count - 1, -1, -1):
             for k in range(size):
                 means[k] = means[k] * twist + complex(frames[node, 0, k], frames[node, 1, k])
         for mean in means:
             steadiness += mean.real**2 + mean.imag**2
-        if steadiness > most:
-            steadiest, most = twist, steadiness
+        if steadiness > best_steadiness:
+            steadiest = twist
+            best_steadiness = steadiness
     twist = 1 + 0j
     for node in range(count):
         for k in range(size):
             turned = twist * complex(frames[node, 0, k], frames[node, 1, k])
-            frames[node, 0, k], frames[node, 1, k] = turned.real, turned.imag
+            frames[node, 0, k] = turned.real
+            frames[node, 1, k] = turned.imag
         twist *= steadiest
 
 
@@ -154,7 +183,8 @@ def normal_frames(tangents: np.ndarray, form: np.ndarray, frames: np.ndarray) ->
 def reduce_to_plane(stms: np.ndarray, frames: np.ndarray, turn: float, table: np.ndarray) -> None:
     """The table for `iterate_plane`: each of the `stms`, from its frame to the frame a `turn` further on."""
     count, size, _ = stms.shape
-    ahead, angle = np.empty(2 * size), 0.0
+    ahead = np.empty(2 * size)
+    angle = 0.0
     for node in range(count):
         _interpolate(frames, node / count + turn, ahead)
         for entry in range(4):
@@ -179,13 +209,15 @@ def dominant(table: np.ndarray, turn: float, iterations: int, count: int) -> np.
     rows, size, _ = table.shape
     finer = rows // count
     # Twice round the curve, for each entry and each place in a cell.
-    laps = np.empty((size, size, finer, 2 * count))
+    repeated = np.empty((size, size, finer, 2 * count))
     for row in range(rows):
         node, place = divmod(row, finer)
         for a in range(size):
             for b in range(size):
-                laps[a, b, place, node] = laps[a, b, place, count + node] = table[row, a, b]
-    vectors, images, at = np.empty((size, count)), np.empty((size + 1, count)), np.empty(6, np.int64)
+                repeated[a, b, place, node] = repeated[a, b, place, count + node] = table[row, a, b]
+    vectors = np.empty((size, count))
+    images = np.empty((size + 1, count))
+    at = np.empty(6, np.int64)
     for k in range(size):
         for node in range(count):
             vectors[k, node] = math.sin((k + 1.0) ** 2)
@@ -196,11 +228,17 @@ def dominant(table: np.ndarray, turn: float, iterations: int, count: int) -> np.
             at[k] = place * 2 * count + node
         images.fill(0.0)
         for a in range(size):
-            image, squares = images[a], images[size]
+            image = images[a]
+            squares = images[size]
             for b in range(size):
-                lap, vector = offset(floats(laps), (a * size + b) * 2 * rows), vectors[b]
-                p, q, r = offset(lap, at[0]), offset(lap, at[1]), offset(lap, at[2])
-                s, t, u = offset(lap, at[3]), offset(lap, at[4]), offset(lap, at[5])
+                entries = offset(floats(repeated), (a * size + b) * 2 * rows)
+                vector = vectors[b]
+                p = offset(entries, at[0])
+                q = offset(entries, at[1])
+                r = offset(entries, at[2])
+                s = offset(entries, at[3])
+                t = offset(entries, at[4])
+                u = offset(entries, at[5])
                 for j in range(count):
                     image[j] += (
                         w0 * p[j] + w1 * q[j] + w2 * r[j] + w3 * s[j] + w4 * t[j] + w5 * u[j]
@@ -213,12 +251,13 @@ def dominant(table: np.ndarray, turn: float, iterations: int, count: int) -> np.
             for j in range(count):
                 vectors[a, j] = images[a, j] * images[size, j]
     # The array must outlive the pointers to it.
-    laps[0, 0, 0, 0] = 0.0
+    repeated[0, 0, 0, 0] = 0.0
     out = np.empty((count, size))
     for node in range(count):
         agreement = 0.0
-        for k in range(size * (node > 0)):
-            agreement += vectors[k, node] * out[node - 1, k]
+        if node > 0:
+            for k in range(size):
+                agreement += vectors[k, node] * out[node - 1, k]
         for k in range(size):
             out[node, k] = vectors[k, node] if agreement >= 0 else -vectors[k, node]
     return out
@@ -235,14 +274,18 @@ def iterate_plane(
     """
     a = np.empty(5)
     for row in range(len(ends)):
-        x, y, growth, rotation = 0.8, 0.6, 0.0, 0.0
+        x, y = _FIRST_VECTOR
+        growth = rotation = 0.0
         for step in range(len(weights)):
             _interpolate(table, ends[row] - (len(weights) - step) * turn, a)
-            u, v = a[0] * x + a[1] * y, a[2] * x + a[3] * y
+            u = a[0] * x + a[1] * y
+            v = a[2] * x + a[3] * y
             length = math.sqrt(u * u + v * v)
             if weights[step]:
                 excess = math.atan2(x * v - y * u, x * u + y * v) - a[4]
                 growth += weights[step] * math.log(length)
                 rotation += weights[step] * (a[4] + excess - 2 * math.pi * np.rint(excess / (2 * math.pi)))
-            x, y = u / length, v / length
-        out[row, 0], out[row, 1] = growth, rotation
+            x = u / length
+            y = v / length
+        out[row, 0] = growth
+        out[row, 1] = rotation

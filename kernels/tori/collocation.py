@@ -16,20 +16,26 @@ def defects(
     stms: np.ndarray,
     form: np.ndarray,
 ) -> np.ndarray:
-    """In one vector: the gaps between `images` and `targets`, the values `held`, each plane's normal·offset, and
-    gap·form·stm for as many gaps as there are `stms`."""
+    """Assemble the residual in one vector.
+
+    It holds the gaps between `images` and `targets`, the values `held`, each plane's normal·offset, and
+    gap·form·stm for as many gaps as there are `stms`.
+    """
     count, size = images.shape
-    out, at = np.zeros(images.size + len(held) + len(normals) + len(stms) * size), images.size
+    out = np.zeros(images.size + len(held) + len(normals) + len(stms) * size)
+    at = images.size
     for node in range(count):
         for k in range(size):
             out[node * size + k] = images[node, k] - targets[node, k]
     for value in held:
-        out[at], at = value, at + 1
+        out[at] = value
+        at += 1
     for plane in range(len(normals)):
         total = 0.0
         for k in range(normals.shape[1]):
             total += normals[plane, k] * offsets[plane, k]
-        out[at], at = total, at + 1
+        out[at] = total
+        at += 1
     for node in range(len(stms)):
         for a in range(size):
             conjugate = 0.0
@@ -51,7 +57,7 @@ def bordered_matrix(
     mirrors: np.ndarray,
     signs: np.ndarray,
 ) -> np.ndarray:
-    """stms·v(θ - rho/2) - v(θ + rho/2), where the matrix `ahead` shifts by rho/2, and its border.
+    """The matrix of stms·v(θ - rho/2) - v(θ + rho/2), with its border. The matrix `ahead` shifts by rho/2.
 
     Rows run over nodes and then components, and columns over components and then nodes. The value at a
     mirror node is `signs` times that at its node.
@@ -68,7 +74,8 @@ def bordered_matrix(
                 )
         for k in range(len(corner)):
             matrix[body + edge, body + k] = corner[edge, k]
-    start, finish = np.empty((size, count)), np.empty((size, count))
+    start = np.empty((size, count))
+    finish = np.empty((size, count))
     for j in range(count):
         for k in range(count):
             for b in range(size):
@@ -76,7 +83,9 @@ def bordered_matrix(
                 finish[b, k] = ahead[nodes[j], nodes[k]] + signs[b] * ahead[nodes[j], mirrors[k]]
         for a in range(size):
             for b in range(size):
-                block, entry, own = matrix[j * size + a, b * count :], stms[j, a, b], 1.0 * (a == b)
+                block = matrix[j * size + a, b * count :]
+                entry = stms[j, a, b]
+                own = 1.0 if a == b else 0.0
                 for k in range(count):
                     block[k] = entry * start[b, k] - own * finish[b, k]
     return matrix
@@ -86,7 +95,10 @@ def bordered_matrix(
 def whole_curve(
     unknowns: np.ndarray, nodes: np.ndarray, mirrors: np.ndarray, signs: np.ndarray
 ) -> np.ndarray:
-    """From the columns of `bordered_matrix`. At node 0, its own mirror, the even part doubles and the odd part goes."""
+    """Unfold a curve from unknowns that are laid out as the columns of `bordered_matrix`.
+
+    At node 0, its own mirror, the even part doubles and the odd part goes.
+    """
     curve = np.zeros((max(nodes.max(), mirrors.max()) + 1, len(signs)))
     for j in range(len(nodes)):
         for a in range(len(signs)):
@@ -97,11 +109,13 @@ def whole_curve(
 
 @kernel
 def inverses(matrices: np.ndarray) -> np.ndarray:
-    """Of a stack of matrices up to `LANES` wide, by Gauss and Jordan's elimination. A singular one's is not finite."""
+    """Invert a stack of matrices up to `LANES` wide, by Gauss-Jordan elimination. A singular one gives inf or NaN."""
     count, size, _ = matrices.shape
-    out, memory = np.empty((count, size, size)), np.empty(LANES * (2 * size + 1))
+    out = np.empty((count, size, size))
+    memory = np.empty(LANES * (2 * size + 1))
     left = packs(memory)
-    right, entries = offset(left, size), floats(left)
+    right = offset(left, size)
+    entries = floats(left)
     for index in range(count):
         for row in range(size):
             left[row] = right[row] = splat(0.0)
@@ -114,12 +128,16 @@ def inverses(matrices: np.ndarray) -> np.ndarray:
                 if abs(entries[row * LANES + top]) > abs(entries[pivot * LANES + top]):
                     pivot = row
             scale = 1 / entries[pivot * LANES + top]
-            upper, lower = left[pivot] * scale, right[pivot] * scale
-            left[pivot], right[pivot] = left[top], right[top]
+            upper = left[pivot] * scale
+            lower = right[pivot] * scale
+            left[pivot] = left[top]
+            right[pivot] = right[top]
             for row in range(size):
                 ratio = entries[row * LANES + top]
-                left[row], right[row] = left[row] - ratio * upper, right[row] - ratio * lower
-            left[top], right[top] = upper, lower
+                left[row] -= ratio * upper
+                right[row] -= ratio * lower
+            left[top] = upper
+            right[top] = lower
         for row in range(size):
             for column in range(size):
                 out[index, row, column] = floats(right)[row * LANES + column]

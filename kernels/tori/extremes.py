@@ -11,10 +11,12 @@ _SAME_EXTREME = 0.25
 @inlined
 def _match(time: np.ndarray, order: np.ndarray, first: int, stop: int, wanted: float) -> int:
     """Which hit in this stretch of `order` is the one at about the time `wanted`, or -1."""
-    best, gap = -1, _SAME_EXTREME
+    best = -1
+    gap = _SAME_EXTREME
     for at in range(first, stop):
         if abs(time[order[at]] - wanted) < gap:
-            best, gap = order[at], abs(time[order[at]] - wanted)
+            best = order[at]
+            gap = abs(time[order[at]] - wanted)
     return best
 
 
@@ -29,7 +31,8 @@ def _applied(matrix: np.ndarray, row: int, vector: np.ndarray) -> float:
 @inlined
 def _by_owner(owner: np.ndarray, spare: int) -> tuple[np.ndarray, np.ndarray]:
     """A stable order of the hits, and where each owner's begin in it."""
-    starts, order = np.zeros(owner.max() + spare + 3, np.int64), np.empty(len(owner), np.int64)
+    starts = np.zeros(owner.max() + spare + 3, np.int64)
+    order = np.empty(len(owner), np.int64)
     for each in owner:
         starts[each + 2] += 1
     for k in range(1, len(starts)):
@@ -63,30 +66,34 @@ def widen(
     stencil = np.empty(width)
     for hit in range(len(owner)):
         node = owner[hit] % nodes
-        lowest = highest = least = most = value = values[hit]
+        lowest = highest = least = greatest = value = values[hit]
         usable = True
         for k in range(width):
             other = owner[hit] - node + neighbours[node, k]
             match = _match(time, order, starts[other], starts[other + 1], time[hit])
             stencil[k] = values[match]
             if k < adjacent:
-                lowest, highest = min(lowest, values[match]), max(highest, values[match])
+                lowest = min(lowest, values[match])
+                highest = max(highest, values[match])
             if match < 0 or lowest < value < highest:
                 usable = False
                 break
         # Where extremes appear or merge, a stencil mixes different ones, and its highest differences are large.
-        for axis in range(len(differences) * usable):
-            usable &= abs(_applied(differences, axis, stencil)) <= 0.5 * (highest - lowest)
-        for point in range(len(interpolation) * usable):
-            between = _applied(interpolation, point, stencil)
-            least, most = min(least, between), max(most, between)
+        if usable:
+            for axis in range(len(differences)):
+                usable &= abs(_applied(differences, axis, stencil)) <= 0.5 * (highest - lowest)
+        if usable:
+            for point in range(len(interpolation)):
+                between = _applied(interpolation, point, stencil)
+                least = min(least, between)
+                greatest = max(greatest, between)
         found[0, event[hit]] = np.minimum(found[0, event[hit]], least)
-        found[1, event[hit]] = np.maximum(found[1, event[hit]], most)
+        found[1, event[hit]] = np.maximum(found[1, event[hit]], greatest)
 
 
 @kernel
 def measured(states: np.ndarray, columns: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """Of each state, the quantity that has this column in `bounds`."""
+    """Measure, at each state, the quantity that has its column in `bounds`."""
     values = np.empty(len(states))
     for row in range(len(states)):
         square = 0.0
@@ -102,7 +109,8 @@ def bounds(points: np.ndarray, centre: np.ndarray, scales: np.ndarray) -> np.nda
     count, axes = points.shape
     found = np.empty((2, 1 + axes))
     for column in range(1 + axes):
-        least, most = np.inf, -np.inf
+        least = np.inf
+        greatest = -np.inf
         for row in range(count):
             value = points[row, column - 1]
             if not column:
@@ -110,6 +118,8 @@ def bounds(points: np.ndarray, centre: np.ndarray, scales: np.ndarray) -> np.nda
                 for k in range(axes):
                     value += (points[row, k] - centre[k]) ** 2
                 value *= scales[min(row, len(scales) - 1)] ** 2
-            least, most = np.minimum(least, value), np.maximum(most, value)
-        found[0, column], found[1, column] = (least, most) if column else (np.sqrt(least), np.sqrt(most))
+            least = np.minimum(least, value)
+            greatest = np.maximum(greatest, value)
+        found[0, column] = least if column else np.sqrt(least)
+        found[1, column] = greatest if column else np.sqrt(greatest)
     return found

@@ -125,7 +125,8 @@ def integrals(rows: np.ndarray, step: float, skipped: np.ndarray) -> np.ndarray:
     for arc in range(skipped.shape[0]):
         for time in range(skipped.shape[1]):
             if not skipped[arc, time]:
-                before, after = rows[arc, time], rows[arc, time + 1]
+                before = rows[arc, time]
+                after = rows[arc, time + 1]
                 for k in range(count):
                     totals[k] += step / 2 * (before[k] + after[k])
                     totals[k] += step**2 / 12 * (before[count + k] - after[count + k])

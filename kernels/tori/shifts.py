@@ -7,16 +7,18 @@ import numpy as np
 from torusweep.kernels.cache import inlined, kernel
 from torusweep.kernels.lanes import LANES, floats, offset, packs, splat
 
+# A shift by more cells than this, or by NaN, has no meaningful index, and must not write outside the array.
+_MAX_CELLS = 1e15
+
 
 @inlined
 def _weights(count: int, angle: float) -> np.ndarray:
-    """What node j gives to node i, at index i - j + count."""
-    weights, cells = np.zeros(2 * count + 4), np.rint(angle * count / (2 * math.pi))
+    """The weight that node j gives to node i, at index i - j + count."""
+    weights = np.zeros(2 * count + 4)
+    cells = np.rint(angle * count / (2 * math.pi))
     rest = angle / 2 - cells * math.pi / count
-    height, at = (
-        math.sin(count * rest) / count,
-        int((-cells - count // 2) % count) if abs(cells) < 1e15 else 0,
-    )
+    height = math.sin(count * rest) / count
+    at = int((-cells - count // 2) % count) if abs(cells) < _MAX_CELLS else 0
     for k in range(-(count // 2), count // 2 + 1):
         below = math.sin(k * math.pi / count + rest)
         weights[at] = weights[at + count] = (1 - 2 * (k & 1)) * height / below if below else 1.0
@@ -26,7 +28,9 @@ def _weights(count: int, angle: float) -> np.ndarray:
 
 @kernel
 def shift_matrix(count: int, angle: float) -> np.ndarray:
-    weights, matrix = _weights(count, angle), np.empty((count, count))
+    """The matrix that takes the values u(θ) at `count` nodes to u(θ + angle)."""
+    weights = _weights(count, angle)
+    matrix = np.empty((count, count))
     for i in range(count):
         for j in range(count):
             matrix[i, j] = weights[i - j + count]
@@ -35,9 +39,10 @@ def shift_matrix(count: int, angle: float) -> np.ndarray:
 
 @kernel
 def shift(values: np.ndarray, angle: float) -> np.ndarray:
-    """u(θ + angle), with θ along the middle of three axes."""
+    """Interpolate u(θ + angle) from the values u(θ), with θ along the middle of three axes."""
     outer, count, inner = values.shape
-    weights, shifted = _weights(count, angle), np.empty(values.shape)
+    weights = _weights(count, angle)
+    shifted = np.empty(values.shape)
     memory = np.zeros(LANES * (2 * count + 5))
     old = packs(memory)
     new = offset(old, count)
@@ -51,13 +56,12 @@ def shift(values: np.ndarray, angle: float) -> np.ndarray:
             for i in range(0, count, 4):
                 a = b = c = d = splat(0.0)
                 for j in range(count):
-                    near, value = offset(floats(weights), i - j + count), old[j]
-                    a, b, c, d = (
-                        a + near[0] * value,
-                        b + near[1] * value,
-                        c + near[2] * value,
-                        d + near[3] * value,
-                    )
+                    near = offset(floats(weights), i - j + count)
+                    value = old[j]
+                    a += near[0] * value
+                    b += near[1] * value
+                    c += near[2] * value
+                    d += near[3] * value
                 new[i], new[i + 1], new[i + 2], new[i + 3] = a, b, c, d
             for i in range(count):
                 for k in range(used):

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict, get_args
 
 import numpy as np
@@ -15,6 +15,7 @@ from torusweep.errors import InputError, require_choice
 from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
 
 if TYPE_CHECKING:
+    from torusweep.kernels.compiler import CompiledEquations
     from torusweep.kernels.equations import Equations
     from torusweep.kernels.flow import Flow
 
@@ -404,12 +405,17 @@ class Model(ABC):
     @cached_property
     def flow(self) -> "Flow":
         """The compiled equations."""
-        from torusweep.kernels.compiler import compile_equations
         from torusweep.kernels.flow import Flow
         from torusweep.kernels.forced_flow import ForcedFlow
 
-        values = np.append(list(self.parameters.values()), self.data)
-        return (ForcedFlow if self.forcing else Flow)(compile_equations(self.equations), values)
+        compiled = _compiled(self.equations)
+        values = np.append(self.parameter_values(compiled.parameter_names), self.data)
+        if compiled.phase_count != len(self.forcing):
+            raise InputError(
+                f"the equations of {type(self).__name__} need one phase for each forcing, "
+                f"but have {compiled.phase_count} for {len(self.forcing)}"
+            )
+        return ForcedFlow(compiled, values) if self.forcing else Flow(compiled, values)
 
     def jacobi(self, states: np.ndarray) -> np.ndarray:
         """The model's integral of motion at each state. A forced model has none, and gives its unforced parent's."""
@@ -493,6 +499,19 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
+
+
+@cache
+def _compiled(equations: Callable[[], "Equations"]) -> "CompiledEquations":
+    """Compile a model's equations, or load them from the cache.
+
+    Those of a built-in model depend on this package's sources alone, so a warm cache need not import sympy. Others
+    may depend on anything, so each process writes their code out again, and finds the compiled code by that text.
+    """
+    from torusweep.kernels.compiler import compile_equations
+
+    is_built_in = getattr(equations, "__module__", "").startswith("torusweep.models.")
+    return compile_equations(equations if is_built_in else equations())
 
 
 def mean_from_true(anomaly: Any, e: Any, library: Any) -> Any:

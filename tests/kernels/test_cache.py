@@ -22,13 +22,14 @@ from torusweep.kernels.flow import Flow
 
 def decay():
     import sympy
-    x = sympy.Symbol("x")
-    return Equations((x,), (-x,))
+    x, rate = sympy.symbols("x rate")
+    return Equations((x,), (-rate * x,), (rate,))
 
 compiled = compile_equations(decay)
-x = Flow(compiled, []).propagate([1.0], 1.0).states[0]
+x = Flow(compiled, [1.0]).propagate([1.0], 1.0).states[0]
 print(json.dumps({
     "x": x,
+    "parameters": compiled.parameter_names,
     "source": cache.__file__,
     "sympy": "sympy" in sys.modules,
     "compiled_integrator": bool(integrator.integrate.stats.cache_misses),
@@ -58,6 +59,7 @@ def finish(process):
 def solved(process):
     report = json.loads(finish(process)[0])
     assert report["x"] == pytest.approx(math.exp(-1), abs=1e-14)
+    assert report["parameters"] == ["rate"]
     return report
 
 

@@ -47,6 +47,13 @@ def test_missing_parameters_and_a_missing_integral_are_named(flow):
         flow.integral([0.0, 1.0])
 
 
+def test_unforced_equations_refuse_phases(flow):
+    with pytest.raises(ValueError, match="take no phases"):
+        flow.propagate([0.0, 1.0], 1.0, phases=[0.3])
+    with pytest.raises(ValueError, match="take no phases"):
+        flow.field([0.0, 1.0], phases=[0.3])
+
+
 x, k = sympy.symbols("x k", real=True)
 
 
