@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from torusweep import __version__
-from torusweep.catalogs.errors import CatalogError
 from torusweep.cli import (
     explore,
     files,
@@ -28,6 +27,11 @@ from torusweep.cluster.errors import ClusterError, WorkspaceError
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.wording import printable
 
+# The exit statuses: the work failed, the input is wrong, or the machine or the cluster is at fault.
+_FAILED = 1
+_BAD_INPUT = 2
+_BAD_ENVIRONMENT = 3
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -44,7 +48,7 @@ app.command()(status.status)
 app.command()(query.query)
 app.command()(verify.verify)
 app.command()(torus.torus)
-app.command()(plot.plot)
+app.command(cls=plot.PlotCommand)(plot.plot)
 app.command()(explore.explore)
 app.command()(merge.merge)
 app.command()(recompute.recompute)
@@ -71,6 +75,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line, and turn each expected error into one line and an exit status."""
     _allow_any_text()
     try:
         try:
@@ -78,17 +83,17 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
-        _exit(1)
+        _exit(_FAILED)
     except ConvergenceError as error:
-        _exit(1, str(error))
-    except (InputError, CatalogError, WorkspaceError) as error:
-        _exit(2, str(error))
+        _exit(_FAILED, str(error))
+    except (InputError, WorkspaceError) as error:
+        _exit(_BAD_INPUT, str(error))
     except (ClusterError, OSError) as error:
-        _exit(3, str(error))
+        _exit(_BAD_ENVIRONMENT, str(error))
 
 
 def _allow_any_text() -> None:
-    """Batch jobs often run in an ASCII locale, where printing a user's text would raise."""
+    """Let any text be printed. Batch jobs often run in an ASCII locale, where a user's text would raise."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         if sys.stdout.encoding == "ascii":
             sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

@@ -1,5 +1,8 @@
 """`torusweep explore`: a catalog in the browser."""
 
+import os
+import sys
+import threading
 from contextlib import suppress
 from typing import Annotated
 
@@ -14,9 +17,6 @@ def explore(
     browser: Annotated[bool, typer.Option(help="Open the page, where there is a display.")] = True,
 ) -> None:
     """Serve a page for looking through a catalog, on this machine only. Ctrl-C ends it."""
-    import os
-    import sys
-    import threading
     import webbrowser
 
     from torusweep.atlas.atlas import open_catalog
@@ -27,11 +27,16 @@ def explore(
         server = Explorer(atlas, port)
     except OSError as error:
         raise OSError(f"cannot listen on port {port}: {error.strerror}; choose another with --port") from None
-    # Without a display, webbrowser would start a text browser in this terminal.
-    display = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys())
     with server, suppress(KeyboardInterrupt):
         print(server.url, flush=True)
         print("Open this address in a browser. Ctrl-C ends it.", file=sys.stderr)
-        if browser and display:
+        # Without a display, webbrowser would start a text browser in this terminal.
+        if browser and _has_display():
             threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
         server.serve_forever()
+
+
+def _has_display() -> bool:
+    if sys.platform != "linux":
+        return True
+    return any(name in os.environ for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))

@@ -1,7 +1,7 @@
 """`torusweep import` and `torusweep export`: files in and out."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,7 +18,7 @@ from torusweep.cli.run import print_report
 from torusweep.wording import counted, printable
 
 
-def _word(metavar: str, text: str) -> typer.models.OptionInfo:
+def _option(metavar: str, text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar=metavar, help=text)
 
 
@@ -27,23 +27,28 @@ def import_file(
         str, typer.Argument(metavar="FILE", help="JPL's CSV or JSON, or a table of states and periods.")
     ],
     output: OutputOption,
-    mu: Annotated[float | None, _word("RATIO", "The mass ratio, where the file states none.")] = None,
-    system: Annotated[str | None, _word("NAME", "A system, such as earth-moon, in place of --mu.")] = None,
-    columns: Annotated[str, _word("A,B", "Names for the columns from the left; _ skips one.")] = "",
-    family: Annotated[str | None, _word("NAME", "What to call the family.")] = None,
-    point: Annotated[int | None, _word("N", "Its libration point.")] = None,
-    branch: Annotated[str | None, _word("NAME", "Its branch.")] = None,
-    order: Annotated[str | None, _word("family|file", "Along the family, or as in the file.")] = None,
-    tolerance: Annotated[float | None, _word("ERROR", "The largest closure after correction; 1e-8.")] = None,
-    max_shift: Annotated[float | None, _word("PART", "The largest relative correction; 0.01.")] = None,
-    length_km: Annotated[float | None, _word("KM", "The unit of length.")] = None,
-    time_s: Annotated[float | None, _word("SECONDS", "The unit of time.")] = None,
+    mu: Annotated[float | None, _option("RATIO", "The mass ratio, where the file states none.")] = None,
+    system: Annotated[str | None, _option("NAME", "A system, such as earth-moon, in place of --mu.")] = None,
+    columns: Annotated[str, _option("A,B", "Names for the columns from the left; _ skips one.")] = "",
+    family: Annotated[str | None, _option("NAME", "What to call the family.")] = None,
+    point: Annotated[int | None, _option("N", "Its libration point.")] = None,
+    branch: Annotated[str | None, _option("NAME", "Its branch.")] = None,
+    order: Annotated[str | None, _option("family|file", "Along the family, or as in the file.")] = None,
+    tolerance: Annotated[
+        float | None, _option("ERROR", "The largest closure after correction; 1e-8.")
+    ] = None,
+    max_shift: Annotated[float | None, _option("PART", "The largest relative correction; 0.01.")] = None,
+    length_km: Annotated[float | None, _option("KM", "The unit of length.")] = None,
+    time_s: Annotated[float | None, _option("SECONDS", "The unit of time.")] = None,
     workers: WorkersOption = None,
 ) -> None:
     """Correct the periodic orbits of a file, and write them as a catalog."""
     from torusweep.catalogs.reader import Catalog
+    from torusweep.records.orbit_import import IMPORTS
     from torusweep.surveys.importing import import_orbits
 
+    # import_orbits checks this word, and suggests a spelling.
+    choices: dict[str, Any] = {"order": order}
     report = import_orbits(
         file,
         output,
@@ -56,13 +61,15 @@ def import_file(
         family=family,
         point=point,
         branch=branch,
-        order=order,
         tolerance=tolerance,
         max_shift=max_shift,
+        **choices,
     )
     print_report(report)
-    whole = report.ok and not Catalog(report.path).select("imports", "orbit_id < 0", limit=0).matched
-    raise typer.Exit(0 if whole else 1)
+    if not report.ok:
+        raise typer.Exit(1)
+    left_out = Catalog(report.path).select(IMPORTS.name, "orbit_id < 0", limit=0).matched
+    raise typer.Exit(1 if left_out else 0)
 
 
 def export(
@@ -80,39 +87,40 @@ def export(
         ),
     ] = None,
     where: WhereOption = None,
-    columns: Annotated[str | None, _word("A,B", "The columns to write; by default all.")] = None,
+    columns: Annotated[str | None, _option("A,B", "The columns to write; by default all.")] = None,
     sort: SortOption = None,
     limit: LimitOption = None,
-    samples: Annotated[int | None, _word("N", "Write trajectories, with N steps a period.")] = None,
-    frame: Annotated[str | None, _word("rotating|inertial", "Their axes; rotating by default.")] = None,
-    origin: Annotated[str | None, _word("NAME", "barycentre, the default, primary or secondary.")] = None,
+    samples: Annotated[int | None, _option("N", "Write trajectories, with N steps a period.")] = None,
+    frame: Annotated[str | None, _option("rotating|inertial", "Their axes; rotating by default.")] = None,
+    origin: Annotated[str | None, _option("NAME", "barycentre, the default, primary or secondary.")] = None,
     units: Annotated[
-        str | None, _word("km|nondimensional", "km, the default, goes with km/s and days.")
+        str | None, _option("km|nondimensional", "km, the default, goes with km/s and days.")
     ] = None,
-    revolutions: Annotated[float | None, _word("N", "The periods that each covers; 1 by default.")] = None,
-    arcs: Annotated[int | None, _word("N", "Trajectories on each torus; 1 by default.")] = None,
+    revolutions: Annotated[float | None, _option("N", "The periods that each covers; 1 by default.")] = None,
+    arcs: Annotated[int | None, _option("N", "Trajectories on each torus; 1 by default.")] = None,
 ) -> None:
     """Write rows of a table, or their trajectories, to a file."""
     from torusweep.atlas import exporting
 
+    # export checks these words, and suggests spellings.
+    choices: dict[str, Any] = {"format": output_format, "frame": frame, "origin": origin, "units": units}
     count = exporting.export(
         catalog,
         table,
         output,
-        format=output_format,
         where=where,
         columns=columns,
         sort=sort,
         limit=limit,
         samples=samples,
-        frame=frame,
-        origin=origin,
-        units=units,
         revolutions=revolutions,
         arcs=arcs,
+        **choices,
     )
-    what = f"{'the trajectories of ' if samples else ''}{counted(count, 'row')} of {table}"
-    printed = output == exporting.STANDARD_OUTPUT
-    print(
-        printable(f"Wrote {what}{'' if printed else f' to {output}'}."), file=sys.stderr if printed else None
-    )
+    what = f"{counted(count, 'row')} of {table}"
+    if samples:
+        what = f"the trajectories of {what}"
+    if output == exporting.STANDARD_OUTPUT:
+        print(printable(f"Wrote {what}."), file=sys.stderr)
+    else:
+        print(printable(f"Wrote {what} to {output}."))

@@ -1,10 +1,15 @@
 """`torusweep merge`: several catalogs become one."""
 
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from torusweep.cli.summaries import failure_count, failures_table, holdings
 from torusweep.wording import counted, printable
+
+if TYPE_CHECKING:
+    from torusweep.catalogs.reader import Catalog
 
 
 def merge(
@@ -18,19 +23,29 @@ def merge(
     from torusweep.catalogs.reader import Catalog
 
     inputs = [Catalog(catalog) for catalog in catalogs]
-    given = sum(catalog.count(table) for catalog in inputs for table in catalog.tables)
+    given = sum(map(_row_count, inputs))
     merged = merging.merge(inputs, output)
-    counts = {table: merged.count(table) for table in merged.tables}
-    holds = ", ".join(f"{table} ({count:,})" for table, count in counts.items() if table != "failures")
-    print(printable(f"Wrote {merged.path}: {holds}."))
-    print(f"Left out {counted(given - sum(counts.values()), 'repeated row')}.")
-    if (models := len(merged.attributes["models"])) > 1:
-        print(f"It holds {models} models; the column `model_id` tells them apart.")
-    for table, schema in merged.tables.items():
-        if "tolerance" in schema.by_name and counts[table]:
-            ends = [merged.select(table, sort=key, limit=1).rows for key in ("tolerance", "-tolerance")]
-            least, most = (merged.read(table, row, ["tolerance"])["tolerance"][0] for row in ends)
-            if least < most:
-                print(f"The column `tolerance` of {table} runs from {least:g} to {most:g}.")
-    if counts.get("failures"):
-        print(f"The inputs record {counted(counts['failures'], 'failed task')}; query the table `failures`.")
+    print(printable(f"Wrote {merged.path}: {holdings(merged)}."))
+    print(f"Left out {counted(given - _row_count(merged), 'repeated row')}.")
+    model_count = len(merged.attributes["models"])
+    if model_count > 1:
+        print(f"It holds {model_count} models; the column `model_id` tells them apart.")
+    for line in _mixed_tolerances(merged):
+        print(line)
+    failed = failure_count(merged)
+    if failed:
+        print(f"The inputs record {counted(failed, 'failed task')}; query the table `{failures_table()}`.")
+
+
+def _row_count(catalog: "Catalog") -> int:
+    return sum(map(catalog.count, catalog.tables))
+
+
+def _mixed_tolerances(catalog: "Catalog") -> Iterator[str]:
+    """Give a line for each table whose rows were not all held to one tolerance."""
+    for table, schema in catalog.tables.items():
+        if "tolerance" in schema.by_name and catalog.count(table):
+            ends = [catalog.select(table, sort=key, limit=1).rows for key in ("tolerance", "-tolerance")]
+            least, greatest = (catalog.read(table, row, ["tolerance"])["tolerance"][0] for row in ends)
+            if least < greatest:
+                yield f"The column `tolerance` of {table} runs from {least:g} to {greatest:g}."

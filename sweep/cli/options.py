@@ -20,7 +20,10 @@ WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Local worker processes; by default one a core.")
 ]
 CatalogArgument = Annotated[str, typer.Argument(metavar="CATALOG", help="A folder, a URL or a bundled name.")]
-TableArgument = Annotated[str, typer.Argument(metavar="TABLE", help="Such as orbits, tori or branches.")]
+TableArgument = Annotated[
+    str,
+    typer.Argument(metavar="TABLE", help="One of the catalog's tables, as `torusweep status` lists them."),
+]
 WhereOption = Annotated[
     str | None, typer.Option(metavar="EXPR", help='Such as "perilune_km > 3000 and stability < 2".')
 ]

@@ -3,19 +3,27 @@
 from torusweep.cli.options import SetOption, SurveyArgument
 from torusweep.wording import aligned, counted, duration, printable, size
 
+_SECONDS_PER_HOUR = 3600
+# From here on, the cost rounds to a whole hour or more.
+_MIN_WHOLE_HOURS = 0.95
+
 
 def plan(survey: SurveyArgument, overrides: SetOption = None) -> None:
     """Check a survey, and estimate its tasks, core time and disk."""
     from torusweep.surveys.spec.plan import plan as make_plan
 
     planned = make_plan(survey, overrides)
-    loaded, stages = planned.survey, planned.stages
+    loaded = planned.survey
+    stages = planned.stages
     print(printable(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name))
     sweeps = {"model": loaded.model_sweep} | {stage.name: stage.sweep for stage in loaded.stages}
-    swept = [f"{name}.{axis} ({n:,})" for name, sweep in sweeps.items() for axis, n in sweep.sizes.items()]
-    print(
-        counted(len(loaded.models), "model") + (f"; sweeps {', '.join(swept)}" if swept else ""), end="\n\n"
-    )
+    swept = []
+    for name, sweep in sweeps.items():
+        swept += [f"{name}.{axis} ({count:,})" for axis, count in sweep.sizes.items()]
+    scope = counted(len(loaded.models), "model")
+    if swept:
+        scope += f"; sweeps {', '.join(swept)}"
+    print(scope, end="\n\n")
 
     table = [["stage", "kind", "tasks", "core time", "size", "rows"]]
     for stage in stages:
@@ -26,9 +34,9 @@ def plan(survey: SurveyArgument, overrides: SetOption = None) -> None:
     print(aligned(table, numeric=range(2, 5)), end="\n\n")
 
     tasks = counted(sum(stage.tasks for stage in stages), "task")
-    hours = sum(stage.seconds for stage in stages) / 3600
+    hours = sum(stage.seconds for stage in stages) / _SECONDS_PER_HOUR
     stored = sum(stage.bytes for stage in stages)
-    cost = f"{hours:.2g} core-hours" if hours < 0.95 else counted(hours, "core-hour")
+    cost = f"{hours:.2g} core-hours" if hours < _MIN_WHOLE_HOURS else counted(hours, "core-hour")
     print(f"About {tasks} and {cost}.")
     print(f"Disk: about {size(stored)} for the catalog, and as much again for the results kept for resuming.")
     if planned.filters:

@@ -1,112 +1,127 @@
 """`torusweep plot`: a figure of a catalog, saved to a file."""
 
-from importlib import import_module
-from inspect import signature
+from __future__ import annotations
+
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from torusweep.errors import InputError, require_choice
+from torusweep.cli.options import CatalogArgument
+from torusweep.errors import InputError
 
-#: The module in `torusweep.plots` that draws each kind, and its function.
-_KINDS = {
-    "tori": ("surface", "plot_surface"),
-    "families": ("families", "plot_families"),
-    "periods": ("diagrams", "plot_periods"),
-    "stability": ("diagrams", "plot_stability"),
-    "broucke": ("diagrams", "plot_broucke"),
-    "tree": ("tree", "plot_tree"),
-    "tubes": ("flights", "plot_tubes"),
-    "section": ("maps", "plot_section"),
-    "impacts": ("maps", "plot_impacts"),
-    "connections": ("maps", "plot_connections"),
-    "maps": ("maps", "plot_torus_maps"),
-    "formations": ("maps", "plot_formations"),
-    "transfers": ("maps", "plot_transfers"),
-    "arrivals": ("maps", "plot_arrivals"),
-    "phases": ("maps", "plot_phases"),
-    "fronts": ("maps", "plot_fronts"),
-}
-#: The kind that shows each table, in order of preference.
-_DEFAULTS = {
-    "fronts": "fronts",
-    "transfers": "transfers",
-    "maps": "maps",
-    "formations": "formations",
-    "tori": "tori",
-    "connections": "connections",
-    "arcs": "tubes",
-    "orbits": "families",
-}
+if TYPE_CHECKING:
+    from torusweep.plots.views import ChosenView
+
+_OPTIONS_OF_A_TABLE = "--kind, --color, --x, --y or --where"
+
+
+class PlotCommand(TyperCommand):
+    """Lists the kinds of figure in its own help, so that no other help has to load the records."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """Write the kinds below the options. The two types are click's, of which newer typers have a copy."""
+        from torusweep.plots.views import view_kinds
+
+        with formatter.section("Kinds"):
+            formatter.write_text(", ".join(view_kinds()))
 
 
 def plot(
-    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")],
+    catalog: CatalogArgument,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="A .png, .pdf or .svg file.")
     ] = None,
     kind: Annotated[
         str | None,
         typer.Option(
-            "--kind",
-            metavar="KIND",
-            help=f"{', '.join(_KINDS)}. By default, one that suits the catalog.",
+            "--kind", metavar="KIND", help="One of those below. By default, one that suits the catalog."
         ),
     ] = None,
     color: Annotated[
-        str | None,
-        typer.Option("--color", "--colour", metavar="COLUMN", help="What colours the rows."),
+        str | None, typer.Option("--color", "--colour", metavar="COLUMN", help="What colours the rows.")
     ] = None,
     x: Annotated[str | None, typer.Option("--x", metavar="COLUMN", help="The horizontal axis.")] = None,
     y: Annotated[str | None, typer.Option("--y", metavar="COLUMN", help="The vertical axis.")] = None,
     where: Annotated[str | None, typer.Option(metavar="EXPR", help="Draw only these rows.")] = None,
+    table: Annotated[
+        str | None, typer.Option("--table", metavar="TABLE", help="Draw this table, whichever it is.")
+    ] = None,
+    row: Annotated[
+        int | None, typer.Option("--row", metavar="ROW", help="Draw this one row of --table in space.")
+    ] = None,
     torus: Annotated[int | None, typer.Option(metavar="ROW", help="Draw this one torus in 3-D.")] = None,
     connection: Annotated[int | None, typer.Option(metavar="ROW", help="Draw this one connection.")] = None,
     near_miss: Annotated[int | None, typer.Option(metavar="ROW", help="Draw this one near miss.")] = None,
 ) -> None:
     """Draw a table of a catalog, or one of its rows, and print the file's path."""
     from torusweep.atlas.atlas import open_catalog
-    from torusweep.plots.figures import figure_format, file_stem, save_figure
+    from torusweep.plots.figures import save_figure
+    from torusweep.plots.views import choose_view, given_options, plot_row
 
-    opened = open_catalog(catalog)
-    options = {
-        name: value for name, value in {"x": x, "y": y, "color": color, "where": where}.items() if value
-    }
-    singles = {"torus": torus, "connection": connection, "near-miss": near_miss}
-    single = [(name, row) for name, row in singles.items() if row is not None]
-    if single and (options or kind or single[1:]):
-        name = single[0][0]
-        raise InputError(
-            f"--{name} draws one {name}; it does not go with --kind, --color, --x, --y or --where"
-        )
-    if kind is None:
-        filled = [table for table in _DEFAULTS if table in opened.tables and opened.count(table)]
-        kind = _DEFAULTS[filled[0]] if filled else "tori"
-        kind = "periods" if kind == "families" and (x or y) else kind
-    require_choice("kind", kind, _KINDS)
-
-    if single:
-        subject = list(map(str, single[0]))
-    elif kind == "tori":
-        subject = [x or "omega0", y or "omega1"] * bool(x or y) + [color or "jacobi"]
+    atlas = open_catalog(catalog)
+    options = given_options(x=x, y=y, color=color, where=where)
+    # Each of these flags is named for the dimension of a table.
+    shorthands = {"torus": torus, "connection": connection, "near_miss": near_miss}
+    single = _single_row(table, row, shorthands, has_table_options=bool(options or kind))
+    if single is None:
+        view = choose_view(atlas, kind, table, options)
+        path = _figure_path(output, atlas.name, *_view_words(view, options))
+        figure = view.plot(atlas, options)
     else:
-        subject = [kind, *filter(None, (x, y, color))]
-    output = output or Path(file_stem(opened.name.removesuffix(".zarr"), *subject) + ".png")
-    figure_format(output)
+        table, row = single
+        path = _figure_path(output, atlas.name, _hyphenated(atlas.table(table).dimension), str(row))
+        figure = plot_row(atlas, table, row)
+    print(save_figure(figure, path))
 
-    if torus is not None:
-        from torusweep.plots.torus import plot_torus
 
-        figure = plot_torus(opened.torus(torus), name=f"Torus {torus}")
-    elif single:
-        from torusweep.plots.flights import plot_connection
+def _single_row(
+    table: str | None, row: int | None, shorthands: Mapping[str, int | None], *, has_table_options: bool
+) -> tuple[str, int] | None:
+    """Give the table and the row that the flags choose, or None if they choose no row."""
+    from torusweep.records import all_records
 
-        figure = plot_connection(opened, single[0][1], "connections" if near_miss is None else "near_misses")
-    else:
-        module, function = _KINDS[kind]
-        draw = getattr(import_module(f"torusweep.plots.{module}"), function)
-        if unused := [name for name in options if name not in signature(draw).parameters]:
-            raise InputError(f"--kind {kind} does not go with --{unused[0]}")
-        figure = draw(opened, **options)
-    print(save_figure(figure, output))
+    given = [(dimension, number) for dimension, number in shorthands.items() if number is not None]
+    if given:
+        dimension, number = given[0]
+        flag = _hyphenated(dimension)
+        if has_table_options or len(given) > 1:
+            raise InputError(f"--{flag} draws one {flag}; it does not go with {_OPTIONS_OF_A_TABLE}")
+        if table is not None or row is not None:
+            raise InputError(f"--{flag} draws one {flag}; it does not go with --table or --row")
+        tables = {record.table.dimension: record.table.name for record in all_records()}
+        return tables[dimension], number
+    if row is None:
+        return None
+    if table is None:
+        raise InputError("--row needs --table")
+    if has_table_options:
+        raise InputError(f"--row draws one row; it does not go with {_OPTIONS_OF_A_TABLE}")
+    return table, row
+
+
+def _view_words(view: ChosenView, options: Mapping[str, str]) -> list[str]:
+    """Give the words that name a view's file. The surface of tori is named for its columns alone."""
+    from torusweep.plots import surface
+
+    if view.function is not surface.plot_surface:
+        return [view.kind, *(options[name] for name in ("x", "y", "color") if name in options)]
+    color = options.get("color", surface.DEFAULT_COLOR)
+    if "x" in options or "y" in options:
+        return [options.get("x", surface.DEFAULT_X), options.get("y", surface.DEFAULT_Y), color]
+    return [color]
+
+
+def _figure_path(output: Path | None, catalog_name: str, *words: str) -> Path:
+    """Choose the file, and refuse one that cannot hold a figure before time is spent on drawing."""
+    from torusweep.plots.figures import figure_format, file_stem
+
+    path = output or Path(file_stem(catalog_name.removesuffix(".zarr"), *words) + ".png")
+    figure_format(path)
+    return path
+
+
+def _hyphenated(name: str) -> str:
+    return name.replace("_", "-")

@@ -12,10 +12,13 @@ from torusweep.cli.options import CatalogArgument, LimitOption, SortOption, Tabl
 if TYPE_CHECKING:
     from torusweep.catalogs.schema import Table
 
+# About a screenful, which is all that a terminal is shown without --limit.
 _TERMINAL_ROWS = 40
 
 
 class Format(StrEnum):
+    """How the rows are printed."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -41,28 +44,34 @@ def query(
     opened = Catalog(catalog)
     schema = opened.table(table)
     names = split_names(columns or ())
-    everything = names == ["all"] or (not names and output_format != Format.table)
-    if everything:
+    is_for_reading = output_format == Format.table
+    if names == ["all"] or not (names or is_for_reading):
         names = [schema.dimension, *(column.name for column in schema.stored_columns)]
     for name in names:
-        opened.describe(table, name)
+        opened.describe(table, name)  # a wrong name is refused before the rows are searched
 
-    on_terminal = output_format == Format.table and sys.stdout.isatty()
+    on_terminal = is_for_reading and sys.stdout.isatty()
     shortened = on_terminal and limit is None
     selection = opened.select(table, where, sort, _TERMINAL_ROWS if shortened else limit)
-    if output_format == Format.table:
-        names = [schema.dimension, *(names or [*_summary(schema), *selection.columns])]
+    if is_for_reading:
+        names = names or [*_summary(schema), *selection.columns]
+        names = [schema.dimension, *names]
 
     batches = opened.batches(table, selection.rows, list(dict.fromkeys(names)))
-    if output_format == Format.table:
-        formats.write_table(batches, sys.stdout, shutil.get_terminal_size().columns if on_terminal else None)
+    if is_for_reading:
+        width = shutil.get_terminal_size().columns if on_terminal else None
+        formats.write_table(batches, sys.stdout, width)
+    elif output_format == Format.csv:
+        formats.write_csv(batches, sys.stdout)
     else:
-        (formats.write_csv if output_format == Format.csv else formats.write_json)(batches, sys.stdout)
+        formats.write_json(batches, sys.stdout)
     sys.stdout.flush()
 
     report = f"{selection.matched:,} of {opened.count(table):,} rows matched"
     if len(selection.rows) < selection.matched:
-        report += f"; the first {len(selection.rows):,} are shown" + " (--limit N shows more)" * shortened
+        report += f"; the first {len(selection.rows):,} are shown"
+        if shortened:
+            report += " (--limit N shows more)"
     print(report, file=sys.stderr)
     if table in OUTDATED_TABLES and is_outdated(opened.attributes):
         print(

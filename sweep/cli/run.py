@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import shlex
 import signal
@@ -22,14 +21,13 @@ from torusweep.cli.options import (
     TimeoutOption,
     WorkersOption,
 )
+from torusweep.cli.summaries import MAX_REASON_LENGTH, MAX_REASONS, failures_table
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
 from torusweep.wording import counted, duration, printable
 
 if TYPE_CHECKING:
     from torusweep.surveys.execution.report import Report
-
-_REASONS_SHOWN = 5
 
 
 def run(
@@ -72,6 +70,7 @@ def run(
 
 
 def print_report(report: Report) -> None:
+    """Print what a run wrote, what failed, and the commands to try next."""
     for line in (*_results(report), *_failures(report), "", "Try next:", *_next_steps(report)):
         print(printable(line))
 
@@ -87,7 +86,8 @@ def _results(report: Report) -> Iterator[str]:
     catalog = Catalog(report.path)
     for stage in report.survey.stages:
         yield from (f"  {stage.name}: {line}" for line in stage.cls.summarize(catalog, stage.name))
-    if unscaled := [model for model in report.survey.models if math.isnan(model.length_km)]:
+    unscaled = [model for model in report.survey.models if not model.has_length]
+    if unscaled:
         yield f"  kilometres and days are NaN for {counted(len(unscaled), 'model')}; set model.system or length_km"
     for name in report.idle_stages:
         yield f"  {name}: no task, since no source row was left for it"
@@ -101,19 +101,27 @@ def _failures(report: Report) -> Iterator[str]:
     yield ""
     yield "The catalog is incomplete. Running again retries only the failed tasks."
     reasons = Counter((failure.stage, failure.reason) for failure in report.failures)
-    for (stage, reason), count in reasons.most_common(_REASONS_SHOWN):
-        yield f"  {stage}: {counted(count, 'task')}: {reason[:200]}"
-    if len(reasons) > _REASONS_SHOWN:
-        yield f"  and {counted(len(reasons) - _REASONS_SHOWN, 'other reason')}"
+    for (stage, reason), count in reasons.most_common(MAX_REASONS):
+        yield f"  {stage}: {counted(count, 'task')}: {reason[:MAX_REASON_LENGTH]}"
+    if len(reasons) > MAX_REASONS:
+        yield f"  and {counted(len(reasons) - MAX_REASONS, 'other reason')}"
     yield f"Tracebacks are in {workspace_of(report.path).log}"
 
 
 def _next_steps(report: Report) -> Iterator[str]:
-    path = f"./{report.path}" if str(report.path).startswith("-") else os.path.expanduser(report.path)  # noqa: PTH111
-    commands = [] if report.ok else [["query", path, "failures"]]
-    if filled := [table for table, count in report.rows.items() if count]:
-        commands.append(["query", path, max(filled, key=report.rows.__getitem__), "--limit", "10"])
-    if "tori" in filled:
+    from torusweep.plots.views import default_table
+
+    path = os.path.expanduser(report.path)  # noqa: PTH111 (a Path would spoil a URL)
+    if path.startswith("-"):  # or it would be taken for an option
+        path = f"./{path}"
+    commands = []
+    if not report.ok:
+        commands.append(["query", path, failures_table()])
+    filled = {table: count for table, count in report.rows.items() if count}
+    if filled:
+        largest = max(filled, key=filled.__getitem__)
+        commands.append(["query", path, largest, "--limit", "10"])
+    if default_table(filled) is not None:
         commands.append(["plot", path])
     commands.append(["verify", path])
     return (f"  torusweep {shlex.join(command)}" for command in commands)

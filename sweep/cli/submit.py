@@ -32,17 +32,16 @@ def submit(
     """Queue a survey's driver as a batch job, and print the job's id."""
     from torusweep.surveys.execution import submission
 
-    print(
-        submission.submit(
-            survey,
-            output,
-            cluster,
-            overrides=overrides,
-            retries=retries,
-            task_timeout=task_timeout,
-            dry_run=dry_run,
-        )
+    job_id_or_scripts = submission.submit(
+        survey,
+        output,
+        cluster,
+        overrides=overrides,
+        retries=retries,
+        task_timeout=task_timeout,
+        dry_run=dry_run,
     )
+    print(job_id_or_scripts)
     if not dry_run:
         print(printable(f"Queued. Follow it with: torusweep status {shlex.quote(output)}"), file=sys.stderr)
 

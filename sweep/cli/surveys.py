@@ -11,10 +11,10 @@ def list_surveys() -> None:
     from torusweep.catalogs.files.text import read_text
     from torusweep.surveys.spec.profiles import bundled_profiles
 
-    files = {name + " *" * (name in catalog_names()): survey_path(name) for name in survey_names()}
+    files = {}
+    for name in survey_names():
+        label = f"{name} *" if name in catalog_names() else name
+        files[label] = survey_path(name)
     files |= {f"--cluster {name}": path for name, path in bundled_profiles().items()}
-    print(
-        aligned(
-            [[name, tomllib.loads(read_text(path)).get("description", "")] for name, path in files.items()]
-        )
-    )
+    rows = [[label, tomllib.loads(read_text(path)).get("description", "")] for label, path in files.items()]
+    print(aligned(rows))

@@ -2,25 +2,27 @@
 
 import math
 import shlex
-import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from torusweep.cli.options import CatalogArgument
+from torusweep.cli.progress import progress_bar
 from torusweep.errors import InputError
 
 if TYPE_CHECKING:
     from torusweep.atlas.verify import Compared, Measured, Verification
     from torusweep.records.checks.audit import Mismatch
 
-_SAMPLE = 100
+_DEFAULT_SAMPLE = 100
 
 
 def verify(
-    catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder or URL.")],
+    catalog: CatalogArgument,
     sample: Annotated[
-        int | None, typer.Option(metavar="N", help=f"Rows to check in each table; {_SAMPLE} by default.")
+        int | None,
+        typer.Option(metavar="N", help=f"Rows to check in each table; {_DEFAULT_SAMPLE} by default."),
     ] = None,
     every_row: Annotated[bool, typer.Option("--all", help="Check every row.")] = False,
     where: Annotated[
@@ -37,56 +39,72 @@ def verify(
         raise InputError("give --all or --sample, not both")
 
     from dask.system import CPU_COUNT
-    from rich.console import Console
-    from rich.progress import Progress
 
-    from torusweep.atlas import verify as checks
-    from torusweep.records.claims import CHECKS
+    from torusweep.atlas.verify import verify as verify_catalog
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("verifying", total=None)
-        result = checks.verify(
+    if sample is None and not every_row:
+        sample = _DEFAULT_SAMPLE
+    with progress_bar("verifying") as progress:
+        result = verify_catalog(
             catalog,
-            _SAMPLE if sample is None and not every_row else sample,
+            sample,
             table=table,
             where=where,
             seed=seed,
             workers=CPU_COUNT if workers is None else workers,
-            progress=lambda done, total: bar.update(task, completed=done, total=total),
+            progress=progress,
         )
-    print(
-        f"files: {len(result.damage):,} damaged, so no row was integrated"
-        if result.damage
-        else "files: intact"
-    )
-    for problem in result.damage:
-        print(f"  {problem}")
-    unchecked = dict(result.unchecked)
-    for name, compared in result.columns.items():
-        measured = result.tables.get(name)
-        print(*_report(name, measured, compared), sep="\n")
-        # Rows with no trajectory to integrate still have their columns checked.
-        unchecked[name] = unchecked.get(name, 0) + (measured.matched if measured else 0) - compared.matched
-    if counts := ", ".join(f"{count:,} of {name}" for name, count in unchecked.items() if count):
-        print(f"rows that cannot be checked: {counts}")
-    if mendable := [name for name in result.columns if CHECKS[name].recomputable and _is_stale(result, name)]:
-        print(
-            f"to compute the derived columns of {' and '.join(mendable)} again from their stored states, "
-            f"run: torusweep recompute {shlex.quote(catalog)} -o NEW"
-        )
-    print("passed" if result.passed else "FAILED")
+    for line in _report(result, catalog):
+        print(line)
     if not result.passed:
         raise typer.Exit(1)
 
 
+def _report(result: "Verification", catalog: str) -> Iterator[str]:
+    if result.damage:
+        yield f"files: {len(result.damage):,} damaged, so no row was integrated"
+        yield from (f"  {problem}" for problem in result.damage)
+    else:
+        yield "files: intact"
+    for name, compared in result.columns.items():
+        yield from _table_report(name, result.tables.get(name), compared)
+    unchecked = [f"{count:,} of {name}" for name, count in _unchecked_counts(result).items() if count]
+    if unchecked:
+        yield f"rows that cannot be checked: {', '.join(unchecked)}"
+    mendable = [name for name in result.columns if _is_recomputable(name) and _is_stale(result, name)]
+    if mendable:
+        yield (
+            f"to compute the derived columns of {' and '.join(mendable)} again from their stored states, "
+            f"run: torusweep recompute {shlex.quote(catalog)} -o NEW"
+        )
+    yield "passed" if result.passed else "FAILED"
+
+
+def _unchecked_counts(result: "Verification") -> dict[str, int]:
+    """Count the rows of which nothing is checked. One with no trajectory may still have its columns checked."""
+    counts = dict(result.unchecked)
+    for name, compared in result.columns.items():
+        with_trajectory = result.tables[name].matched if name in result.tables else 0
+        columns_only = compared.matched - with_trajectory
+        counts[name] = counts.get(name, 0) - columns_only
+    return counts
+
+
+def _is_recomputable(table: str) -> bool:
+    from torusweep.records import record_of
+
+    check = record_of(table).check()
+    return check is not None and check.recomputable
+
+
 def _is_stale(result: "Verification", table: str) -> bool:
-    """Whether a row has a wrong column though its trajectory is sound."""
+    """Tell whether a row has a wrong column though its trajectory is sound."""
     measured = result.tables[table]
     broken = measured.rows[measured.failed]
     return any(mismatch.row not in broken for mismatch in result.columns[table].mismatches)
 
 
-def _report(name: str, measured: "Measured | None", compared: "Compared") -> Iterator[str]:
+def _table_report(name: str, measured: "Measured | None", compared: "Compared") -> Iterator[str]:
     if not len(compared.rows):
         yield f"{name}: no rows to check"
         return
@@ -100,10 +118,11 @@ def _report(name: str, measured: "Measured | None", compared: "Compared") -> Ite
         )
         for place in measured.failed.nonzero()[0]:
             error = measured.errors[place]
-            problem = f"{measured.measure} {error:.3e} exceeds {measured.tolerances[place]:g}"
-            problems.insert(
-                0, (measured.rows[place], problem if math.isfinite(error) else "cannot be integrated")
-            )
+            if math.isfinite(error):
+                problem = f"{measured.measure} {error:.3e} exceeds {measured.tolerances[place]:g}"
+            else:
+                problem = "cannot be integrated"
+            problems.insert(0, (measured.rows[place], problem))
     failed = {row for row, _ in problems}
     yield f"{name}: {len(compared.rows):,} of {compared.matched:,} checked, {len(failed):,} failed{worst}"
     for row, problem in sorted(problems, key=lambda each: each[0]):

@@ -1,82 +1,61 @@
 """A catalog's tables, the view with which each opens, and the numbers of one row."""
 
-from typing import Any
-
 import numpy as np
 
 from torusweep.atlas.atlas import Atlas
-from torusweep.catalogs.schema import Column, Table
-from torusweep.explorer.downloads import choices
+from torusweep.catalogs.schema import Table
+from torusweep.explorer.downloads import row_downloads
 from torusweep.explorer.request import Reply, Request
 from torusweep.plots.resonances import resonances_in_view
-
-# The first of these that a table has is its view: x, y and colour.
-_VIEWS = (
-    ("omega0", "omega1", "jacobi"),
-    ("flight_days", "periapsis_km", "jacobi"),
-    ("flight_days", "dv_mps", "stage"),
-    ("period", "jacobi", "stability"),
-    ("theta0", "time", "manifold"),
-)
-_OPENS_ON = ("transfers", "connections", "tori", "orbits")
+from torusweep.plots.views import scalar_entries, scatter_columns
+from torusweep.records import all_records
 
 
 def catalog(atlas: Atlas, request: Request) -> Reply:
+    """Describe the catalog and its tables. The page opens on the first, and the empty ones come last."""
     filled = [name for name in atlas.tables if atlas.count(name)]
+    main_results = [record.table.name for record in all_records() if record.is_main_result]
     # A few connections beside many tori are not what the catalog is about.
-    main = max((name for name in _OPENS_ON if name in filled), key=atlas.count, default=None)
-    names = sorted(atlas.tables, key=lambda name: (name != main, name not in filled))
+    opening = max((name for name in main_results if name in filled), key=atlas.count, default=None)
+    names = sorted(atlas.tables, key=lambda name: (name != opening, name not in filled))
     return Reply.of(
         {
             "name": atlas.name,
             "description": atlas.description,
-            "tables": [_table(atlas.tables[name], atlas.count(name)) for name in names],
+            "tables": [_described(atlas.tables[name], atlas.count(name)) for name in names],
             "resonances": resonances_in_view((0, np.inf), (0, np.inf)),
         }
     )
 
 
-def _table(table: Table, count: int) -> dict[str, Any]:
+def _described(table: Table, count: int) -> dict[str, object]:
     columns = [
         {"name": name, "about": column.long_name, "text": column.dtype == "str"}
-        for column in (*table.columns, table.column(table.dimension))
-        for name in _entries(column)
+        for name, column in scalar_entries(table).items()
     ]
-    names = {column["name"] for column in columns}
-    numbers = [name for name in table.summary if name in names and table.column(name).dtype != "str"]
-    numbers += [str(column["name"]) for column in columns if not column["text"]] * 3
-    view = next((view for view in _VIEWS if names.issuperset(view)), numbers[:3])
-    return {"name": table.name, "count": count, "columns": columns, "view": view}
-
-
-def _entries(column: Column) -> list[str]:
-    """Each entry of a vector is a column of its own. A matrix has none."""
-    if len(column.shape) == 1:
-        return [f"{column.name}[{k}]" for k in range(column.shape[0])]
-    return [] if column.shape else [column.name]
+    return {"name": table.name, "count": count, "columns": columns, "view": scatter_columns(table)}
 
 
 def row(atlas: Atlas, request: Request) -> Reply:
+    """Give one row's values as text, those of the summary first. Matrices and missing values are left out."""
     table = atlas.table(request["table"])
     values = atlas.row(table.name, request.row)
-    columns = sorted(table.columns, key=lambda column: column.name not in table.summary)
-    return Reply.of(
-        {
-            "title": f"{table.dimension} {request.row}".replace("_", " "),
-            "values": [
-                [column.name, text, column.long_name]
-                for column in columns
-                if len(column.shape) < 2 and (text := _shown(values[column.name]))
-            ],
-            "downloads": choices(table.name),
-        }
-    )
+    shown = []
+    for column in sorted(table.columns, key=lambda column: column.name not in table.summary):
+        text = _as_text(values[column.name]) if len(column.shape) < 2 else ""
+        if text:
+            shown.append([column.name, text, column.long_name])
+    title = f"{table.dimension.replace('_', ' ')} {request.row}"
+    return Reply.of({"title": title, "values": shown, "downloads": row_downloads(table.name)})
 
 
-def _shown(value: Any) -> str:
-    """Nothing for what is missing."""
+def _as_text(value: object) -> str:
+    """Word a value or a vector. What is missing gives no text."""
     if isinstance(value, np.ndarray):
-        return ", ".join(filter(None, map(_shown, value.tolist())))
+        entries = [_as_text(entry) for entry in value.tolist()]
+        return ", ".join(entry for entry in entries if entry)
     if isinstance(value, float):
         return "" if np.isnan(value) else f"{value:.10g}"
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value)

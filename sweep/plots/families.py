@@ -1,190 +1,149 @@
 """The orbits of families in space, to scale beside the bodies."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from matplotlib import rc_context
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
-from torusweep.models.model import Body, Model
-from torusweep.models.three_body import ThreeBody
-from torusweep.plots.colors import line_colors
-from torusweep.plots.figures import INK, axis_label, literal, new_figure, style_axes
-from torusweep.plots.members import Members, read_column, scalar_column, select_families
-from torusweep.plots.panels import MAX_TOGETHER, add_heading, add_legend, grid_shape
-from torusweep.plots.space import add_body, add_silhouette, frame_space, reach_of, shape_of
+from torusweep.models.model import Model
+from torusweep.plots.colors import LineColors
+from torusweep.plots.columns import as_atlas, color_label, read_column
+from torusweep.plots.figures import (
+    MAX_TOGETHER,
+    add_heading,
+    add_legend,
+    add_panel_title,
+    grid_shape,
+    new_figure,
+)
+from torusweep.plots.members import Members, families_heading, select_families
+from torusweep.plots.scene import SCENE_SIZE, XY_PLANE, XZ_PLANE, Curves, Scene
+from torusweep.records.orbit import ORBITS
 
-_ORBITS_IN_A_SCENE, _ORBITS_IN_A_PANEL = 48, 12
-_SHARPEST_TURN, _HALVINGS = 0.08, 14
+# More orbits than these would merge into a solid shape.
+_MAX_ORBITS_IN_A_SCENE = 48
+_MAX_ORBITS_IN_A_PANEL = 12
+# In points.
+_LINE_WIDTH = 0.85
+# In inches: the size of a panel, and the room for the heading and the legend.
+_PANEL_WIDTH = 3.8
+_PANEL_HEIGHT = 2.8
+_TEXT_HEIGHT = 0.9
+
+# An orbit's outline begins with this many equal steps.
+_FIRST_STEPS = 32
+# In radians. A step is halved while the velocity turns by more than this, which would show as a corner.
+_MAX_TURN = 0.08
+# The velocity reverses at a cusp, where halving would never end.
+_MAX_HALVINGS = 14
+# Stands for the speed at a point of rest.
+_TINY = 1e-300
 
 
-@dataclass(frozen=True)
-class _Scene:
-    model: Model
-    curves: list[np.ndarray]
-    colors: np.ndarray
-    bodies: list[Body]
-    points: dict[str, np.ndarray]
-    low: np.ndarray
-    high: np.ndarray
-    planar: bool
-
-
-@rc_context({"grid.color": "#dfe5eb", "grid.linewidth": 0.6})
 def plot_families(catalog: Catalog | Location, color: str = "jacobi", where: str | None = None) -> Figure:
-    """A sample of each family's orbits in the rotating frame. A few families share a scene; more get a panel each."""
-    atlas = (
-        catalog
-        if isinstance(catalog, Atlas)
-        else Atlas(catalog.path if isinstance(catalog, Catalog) else catalog)
-    )
-    label = axis_label(scalar_column(atlas, "orbits", color))
-    families = select_families(atlas, where)
-    together = len(families) <= MAX_TOGETHER and len({family.model_id for family in families}) == 1
-    rows, columns = (1, 1) if together else grid_shape(len(families), "--where")
-    drawn = [
-        _sample(family, _ORBITS_IN_A_SCENE // len(families) if together else _ORBITS_IN_A_PANEL)
-        for family in families
-    ]
-    figure = new_figure(11, 7.2) if together else new_figure(3.8 * columns, 2.8 * rows + 0.9)
-    values = [read_column(atlas, "orbits", sample, color) for sample in drawn]
-    colors, add_key = line_colors(np.concatenate(values), label)
+    """Draw an even sample of each family's orbits in the rotating frame, nondimensional and to scale.
 
-    if together:
-        _draw_views(figure, _scene(atlas, families[0].model_id, np.concatenate(drawn), colors))
-        entries = add_key(figure.axes)
+    Up to four families of one model share a scene. More get a panel each, up to 64, which shows a planar
+    family from above and any other from the side.
+
+    Parameters
+    ----------
+    catalog : Catalog, str or path
+        A catalog, or its folder, URL or bundled name.
+    color : str, default "jacobi"
+        The column or expression that colours the orbits.
+    where : str, optional
+        A condition that the orbits must meet.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The orbits, with the bodies and libration points near them.
+
+    Raises
+    ------
+    InputError
+        If no orbit is selected, or the families are too many.
+    """
+    atlas = as_atlas(catalog)
+    label = color_label(atlas, ORBITS.name, color)
+    families = select_families(atlas, where)
+    model_ids = {family.model_id for family in families}
+    if len(families) <= MAX_TOGETHER and len(model_ids) == 1:
+        figure = _shared_scene(atlas, families, color, label)
     else:
-        entries = []
-        shares = np.split(colors, np.cumsum([len(sample) for sample in drawn])[:-1])
-        for k, (family, share) in enumerate(zip(families, shares, strict=True)):
-            if values[k].dtype.kind == "f":  # on one scale for all, most families would be of one colour
-                share, add_key = line_colors(values[k], label)
-            scene = _scene(atlas, family.model_id, drawn[k], share)
-            axes = figure.add_subplot(rows, columns, k + 1)
-            _draw_projection(
-                axes, scene, 0, 1 if scene.planar else 2
-            )  # from the side, north and south differ
-            axes.set_title(literal(family.name), loc="left", color=INK, fontsize=10)
-            entries += add_key([axes])
-    add_legend(figure, entries)
-    add_heading(figure, len(families), atlas.name, where)
+        figure = _panel_each(atlas, families, color, label)
+    add_heading(figure, families_heading(len(families), atlas, where))
     return figure
 
 
 def outline(model: Model, state: np.ndarray, period: float) -> np.ndarray:
-    """Positions over one period. Steps are halved where the path turns, or a close pass would be cut short."""
-    times = np.linspace(0, period, 33)
-    flow, half = model.unforced.flow, model.size // 2
-    states = flow.propagate(np.tile(model.from_six_state(state), (len(times), 1)), times).states
-    for _ in range(_HALVINGS):
-        headings = states[:, half:] / np.maximum(
-            np.linalg.norm(states[:, half:], axis=1, keepdims=True), 1e-300
-        )
-        sharp = np.flatnonzero(np.linalg.norm(np.diff(headings, axis=0), axis=1) > _SHARPEST_TURN)
+    """Give positions over one period. Steps are halved where the path turns, or a close pass would be cut short."""
+    flow = model.unforced.flow
+    times = np.linspace(0, period, _FIRST_STEPS + 1)
+    starts = np.tile(model.from_six_state(state), (len(times), 1))
+    states = flow.propagate(starts, times).states
+    for _ in range(_MAX_HALVINGS):
+        velocities = states[:, model.size // 2 :]
+        speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
+        directions = velocities / np.maximum(speeds, _TINY)
+        sharp = np.flatnonzero(np.linalg.norm(np.diff(directions, axis=0), axis=1) > _MAX_TURN)
         if not len(sharp):
             break
-        halves = np.diff(times)[sharp] / 2
-        states = np.insert(states, sharp + 1, flow.propagate(states[sharp], halves).states, axis=0)
-        times = np.insert(times, sharp + 1, times[sharp] + halves)
+        half_steps = np.diff(times)[sharp] / 2
+        states = np.insert(states, sharp + 1, flow.propagate(states[sharp], half_steps).states, axis=0)
+        times = np.insert(times, sharp + 1, times[sharp] + half_steps)
     return model.to_six_state(states)[:, :3]
 
 
-def _sample(family: Members, most: int) -> np.ndarray:
-    return family.rows[np.unique(np.linspace(0, len(family.rows) - 1, most).round().astype(int))]
+def _shared_scene(atlas: Atlas, families: list[Members], color: str, label: str) -> Figure:
+    count = _MAX_ORBITS_IN_A_SCENE // len(families)
+    rows = np.concatenate([_even_sample(family, count) for family in families])
+    coloring = LineColors(read_column(atlas, ORBITS.name, rows, color), label)
+    figure = new_figure(*SCENE_SIZE)
+    _scene(atlas, families[0].model_id, rows, coloring.colors).draw(figure)
+    coloring.add_color_bar(figure.axes)
+    add_legend(figure, coloring.legend_entries)
+    return figure
 
 
-def _scene(atlas: Atlas, model_id: int, rows: np.ndarray, colors: np.ndarray) -> _Scene:
-    model, orbits = atlas.model(model_id), atlas.read("orbits", rows, ["state", "period"])
-    curves = [outline(model, *orbit) for orbit in zip(orbits["state"], orbits["period"], strict=True)]
-    positions = np.concatenate(curves)
-    low, high = np.nanmin(positions, axis=0), np.nanmax(positions, axis=0)
-    size = (high - low).max()
+def _panel_each(atlas: Atlas, families: list[Members], color: str, label: str) -> Figure:
+    panel_rows, panel_columns = grid_shape(len(families))
+    figure = new_figure(_PANEL_WIDTH * panel_columns, _PANEL_HEIGHT * panel_rows + _TEXT_HEIGHT)
+    samples = [_even_sample(family, _MAX_ORBITS_IN_A_PANEL) for family in families]
+    values = [read_column(atlas, ORBITS.name, rows, color) for rows in samples]
+    shared_coloring = LineColors(np.concatenate(values), label)
+    shared_colors = np.split(shared_coloring.colors, np.cumsum([len(rows) for rows in samples])[:-1])
 
-    def distance(position: Any) -> float:
-        return float(np.abs(position - np.clip(position, low, high)).max())
-
-    nearest = min((distance(body.xyz) for body in model.bodies), default=0.0)
-    bodies = [body for body in model.bodies if distance(body.xyz) <= max(nearest, 0.25 * size)]
-    equilibria = (
-        {f"L{k}": model.libration_point(k) for k in range(1, 6)} if isinstance(model, ThreeBody) else {}
-    )
-    points = {name: position for name, position in equilibria.items() if distance(position) < 0.15 * size}
-    rims = [np.add(body.xyz, side * _reach(model, body)) for body in bodies for side in (-1, 1)]
-    corners = np.array([low, high, *rims, *points.values()])
-    middle, sides = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
-    half = np.maximum(0.54 * sides, 0.15 * sides.max())
-    return _Scene(
-        model, curves, colors, bodies, points, middle - half, middle + half, high[2] - low[2] < 1e-9 * size
-    )
-
-
-def _radius(model: Model, body: Body) -> float:
-    radius = body.radius_km / model.length_km
-    return radius if math.isfinite(radius) else 0.0
+    entries = []
+    for index, family in enumerate(families):
+        if values[index].dtype.kind == "f":  # on one scale for all, most families would be of one colour
+            coloring = LineColors(values[index], label)
+            colors = coloring.colors
+        else:
+            coloring = shared_coloring
+            colors = shared_colors[index]
+        scene = _scene(atlas, family.model_id, samples[index], colors)
+        axes = figure.add_subplot(panel_rows, panel_columns, index + 1)
+        # From the side, north and south differ.
+        scene.draw_projection(axes, XY_PLANE if scene.is_planar else XZ_PLANE)
+        add_panel_title(axes, family.name)
+        coloring.add_color_bar([axes])
+        entries += coloring.legend_entries
+    add_legend(figure, entries)
+    return figure
 
 
-def _reach(model: Model, body: Body) -> np.ndarray:
-    return reach_of(_radius(model, body), shape_of(model, body))
+def _even_sample(family: Members, count: int) -> np.ndarray:
+    indices = np.linspace(0, len(family.rows) - 1, count).round().astype(int)
+    return family.rows[np.unique(indices)]
 
 
-def _draw_views(figure: Figure, scene: _Scene) -> None:
-    if scene.planar:
-        _draw_projection(figure.add_subplot(), scene, 0, 1)
-        return
-    cells = figure.add_gridspec(3, 2, width_ratios=(2.5, 1))
-    space: Any = figure.add_subplot(cells[:, 0], projection="3d", computed_zorder=False)
-    space.add_collection3d(Line3DCollection(scene.curves, colors=scene.colors, linewidths=0.8))
-    for body in scene.bodies:
-        add_body(space, body.xyz, _radius(scene.model, body), shape_of(scene.model, body))
-    _mark(space, scene, [0, 1, 2])
-    frame_space(space, scene.low, scene.high, "")
-    for row, plane in enumerate([(0, 1), (0, 2), (1, 2)]):
-        _draw_projection(figure.add_subplot(cells[row, 1]), scene, *plane)
-
-
-def _draw_projection(axes: Any, scene: _Scene, across: int, up: int) -> None:
-    plane = [across, up]
-    axes.add_collection(
-        LineCollection([curve[:, plane] for curve in scene.curves], colors=scene.colors, linewidths=0.7)
-    )
-    for body in scene.bodies:
-        add_silhouette(axes, plane, body.xyz, _radius(scene.model, body), shape_of(scene.model, body))
-    _mark(axes, scene, plane)
-    axes.update_datalim([scene.low[plane], scene.high[plane]])
-    axes.margins(0)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.locator_params(nbins=5)
-    axes.set_xlabel("xyz"[across], color=INK, fontsize=9, labelpad=1)
-    axes.set_ylabel("xyz"[up], color=INK, fontsize=9, labelpad=1)
-    style_axes(axes)
-    axes.tick_params(labelsize=8)
-
-
-def _mark(axes: Any, scene: _Scene, shown: list[int]) -> None:
-    """Name the bodies, and then each libration point that is in the plane and clear of other names."""
-    size = (scene.high - scene.low)[shown].max()
-    style = {"color": INK, "fontsize": 8, "ha": "center", "zorder": 5}
-    style["path_effects"] = [withStroke(linewidth=2, foreground="w")]
-    named: list[np.ndarray] = []
-    places = [(body.name, body.xyz, _reach(scene.model, body)[shown[-1]], "o") for body in scene.bodies]
-    for name, position, radius, marker in [*places, *((n, p, 0.0, "+") for n, p in scene.points.items())]:
-        place = np.array(position)[shown]
-        off_plane = np.delete(np.array(position), shown).any() and 0 in shown
-        if off_plane or any(np.linalg.norm(place - other) < 0.11 * size for other in named):
-            continue
-        named.append(place)
-        if radius < size / 80:
-            axes.plot(
-                *place[:, None], marker=marker, markersize=5 if marker == "+" else 2.5, color=INK, zorder=4
-            )
-        side = 1 if marker == "o" else -1
-        beside = place + np.eye(len(shown))[-1] * side * (radius + 0.025 * size)
-        axes.text(*beside, literal(name), va="bottom" if side > 0 else "top", **style)
+def _scene(atlas: Atlas, model_id: int, rows: np.ndarray, colors: np.ndarray) -> Scene:
+    model = atlas.model(model_id)
+    orbits = atlas.read(ORBITS.name, rows, ["state", "period"])
+    outlines = [
+        outline(model, state, period) for state, period in zip(orbits["state"], orbits["period"], strict=True)
+    ]
+    return Scene(model, [Curves(outlines, colors, _LINE_WIDTH)], about_secondary=False)

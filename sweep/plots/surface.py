@@ -1,6 +1,7 @@
 """The tori of a catalog as points in frequency space, or in any two columns."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -8,69 +9,119 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
 from torusweep.plots.colors import legend_dot, scatter_colored
-from torusweep.plots.figures import INK, MUTED, axis_label, literal, new_figure, shortened, style_axes
-from torusweep.plots.members import read_column, scalar_column
+from torusweep.plots.columns import as_atlas, axis_label, color_label, read_column, selected_rows
+from torusweep.plots.figures import add_legend, heading, new_figure, style_axes, typeset
 from torusweep.plots.resonances import draw_resonances
+from torusweep.plots.styles import INK, MUTED
+from torusweep.records.orbit import ORBITS
+from torusweep.records.torus import TORI
 
+#: The columns that are shown unless others are chosen.
+DEFAULT_X = "omega0"
+DEFAULT_Y = "omega1"
+DEFAULT_COLOR = "jacobi"
+
+# In inches.
+_FIGURE_SIZE = (9.6, 6.6)
+# Round the tori, as a fraction of their range.
+_MARGIN = 0.04
 _PARENT_COLOR = "#c2304a"
+# In square points. The dots of the periodic orbits share a total area, and stay smaller than a few tori's.
+_TOTAL_PARENT_AREA = 1500
+_MIN_PARENT_AREA = 2
+_MAX_PARENT_AREA = 9
 
 
 def plot_surface(
     catalog: Catalog | Location,
-    color: str = "jacobi",
-    x: str = "omega0",
-    y: str = "omega1",
+    color: str = DEFAULT_COLOR,
+    x: str = DEFAULT_X,
+    y: str = DEFAULT_Y,
     where: str | None = None,
 ) -> Figure:
-    """One point a torus. In frequency space, the resonance lines and the parent orbits are drawn too."""
-    opened = catalog if isinstance(catalog, Catalog) else Catalog(catalog)
-    columns = {name: scalar_column(opened, "tori", name, axis=name in (x, y)) for name in (x, y, color)}
-    rows = opened.select("tori", where).rows
-    if not len(rows):
-        raise InputError(f"no torus meets {where!r}" if where else f"{opened.path} holds no tori")
-    xs, ys, values = (read_column(opened, "tori", rows, name) for name in (x, y, color))
+    """Draw a dot for each torus of a catalog.
+
+    In frequency space, the periodic orbits that the tori grow from are drawn too, and the lowest resonances
+    whose labels fit.
+
+    Parameters
+    ----------
+    catalog : Catalog, str or path
+        A catalog, or its folder, URL or bundled name.
+    color : str, default "jacobi"
+        The column or expression that colours the tori. Values that span decades get a logarithmic scale, and
+        text gets a legend.
+    x : str, default "omega0"
+        The column or expression along the horizontal axis.
+    y : str, default "omega1"
+        The column or expression along the vertical axis.
+    where : str, optional
+        A condition that the tori must meet.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The scatter.
+
+    Raises
+    ------
+    InputError
+        If a column is unknown or cannot be an axis, or no torus is selected.
+
+    Examples
+    --------
+    >>> from torusweep.plots.surface import plot_surface
+    >>> plot_surface("l2-quasi-halo", y="perilune_km").axes[0].get_ylabel()
+    'periapsis (km)'
+    """
+    atlas = as_atlas(catalog)
+    x_label = axis_label(atlas, TORI.name, x)
+    y_label = axis_label(atlas, TORI.name, y)
+    key_label = color_label(atlas, TORI.name, color)
+    rows = selected_rows(atlas, TORI.name, where, TORI.dimension)
+    xs, ys, values = (read_column(atlas, TORI.name, rows, name) for name in (x, y, color))
     placed = np.isfinite(xs) & np.isfinite(ys)
     if not placed.any():
-        raise InputError(f"no torus has a value for both {x!r} and {y!r}")
+        raise InputError(f"no {TORI.dimension} has a value for both {x!r} and {y!r}")
 
-    figure = new_figure(9.6, 6.6)
+    figure = new_figure(*_FIGURE_SIZE)
     axes = figure.add_subplot()
     style_axes(axes)
-    entries = scatter_colored(axes, xs[placed], ys[placed], values[placed], axis_label(columns[color]))
-    axes.margins(0.04)
+    entries = scatter_colored(axes, xs[placed], ys[placed], values[placed], key_label)
+    axes.margins(_MARGIN)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # the tori alone set the view
-    axes.set_xlabel(axis_label(columns[x]), color=INK)
-    axes.set_ylabel(axis_label(columns[y]), color=INK)
-
+    axes.set_xlabel(x_label, color=INK)
+    axes.set_ylabel(y_label, color=INK)
     if {x, y} == {"omega0", "omega1"}:
-        parents = parent_frequencies(opened)
-        if len(parents["omega0"]):
-            size = np.clip(1500 / len(parents[x]), 2, 9)
-            axes.scatter(parents[x], parents[y], s=size, color=_PARENT_COLOR, linewidths=0, zorder=4)
-            entries.append(legend_dot(_PARENT_COLOR, "periodic orbits", size=4))
-        omega0, omega1 = (xs, ys) if x == "omega0" else (ys, xs)
-        steepest = max(1, (omega1 / omega0)[placed].max())  # few tori turn more than once a period
-        if draw_resonances(axes, steepest, swapped=x == "omega1"):
-            entries.append(Line2D([], [], color=MUTED, lw=0.8, label=r"resonances $\omega_0:\omega_1$"))
-    if entries:
-        figure.legend(
-            handles=entries, loc="outside lower center", ncols=min(len(entries), 6), frameon=False, fontsize=9
-        )
+        entries += _add_parents(axes, atlas, x, y)
+        entries += _add_resonances(axes, {x: xs[placed], y: ys[placed]}, swapped=x == "omega1")
+    add_legend(figure, entries)
     count = int(placed.sum())
-    title = f"{count:,} {'torus' if count == 1 else 'tori'} in {opened.name}"
-    title += f" with {where}" if where else ""
-    axes.set_title(literal(shortened(title)), loc="left", pad=20, color=INK, fontsize=12)
+    noun = TORI.dimension if count == 1 else TORI.name
+    title = heading(f"{count:,} {noun}", atlas.name, where)
+    axes.set_title(title, loc="left", pad=20, color=INK, fontsize=12)
     return figure
 
 
-def parent_frequencies(catalog: Catalog) -> dict[str, np.ndarray]:
-    """The frequencies of a torus of zero size, for each centre mode of each periodic orbit."""
-    if (
-        "orbits" not in catalog.tables
-        or not {"centre_rho", "period"} <= catalog.table("orbits").by_name.keys()
-    ):
-        return {"omega0": np.empty(0), "omega1": np.empty(0)}
-    orbits = catalog.read("orbits", catalog.select("orbits").rows, ["centre_rho", "period"])
-    row, mode = np.nonzero(np.isfinite(orbits["centre_rho"]))
-    period = orbits["period"][row]
-    return {"omega0": 2 * np.pi / period, "omega1": orbits["centre_rho"][row, mode] / period}
+def _add_parents(axes: Axes, catalog: Catalog, x: str, y: str) -> list[Line2D]:
+    """Draw a torus of zero size for each centre mode of each periodic orbit."""
+    needed = ["centre_rho", "period"]
+    if ORBITS.name not in catalog.tables or not set(needed) <= catalog.table(ORBITS.name).by_name.keys():
+        return []
+    orbits = catalog.read(ORBITS.name, catalog.select(ORBITS.name).rows, needed)
+    rows, modes = np.nonzero(np.isfinite(orbits["centre_rho"]))
+    if not len(rows):
+        return []
+    periods = orbits["period"][rows]
+    frequencies = {"omega0": 2 * np.pi / periods, "omega1": orbits["centre_rho"][rows, modes] / periods}
+    area = np.clip(_TOTAL_PARENT_AREA / len(rows), _MIN_PARENT_AREA, _MAX_PARENT_AREA)
+    axes.scatter(frequencies[x], frequencies[y], s=area, color=_PARENT_COLOR, linewidths=0, zorder=4)
+    return [legend_dot(_PARENT_COLOR, "periodic orbits")]
+
+
+def _add_resonances(axes: Axes, frequencies: dict[str, np.ndarray], *, swapped: bool) -> list[Line2D]:
+    # Few tori turn more than once a period.
+    max_ratio = max(1, (frequencies["omega1"] / frequencies["omega0"]).max())
+    if not draw_resonances(axes, max_ratio, swapped=swapped):
+        return []
+    return [Line2D([], [], color=MUTED, lw=0.8, label=typeset("resonances omega0 : omega1"))]

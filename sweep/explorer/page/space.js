@@ -1,95 +1,155 @@
 // One row in space, in parallel projection and to scale. A drag turns it.
 
-import { INK, MUTED, Surface, numeral, roundStep } from "./surface.js";
+import { INK, MUTED, Surface, clamp, numeral, roundStep } from "./surface.js";
+
+// In radians: the first direction of view, and the turn for each pixel of a drag.
+const FIRST_AZIMUTH = -0.9;
+const FIRST_ELEVATION = 0.4;
+const TURN_PER_PIXEL = 0.01;
+const MAX_MAGNIFICATION = 1e3;
+// The sphere round the scene has this radius, as a fraction of the canvas's shorter side.
+const SCENE_RADIUS = 0.47;
+// In diagonals of the box round the lines. To bring a farther body into view would leave them too small to see.
+const MAX_BODY_DISTANCE = 8;
+// Stands for the radius of a scene that is a single point.
+const TINY = 1e-300;
+// In pixels: the least radius of a body, half a libration point's cross, and the longest bar for scale.
+const MIN_BODY_RADIUS = 2.5;
+const CROSS_ARM = 4;
+const MAX_BAR_LENGTH = 120;
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const minus = (a, b) => a.map((value, k) => value - b[k]);
+const distance = (a, b) => Math.hypot(...minus(a, b));
+// A mark is a body or a libration point. A position that could not be integrated holds null.
+const isBody = (mark) => "radius" in mark;
+const isKnown = (point) => !point.includes(null);
 
 function unitNormal([a, b, c]) {
-  const [u, v] = [b, c].map((corner) => corner.map((value, k) => value - a[k]));
+  const u = minus(b, a);
+  const v = minus(c, a);
   const normal = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]];
-  return normal.map((value) => value / Math.hypot(...normal));
+  const length = Math.hypot(...normal);
+  return normal.map((value) => value / length);
+}
+
+// A box along the axes, which grows to hold what is added.
+class Box {
+  low = [Infinity, Infinity, Infinity];
+  high = [-Infinity, -Infinity, -Infinity];
+
+  add(point, radius = 0) {
+    point.forEach((value, k) => {
+      this.low[k] = Math.min(this.low[k], value - radius);
+      this.high[k] = Math.max(this.high[k], value + radius);
+    });
+  }
+
+  get centre() {
+    return this.low.map((value, k) => (value + this.high[k]) / 2);
+  }
+
+  get diagonal() {
+    return distance(this.high, this.low);
+  }
+}
+
+// The sphere that holds a scene's lines, and its nearest body too unless that is far off.
+function boundingSphere({ groups, marks }) {
+  const points = groups.flatMap((group) => group.paths.flat()).filter(isKnown);
+  const box = new Box();
+  for (const point of points) box.add(point);
+  const [body] = marks.filter(isBody).sort((a, b) => distance(a.at, box.centre) - distance(b.at, box.centre));
+  const showsBody = body !== undefined && distance(body.at, box.centre) < MAX_BODY_DISTANCE * box.diagonal;
+  if (showsBody) box.add(body.at, body.radius);
+
+  const { centre } = box;
+  let radius = points.reduce((greatest, point) => Math.max(greatest, distance(point, centre)), TINY);
+  if (showsBody) radius = Math.max(radius, distance(body.at, centre) + body.radius);
+  return { centre, radius };
 }
 
 export class Space extends Surface {
+  scene = null;
+  azimuth = FIRST_AZIMUTH;
+  elevation = FIRST_ELEVATION;
+  magnification = 1;
+
+  // Show a scene from the same direction as the last one, or nothing if it is null.
   show(scene) {
-    const low = [Infinity, Infinity, Infinity], high = low.map((end) => -end);
-    const include = (point, radius = 0) => point.forEach((value, k) => {
-      low[k] = Math.min(low[k], value - radius);
-      high[k] = Math.max(high[k], value + radius);
-    });
-    const points = scene.groups.flatMap((group) => group.paths.flat()).filter((point) => !point.includes(null));
-    points.forEach((point) => include(point));
-    const away = (point) => Math.hypot(...point.map((value, k) => value - (low[k] + high[k]) / 2));
-    const [body] = scene.marks.filter((mark) => "radius" in mark).sort((a, b) => away(a.at) - away(b.at));
-    // The nearest body is brought into view, unless that would leave the lines too small to see.
-    const size = Math.hypot(...high.map((value, k) => value - low[k]));
-    if (body && away(body.at) < 8 * size) include(body.at, body.radius);
     this.scene = scene;
-    this.centre = low.map((value, k) => (value + high[k]) / 2);
-    this.reach = points.reduce((most, point) => Math.max(most, away(point)), 1e-300);
-    if (body && away(body.at) < 8 * size) this.reach = Math.max(this.reach, away(body.at) + body.radius);
-    if (this.azimuth === undefined) this.reset();
+    if (scene) this.sphere = boundingSphere(scene);
     this.magnification = 1;
     this.redraw();
   }
 
   reset() {
-    Object.assign(this, { azimuth: -0.9, elevation: 0.4, magnification: 1 });
+    this.azimuth = FIRST_AZIMUTH;
+    this.elevation = FIRST_ELEVATION;
+    this.magnification = 1;
     this.redraw();
   }
 
   drag(dx, dy) {
-    this.azimuth -= 0.01 * dx;
-    this.elevation = Math.min(Math.max(this.elevation + 0.01 * dy, -Math.PI / 2), Math.PI / 2);
+    this.azimuth -= TURN_PER_PIXEL * dx;
+    this.elevation = clamp(this.elevation + TURN_PER_PIXEL * dy, -Math.PI / 2, Math.PI / 2);
   }
 
   zoom(factor) {
-    this.magnification = Math.min(Math.max(this.magnification * factor, 1e-3), 1e3);
+    this.magnification = clamp(this.magnification * factor, 1 / MAX_MAGNIFICATION, MAX_MAGNIFICATION);
+  }
+
+  // The directions to the right, up and out of the screen, the pixels for each unit, and the projection.
+  get camera() {
+    const { azimuth, elevation } = this;
+    const { centre, radius } = this.sphere;
+    const { sin, cos } = Math;
+    const right = [-sin(azimuth), cos(azimuth), 0];
+    const up = [-cos(azimuth) * sin(elevation), -sin(azimuth) * sin(elevation), cos(elevation)];
+    const out = [cos(azimuth) * cos(elevation), sin(azimuth) * cos(elevation), sin(elevation)];
+    const scale = (SCENE_RADIUS * this.magnification * Math.min(this.width, this.height)) / radius;
+    const originX = this.width / 2 - scale * dot(centre, right);
+    const originY = this.height / 2 + scale * dot(centre, up);
+    const project = (point) => [originX + scale * dot(point, right), originY - scale * dot(point, up)];
+    return { right, up, out, scale, project };
   }
 
   draw() {
     if (!this.scene) return;
-    const { azimuth, elevation, centre, scene } = this, { sin, cos } = Math;
-    const right = [-sin(azimuth), cos(azimuth), 0];
-    const up = [-cos(azimuth) * sin(elevation), -sin(azimuth) * sin(elevation), cos(elevation)];
-    const out = [cos(azimuth) * cos(elevation), sin(azimuth) * cos(elevation), sin(elevation)];
-    const scale = (0.47 * this.magnification * Math.min(this.width, this.height)) / this.reach;
-    const x0 = this.width / 2 - scale * dot(centre, right), y0 = this.height / 2 + scale * dot(centre, up);
-    const project = (point) => [x0 + scale * dot(point, right), y0 - scale * dot(point, up)];
+    const { camera } = this;
+    const { marks } = this.scene;
+    const nearness = (body) => dot(body.at, camera.out);
 
     // From the back to the front: the lines behind each body, and then that body.
-    const bodies = scene.marks.filter((mark) => "radius" in mark).sort((a, b) => dot(a.at, out) - dot(b.at, out));
-    let behind = -Infinity;
-    for (const body of [...bodies, null]) {
-      const depth = body ? dot(body.at, out) : Infinity;
-      this.drawLines(project, (point) => dot(point, out) >= behind && dot(point, out) < depth);
-      if (body?.triangles) this.drawShape(body.triangles, project, out);
-      else if (body) this.drawBody(...project(body.at), Math.max(scale * body.radius, 2.5));
-      behind = depth;
+    let back = -Infinity;
+    for (const body of marks.filter(isBody).sort((a, b) => nearness(a) - nearness(b))) {
+      this.drawLines(camera, back, nearness(body));
+      if (body.triangles) this.drawMesh(camera, body.triangles);
+      else this.drawSphere(camera, body);
+      back = nearness(body);
     }
-    for (const mark of scene.marks) {
-      const [x, y] = project(mark.at), radius = scale * (mark.radius ?? 0);
-      if (!("radius" in mark)) {
-        this.line(x - 4, y, x + 4, y, INK);
-        this.line(x, y - 4, x, y + 4, INK);
-      }
-      this.text(mark.name, x, y - radius - 6, "center", "bottom", INK);
-    }
-    this.drawGuides(right, up, scale);
+    this.drawLines(camera, back, Infinity);
+    for (const mark of marks) this.drawName(camera, mark);
+    this.drawGuides(camera);
   }
 
-  drawLines(project, wanted) {
+  // The parts of the lines between two planes that are parallel to the screen.
+  drawLines({ project, out }, back, front) {
     const { context } = this;
+    context.lineJoin = "round";
     for (const { paths, color, width, alpha } of this.scene.groups) {
-      Object.assign(context, { strokeStyle: color, lineWidth: width, globalAlpha: alpha, lineJoin: "round" });
+      context.strokeStyle = color;
+      context.lineWidth = width;
+      context.globalAlpha = alpha;
       for (const path of paths) {
-        let drawing = false;
+        let wasShown = false;
         context.beginPath();
         for (let k = 1; k < path.length; k++) {
-          const shown = path[k][0] !== null && path[k - 1][0] !== null && wanted(path[k]);
-          if (shown && !drawing) context.moveTo(...project(path[k - 1]));
-          if (shown) context.lineTo(...project(path[k]));
-          drawing = shown;
+          const nearness = dot(path[k], out);
+          const isShown = isKnown(path[k - 1]) && isKnown(path[k]) && nearness >= back && nearness < front;
+          if (isShown && !wasShown) context.moveTo(...project(path[k - 1]));
+          if (isShown) context.lineTo(...project(path[k]));
+          wasShown = isShown;
         }
         context.stroke();
       }
@@ -97,42 +157,62 @@ export class Space extends Surface {
     context.globalAlpha = 1;
   }
 
-  drawBody(x, y, radius) {
+  drawSphere({ project, scale }, body) {
     const { context } = this;
-    context.fillStyle = context.createRadialGradient(x - radius / 3, y - radius / 3, 0, x, y, radius);
-    context.fillStyle.addColorStop(0, "#e3e5e8");
-    context.fillStyle.addColorStop(1, "#6f757d");
+    const [x, y] = project(body.at);
+    const radius = Math.max(scale * body.radius, MIN_BODY_RADIUS);
+    const shading = context.createRadialGradient(x - radius / 3, y - radius / 3, 0, x, y, radius);
+    shading.addColorStop(0, "#e3e5e8");
+    shading.addColorStop(1, "#6f757d");
+    context.fillStyle = shading;
     context.beginPath();
     context.arc(x, y, radius, 0, 2 * Math.PI);
     context.fill();
   }
 
   // The faces that are turned to the viewer, the furthest first, each shaded by its slant.
-  drawShape(triangles, project, out) {
+  drawMesh({ project, out }, triangles) {
     const { context } = this;
     const faces = triangles.map((corners) => ({
       corners,
       facing: dot(unitNormal(corners), out),
-      depth: corners.reduce((sum, corner) => sum + dot(corner, out), 0),
+      nearness: corners.reduce((sum, corner) => sum + dot(corner, out), 0),
     }));
+    const visible = faces.filter(({ facing }) => facing > 0).sort((a, b) => a.nearness - b.nearness);
     context.lineWidth = 0.5;
-    for (const { corners, facing } of faces.filter((face) => face.facing > 0).sort((a, b) => a.depth - b.depth)) {
-      context.fillStyle = context.strokeStyle = `hsl(215 6% ${46 + 44 * facing}%)`;
+    for (const { corners, facing } of visible) {
+      const shade = `hsl(215 6% ${46 + 44 * facing}%)`;
+      context.fillStyle = shade;
+      context.strokeStyle = shade;
       context.beginPath();
-      corners.forEach((corner) => context.lineTo(...project(corner)));
+      for (const corner of corners) context.lineTo(...project(corner));
       context.closePath();
       context.fill();
       context.stroke();
     }
   }
 
-  // The directions of the axes, and a bar for scale.
-  drawGuides(right, up, scale) {
-    const x = 40, y = this.height - 34, length = roundStep(120 / scale), end = this.width - 14;
-    [..."xyz"].forEach((name, k) => {
+  // A libration point gets a cross under its name.
+  drawName({ project, scale }, mark) {
+    const [x, y] = project(mark.at);
+    if (!isBody(mark)) {
+      this.line(x - CROSS_ARM, y, x + CROSS_ARM, y, INK);
+      this.line(x, y - CROSS_ARM, x, y + CROSS_ARM, INK);
+    }
+    const radius = isBody(mark) ? scale * mark.radius : 0;
+    this.text(mark.name, x, y - radius - 6, "center", "bottom", INK);
+  }
+
+  // The directions of the axes in the lower left corner, and a bar for scale in the lower right.
+  drawGuides({ right, up, scale }) {
+    const x = 40;
+    const y = this.height - 34;
+    ["x", "y", "z"].forEach((name, k) => {
       this.line(x, y, x + 22 * right[k], y - 22 * up[k], MUTED);
       this.text(name, x + 30 * right[k], y - 30 * up[k], "center", "middle");
     });
+    const length = roundStep(MAX_BAR_LENGTH / scale);
+    const end = this.width - 14;
     this.line(end - length * scale, y + 20, end, y + 20, MUTED);
     this.text(`${numeral(length)} ${this.scene.unit}`, end, y + 16, "right", "bottom");
   }
