@@ -1,6 +1,7 @@
 """The surveys and the catalogs that come with the package."""
 
 from pathlib import Path
+from typing import Any
 
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.wording import suggestion
@@ -25,6 +26,13 @@ def survey_path(name: str) -> Path:
 def catalog_names() -> list[str]:
     """List the bundled catalogs, in alphabetical order."""
     return sorted(path.parent.name for path in _CATALOGS.glob("*/zarr.json"))
+
+
+def catalog_recipes() -> dict[str, dict[str, Any]]:
+    """Read the overrides with which each bundled catalog is made from the bundled survey of its name."""
+    import tomllib  # a query starts without it
+
+    return tomllib.loads((_CATALOGS / "recipes.toml").read_text(encoding="utf-8"))
 
 
 def bundled_catalog(location: object) -> Path | None:

@@ -1,61 +1,23 @@
 """`python -m torusweep.surveys.precomputed FOLDER [NAMES]` brings the bundled catalogs up to date.
 
 Users cite their rows by number, so a catalog that exists keeps its rows, and only its columns are measured again.
+One that is missing is computed by its recipe, in `catalogs/precomputed/recipes.toml`.
 """
 
 import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
 from torusweep.atlas.recomputing import recompute
 from torusweep.atlas.workspace import workspace_of
+from torusweep.catalogs.bundled import catalog_recipes
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.writer import CatalogWriter
 from torusweep.surveys.execution.engine import run
 
-# The omega0 of halos on narrow parts of the quasi-halo surface, which evenly spaced ones step over.
-_NARROWS = [
-    *(2.6448, 2.646, 2.648, 2.651, 2.66, 2.68, 2.7055, 2.7133, 2.7444, 2.78, 2.82, 2.855, 2.88, 2.888, 2.894),
-    *(3.566891, 4.58, 4.586279, 4.6, 4.63, 4.66, 4.69, 4.71),
-]
-
-#: Each is the bundled survey of its name, with these settings.
-RECIPES: dict[str, dict[str, Any]] = {
-    "earth-moon-periodic": {},
-    "l2-quasi-halo": {
-        "halos.count": 110,
-        "tori.hold": ["rotation", "period"],
-        "tori.strategies": [],
-        "tori.keep_every": 9,
-        "gaps.spacing": 0.009,
-        "stages.narrows": {
-            "kind": "orbits",
-            "family": "halo",
-            "point": 2,
-            "branch": "south",
-            "min_periapsis_km": 1500,
-            "max_multiple": 0,
-            "omega0": _NARROWS,
-        },
-        "stages.narrow-tori": {
-            "kind": "tori",
-            "source": "narrows",
-            "hold": ["rotation", "period", "omega1", "jacobi"],
-            "count": 400,
-            "step": 0.0125,
-            "max_nodes": 225,
-            "min_periapsis_km": 50,
-            "keep_every": 6,
-            "resolution": 0.02,
-        },
-    },
-    "planar-connections": {},
-    "torus-connections": {},
-}
 # Working data, to which no other table refers.
 _LEFT_OUT = ("cuts", "cells")
 
@@ -73,9 +35,10 @@ def update(name: str, folder: Path) -> None:
 def build(name: str, folder: Path) -> None:
     """Run the recipe of this name, and keep its results in `folder`."""
     with TemporaryDirectory() as scratch:
-        if not run(name, Path(scratch, "whole.zarr"), overrides=RECIPES[name]).ok:
+        report = run(name, Path(scratch, "whole.zarr"), overrides=catalog_recipes()[name])
+        if not report.ok:
             raise SystemExit(f"some tasks of {name} failed")
-        copy_results(Catalog(Path(scratch, "whole.zarr")), folder / name)
+        copy_results(Catalog(report.path), folder / name)
 
 
 def copy_results(whole: Catalog, path: Path) -> None:
@@ -91,5 +54,5 @@ def copy_results(whole: Catalog, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for each in sys.argv[2:] or RECIPES:
+    for each in sys.argv[2:] or catalog_recipes():
         update(each, Path(sys.argv[1]))

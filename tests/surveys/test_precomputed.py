@@ -13,11 +13,19 @@ from support.tori import scipy_error
 
 import torusweep as ts
 from torusweep.atlas.verify import verify
-from torusweep.catalogs.bundled import catalog_names
-from torusweep.surveys.precomputed import RECIPES
+from torusweep.catalogs.bundled import catalog_names, catalog_recipes
+from torusweep.surveys.spec.plan import plan
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", catalog_names())
+def test_each_has_a_recipe_that_gives_its_stages(name):
+    planned = plan(name, catalog_recipes()[name])
+    assert [stage.name for stage in planned.stages] == list(
+        ts.open_catalog(name).attributes["survey"]["stages"]
+    )
+
+
+@pytest.mark.parametrize("name", catalog_names())
 def test_a_sample_of_each_holds(name):
     found = verify(name, sample=8)
     assert found.passed and sum(len(table.rows) for table in found.tables.values()) >= 8
@@ -79,7 +87,8 @@ def test_a_survey_can_start_from_one(tmp_path):
 @pytest.mark.parametrize("name", ["cr3bp", "forced"])
 def test_a_catalog_of_format_1_opens_whole(name, tmp_path):
     zipfile.ZipFile(Path(__file__).parents[1] / "fixtures" / "format-1.zip").extractall(tmp_path)
-    atlas, tree = ts.open_catalog(tmp_path / name), xarray.open_datatree(tmp_path / name, engine="zarr")
+    atlas = ts.open_catalog(tmp_path / name)
+    tree = xarray.open_datatree(tmp_path / name, engine="zarr")
     assert atlas.attributes["format_version"] == 1 and verify(atlas, sample=1).passed
     for table in atlas.tables:
         for column, values in atlas.query(table).items():
