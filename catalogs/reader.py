@@ -18,7 +18,7 @@ from torusweep.catalogs.query.where import CONDITION, NUMBER, TEXT, parse_expres
 from torusweep.catalogs.schema import Column, DataType, Ragged, Rows, Table
 from torusweep.catalogs.storage.metadata import read_contents
 from torusweep.catalogs.storage.remote import CLAIM_KEY
-from torusweep.catalogs.storage.store import Location, catalog_name, open_store, path_or_url, reading_path
+from torusweep.catalogs.storage.store import Location, catalog_name, explaining_path, open_store, path_or_url
 from torusweep.catalogs.wording import suggestion
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Catalog:
     """
 
     def __init__(self, path: Location) -> None:
-        with reading_path(path):
+        with explaining_path(path):
             path = bundled_catalog(path) or path
             self.path = path_or_url(path)
             self.name = catalog_name(path)

@@ -11,7 +11,16 @@ from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.storage.metadata import read_contents
 from torusweep.catalogs.storage.prefix import inspect_prefix
 from torusweep.catalogs.storage.remote import ObjectStore
-from torusweep.catalogs.storage.store import FolderStore, Location, is_url, local_path, set_aside, work_folder
+from torusweep.catalogs.storage.store import (
+    NOT_OVERWRITTEN,
+    FolderStore,
+    Location,
+    explaining_path,
+    is_url,
+    local_path,
+    set_aside,
+    work_folder,
+)
 
 # Linux's constants for renameat2, which Python does not wrap.
 _AT_FDCWD = -100
@@ -22,10 +31,14 @@ _EXPECTED_FILES = {"zarr.json", ".DS_Store"}
 
 def check_destination(path: Location) -> None:
     """Raise a `CatalogError` unless `path` is free, an empty folder, or a catalog and nothing more."""
-    if is_url(path):
-        inspect_prefix(ObjectStore(os.fspath(path)))
-        return
-    target = local_path(path)
+    with explaining_path(path, "write"):
+        if is_url(path):
+            inspect_prefix(ObjectStore(os.fspath(path)))
+        else:
+            _check_folder(local_path(path))
+
+
+def _check_folder(target: Path) -> None:
     try:
         above = next(parent for parent in target.resolve().parents if parent.exists())
         if not above.is_dir() or not os.access(above, os.W_OK | os.X_OK):
@@ -42,17 +55,16 @@ def check_destination(path: Location) -> None:
 
 
 def _require_only_a_catalog(path: Path) -> None:
-    advice = "so it is not overwritten; move it, or choose another output"
     try:
         contents = read_contents(FolderStore(path))
     except CatalogError as error:
-        raise CatalogError(f"{error}, {advice}") from None
+        raise CatalogError(f"{error}, {NOT_OVERWRITTEN}") from None
     files = contents.object_keys()
     ours = files | {folder.as_posix() for key in files for folder in Path(key).parents}
     for entry in path.rglob("*"):
         key = entry.relative_to(path).as_posix()
         if key not in ours and entry.name not in _EXPECTED_FILES:
-            raise CatalogError(f"{path} holds {key!r}, which is no part of the catalog, {advice}")
+            raise CatalogError(f"{path} holds {key!r}, which is no part of the catalog, {NOT_OVERWRITTEN}")
 
 
 class FolderDestination:

@@ -15,9 +15,9 @@ from torusweep.catalogs.schema import NAME_PATTERN
 from torusweep.catalogs.storage.lease import Lease
 from torusweep.catalogs.storage.metadata import Contents, read_contents
 from torusweep.catalogs.storage.remote import CLAIM_KEY, ObjectStore
+from torusweep.catalogs.storage.store import NOT_OVERWRITTEN
 
 _WRITERS_KEY = re.compile(rf"{NAME_PATTERN}/(zarr\.json|{NAME_PATTERN}/(zarr\.json|c([./]\d+)+))")
-_ADVICE = "so it is not overwritten; move it, or choose another output"
 _reserved: ContextVar[tuple[str, Lease] | None] = ContextVar("reserved", default=None)
 
 
@@ -30,11 +30,13 @@ def inspect_prefix(store: ObjectStore) -> tuple[Contents | None, set[str]]:
     try:
         contents = read_contents(store) if "zarr.json" in keys else None
     except CatalogError as error:
-        raise CatalogError(f"{error}, {_ADVICE}") from None
+        raise CatalogError(f"{error}, {NOT_OVERWRITTEN}") from None
     extra = keys - {"zarr.json", CLAIM_KEY} - (contents.object_keys() if contents else set())
     for key in sorted(extra):
         if CLAIM_KEY not in keys or not _WRITERS_KEY.fullmatch(key):
-            raise CatalogError(f"{store.root} holds {key!r}, which is no part of a catalog, {_ADVICE}")
+            raise CatalogError(
+                f"{store.root} holds {key!r}, which is no part of a catalog, {NOT_OVERWRITTEN}"
+            )
     return contents, extra
 
 

@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 from urllib.parse import unquote
 
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.storage.remote import CLAIM_KEY, ObjectStore, WebStore, is_web
 
 Location = str | os.PathLike[str]
+
+#: How the message ends that refuses to replace something other than a catalog.
+NOT_OVERWRITTEN = "so it is not overwritten; move it, or choose another output"
 
 
 class Store(Protocol):
@@ -75,7 +78,7 @@ def local_path(location: Location) -> Path:
 
 
 @contextmanager
-def reading_path(location: object) -> Iterator[None]:
+def explaining_path(location: object, action: Literal["read", "write"] = "read") -> Iterator[None]:
     """Raise a `CatalogError` for a catalog's path that the system cannot follow, whatever its own error is."""
     if not isinstance(location, str | os.PathLike):
         raise CatalogError(f"a catalog is named by a path or a URL, not by {location!r}")
@@ -84,9 +87,9 @@ def reading_path(location: object) -> Iterator[None]:
     except CatalogError:
         raise
     except OSError as error:
-        raise CatalogError(f"cannot read {os.fspath(location)!r}: {error.strerror}") from None
+        raise CatalogError(f"cannot {action} {os.fspath(location)!r}: {error.strerror}") from None
     except (RuntimeError, ValueError) as error:  # a loop of links, an unknown ~user, or a zero byte
-        raise CatalogError(f"cannot read {os.fspath(location)!r}: {error}") from None
+        raise CatalogError(f"cannot {action} {os.fspath(location)!r}: {error}") from None
 
 
 def path_or_url(location: Location) -> Path | str:

@@ -104,6 +104,23 @@ def test_a_wrong_path_is_a_catalog_error(path):
     assert str(caught.value).isprintable()
 
 
+@pytest.mark.usefixtures("not_catalogs")
+@pytest.mark.parametrize(
+    "path", ["file", "file/below", "broken", "long" * 100, "a\0b", "~no-such-user/a", None, b"a"]
+)
+def test_a_wrong_output_is_a_catalog_error(path):
+    with pytest.raises(CatalogError) as caught:
+        ts.run("quickstart", path)
+    assert str(caught.value).isprintable()
+
+
+@pytest.mark.usefixtures("not_catalogs")
+@pytest.mark.parametrize("path", ["missing", "loop", "long" * 100, "a\0b", "~no-such-user/a", None])
+def test_cancelling_a_wrong_path_is_an_input_error(path):
+    with pytest.raises(ts.InputError):
+        ts.cancel(path)
+
+
 def test_an_unreadable_folder_is_a_catalog_error(tmp_path, monkeypatch):
     def forbidden(*_, **__):  # permissions would not hold back a test that runs as root
         raise PermissionError(errno.EACCES, "Permission denied")
