@@ -163,7 +163,7 @@ class Runner:
         self._replies: queue.SimpleQueue[_Reply] = queue.SimpleQueue()
 
         self._failures: dict[bytes, str] = {}
-        self._failed_attempts = workspace.read_strikes()
+        self._failed_attempts = workspace.read_failed_attempts()
         self._typical_seconds = 1.0
         self._has_threaded_workers = False
         self._saved_attempts_at = -math.inf
@@ -331,7 +331,7 @@ class Runner:
     def _save_failed_attempts(self) -> None:
         self._saved_attempts_at = monotonic()
         with suppress(OSError):
-            self._workspace.write_strikes(self._failed_attempts)
+            self._workspace.write_failed_attempts(self._failed_attempts)
 
     def _failure_behind(self, task: _Task, error: BaseException) -> Attempt | None:
         """Find the failed attempt behind an error from Dask, or None if the task was only a bystander."""

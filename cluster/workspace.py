@@ -18,6 +18,8 @@ from torusweep.cluster.errors import WorkspaceError
 _PROBE_SECONDS = 0.1
 _LOCK_WAIT_SECONDS = 0.5
 
+#: The name under which earlier releases, too, left the file of failed attempts.
+_FAILED_ATTEMPTS = "strikes"
 _NOTICE_FILE = "torusweep.txt"
 _NOTICE = """\
 The working state of a torusweep run: finished tasks, progress and logs.
@@ -55,6 +57,11 @@ class Workspace:
     def stop_file(self) -> Path:
         """The file whose appearance stops a run."""
         return self.path / "stop"
+
+    @property
+    def request_file(self) -> Path:
+        """The file that tells a submitted driver what to run."""
+        return self.path / "request.json"
 
     @property
     def batch_file(self) -> Path:
@@ -123,13 +130,23 @@ class Workspace:
         """Read what the latest run last wrote about itself."""
         return self._read("status")
 
-    def write_strikes(self, attempts: dict[str, Any]) -> None:
-        """Record each task's number of failed attempts, and the reason for the last."""
-        self._write("strikes", attempts)
+    def clear_status(self) -> None:
+        """Forget the latest run's account of itself."""
+        (self.path / "status.json").unlink(missing_ok=True)
 
-    def read_strikes(self) -> dict[str, Any]:
+    def write_request(self, request: dict[str, Any]) -> None:
+        """Leave the driver's job all that it needs, in `request_file`."""
+        self._write(self.request_file.stem, request)
+
+    def write_failed_attempts(self, attempts: dict[str, Any]) -> None:
+        """Record each task's number of failed attempts, and the reason for the last."""
+        self._write(_FAILED_ATTEMPTS, attempts)
+
+    def read_failed_attempts(self) -> dict[str, Any]:
         """Read each task's failed attempts. They outlive a driver, until the run is complete."""
-        return self._read("strikes") or {}
+        return self._read(_FAILED_ATTEMPTS) or {}
+
+    read_strikes = read_failed_attempts  # SHIM
 
     def write_versions(self, versions: dict[str, Any]) -> None:
         """Record the code with which each kind of task is run."""

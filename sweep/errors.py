@@ -105,7 +105,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-def number(name: str, value: object, positive: bool = False) -> float:
+def number(name: str, value: object, *, positive: bool = False) -> float:
     """Return a finite number as a float, or else raise an `InputError` that names the argument."""
     value = plain(value)
     if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):

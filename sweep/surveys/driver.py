@@ -17,7 +17,6 @@ from torusweep.cluster.queues import Queue
 from torusweep.cluster.workspace import Workspace
 from torusweep.surveys.execution.engine import run
 from torusweep.surveys.execution.status import status
-from torusweep.surveys.execution.submission import write_request
 from torusweep.surveys.spec.profiles import load_profile
 
 #: Jobs in a row that compute nothing. A few may wait in vain for workers, but the chain must not go on for ever.
@@ -54,14 +53,14 @@ def drive(request: dict[str, Any]) -> int:
     left = max(seconds_left(profile.for_driver().working_seconds), _MIN_ALARM_SECONDS)
     signal.setitimer(signal.ITIMER_REAL, left)
     os.environ[DRIVER_END] = str(time.time() + left)
-    earlier_attempts = workspace.read_strikes()
+    earlier_attempts = workspace.read_failed_attempts()
     try:
         report = run(request["survey"], request["catalog"], cluster=profile, **request["limits"])
         signal.alarm(0)
     except _Walltime:
         progress = status(request["catalog"])
         computed = progress is not None and any(stage["computed"] for stage in progress.stages.values())
-        attempted = workspace.read_strikes() != earlier_attempts
+        attempted = workspace.read_failed_attempts() != earlier_attempts
         idle_jobs = 0 if computed or attempted else request.get("idle_jobs", 0) + 1
         _queue_successor(request, profile, workspace, idle_jobs)
         return 0
@@ -77,7 +76,7 @@ def _queue_successor(request: dict[str, Any], profile: Profile, workspace: Works
         last_status = workspace.read_status() or {}
         workspace.write_status(last_status | {"state": "stopped", "message": message})
         raise ClusterError(message) from None
-    write_request(workspace, request | {"idle_jobs": idle_jobs})
+    workspace.write_request(request | {"idle_jobs": idle_jobs})
     if not workspace.stop_file.exists():
         job_id = Queue(profile.kind, workspace, "driver").submit(request["script"])
         print(f"Requeued as job {job_id}.")

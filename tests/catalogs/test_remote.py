@@ -59,7 +59,8 @@ def test_both_spellings_of_the_keys_are_plain_zarr(url, s3):
 @pytest.mark.parametrize("last", ["tori/jacobi/c/0", "tori/jacobi/zarr.json", "zarr.json"])
 def test_a_writer_that_dies_leaves_a_whole_catalog(url, s3, monkeypatch, last):
     write(url, 1.0, 2.0)
-    put, written = ObjectStore.put, []
+    put = ObjectStore.put
+    written = []
 
     def until_death(real):
         def call(store, *arguments):

@@ -96,7 +96,8 @@ def test_any_jumble_of_words_is_answered_or_refused():
         "==",
         *"()[],-<",
     ]
-    random, answered = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    answered = 0
     for _ in range(3000):
         try:
             matches(" ".join(random.choice(words, random.integers(1, 7))))

@@ -47,7 +47,8 @@ SETTINGS = {"account": "moon 1", "queue": "long", "cores": 4, "memory": "8GiB", 
     ],
 )
 def test_directives(kind, lines, tmp_path):
-    profile = {"kind": kind, **SETTINGS, "modules": ["gcc/12"], "directives": ["-pe smp 4"] * (kind == "sge")}
+    directives = ["-pe smp 4"] if kind == "sge" else []
+    profile = {"kind": kind, **SETTINGS, "modules": ["gcc/12"], "directives": directives}
     scripts = ts.submit("quickstart", tmp_path / "out.zarr", profile, dry_run=True)
     assert {*lines, "module load gcc/12 || exit"} <= set(
         scripts.partition("# Each worker job")[2].splitlines()

@@ -96,7 +96,8 @@ def check_that_only_the_user_can_connect(pid, private):
     address = json.loads((private / "orders.json").read_text())["address"]
     assert address.startswith("tls://127.0.0.1:")
     context = ssl.create_default_context(cafile=private / "certificate.pem")
-    context.check_hostname, context.verify_flags = False, ssl.VERIFY_DEFAULT
+    context.check_hostname = False
+    context.verify_flags = ssl.VERIFY_DEFAULT
     with (
         socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2])), timeout=10) as plain,
         pytest.raises(ssl.SSLError, match=r"(?i)certificate|EOF"),

@@ -11,8 +11,8 @@ from torusweep.catalogs.writer import CatalogWriter
 from torusweep.cli import main
 from torusweep.models.cr3bp import CR3BP
 from torusweep.records.columns import STATE
+from torusweep.records.failures import MODEL_ID
 from torusweep.records.tables import ORBITS, TORI
-from torusweep.surveys.spec.labels import MODEL_ID
 
 TOY = Table(
     "tori",

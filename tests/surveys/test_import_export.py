@@ -72,7 +72,8 @@ def test_export_then_import_gives_the_same_orbits(atlas, tmp_path, quick, form):
 def test_a_reply_of_jpl_is_ordered_along_its_fold_and_keeps_its_values(tmp_path, quick):
     path = DATA / "jpl_api/earth-moon_halo_L2_S.json"
     imported = ts.open_catalog(ts.import_orbits(path, tmp_path / "b", **quick).path)
-    orbits, rows = imported.query("orbits"), imported.query("imports")
+    orbits = imported.query("orbits")
+    rows = imported.query("imports")
     jpl = np.array(json.loads(path.read_text())["data"], float)
     assert (np.diff(orbits.periapsis) > 0).all() or (np.diff(orbits.periapsis) < 0).all()
     assert (rows.file_stability.values == jpl[:, 8]).all()
@@ -178,7 +179,8 @@ def test_inertial_trajectories_obey_newton_as_scipy_integrates_it(atlas, tmp_pat
     np.testing.assert_allclose(states, solved.y.T, atol=1e-6)
 
     ts.export(atlas, name, tmp_path / "k.csv", origin="secondary", **options)
-    angle, model = times.ravel(), atlas.model()
+    angle = times.ravel()
+    model = atlas.model()
     cos, sin, zero = np.cos(angle), np.sin(angle), 0 * angle
     moon = (1 - MU) * np.column_stack([cos, sin, zero, -sin, cos, zero])
     scales = np.repeat([model.time_s / 86400, 384400, 384400 / model.time_s], [1, 3, 3])
@@ -248,7 +250,8 @@ def test_a_catalog_seeds_tori(atlas, tmp_path, quick, name):
     survey = {"model": MODEL, "stages": {"old": taken, "new": {"kind": "tori", "source": "old", "count": 2}}}
     assert ts.run(survey, tmp_path / "b", **quick).ok
     result = ts.open_catalog(tmp_path / "b")
-    original, copy = atlas.row(name, atlas.select(name, "period > 3.38").rows[0]), result.row(name, 0)
+    original = atlas.row(name, atlas.select(name, "period > 3.38").rows[0])
+    copy = result.row(name, 0)
     for key in ("period", "stability", "state" if name == "orbits" else "nodes"):
         assert np.array_equal(copy[key], original[key])
     assert result.select("tori", "stage == 'new'").matched == 2

@@ -21,9 +21,8 @@ from torusweep.atlas import overlap
 from torusweep.atlas.verify import verify
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import Column, Table
+from torusweep.records.failures import FAILURES, MODEL_ID
 from torusweep.records.tables import BRANCHES, ORBITS, TORI
-from torusweep.surveys.execution.assembly import FAILURES
-from torusweep.surveys.spec.labels import MODEL_ID
 
 
 def one(**values):

@@ -6,7 +6,7 @@ from torusweep.catalogs.schema import Rows, Table
 
 
 class Duplicates:
-    """Remembers the first row with each deduplication key, by table and model."""
+    """A register of the first row with each deduplication key, by table and model."""
 
     def __init__(self) -> None:
         self._first: dict[tuple[str, int], dict[bytes, int]] = {}
@@ -31,6 +31,6 @@ class Duplicates:
 
 
 def kept_rows(table: Table, rows: Rows, kept: np.ndarray) -> Rows:
-    """The rows that a mask keeps, with their parts of any ragged arrays."""
+    """Take the rows that a mask keeps, with their parts of any ragged arrays."""
     masks = {ragged.column.name: np.repeat(kept, ragged.lengths(rows)) for ragged in table.ragged}
     return {name: values[masks.get(name, kept)] for name, values in rows.items()}

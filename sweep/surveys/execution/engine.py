@@ -94,7 +94,7 @@ def run(
     ------
     InputError
         If the survey, the catalog's path or an argument is wrong. Nothing has then been computed.
-    WorkspaceError
+    torusweep.cluster.errors.WorkspaceError
         If another run is writing this catalog.
     ClusterError
         If the cluster or the disk fails. Finished tasks are kept.

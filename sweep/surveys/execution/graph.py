@@ -44,9 +44,8 @@ class Node:
     stage: StageSpec
     model_id: int
     point: int  # of the stage's sweep
-    order: tuple[
-        int, ...
-    ]  # its rank in the stage, which follows from the graph and never from which task ends first
+    #: Its rank in the stage, which follows from the graph and never from which task ends first.
+    order: tuple[int, ...]
     swept: Swept
     links: tuple[Link, ...]
     parent: Node | None  # the task that it follows up

@@ -51,7 +51,7 @@ class StageCode(NamedTuple):
 
 
 def stage_code(stage: type[Stage]) -> StageCode:
-    """The digests of all that `stage.run` can reach outside torusweep, as it stands now."""
+    """Hash all that `stage.run` can reach outside torusweep, as it stands now."""
     if not is_from_outside(stage):
         return StageCode("", "")
     # The `run` of a typed stage is ours, and leads to the user's class.
@@ -60,7 +60,7 @@ def stage_code(stage: type[Stage]) -> StageCode:
 
 
 def extension_code(extensions: Extensions) -> str:
-    """One digest of the models, records and quantities of users, or "" if there are none."""
+    """Hash the models, records and quantities of users. The digest is "" if there are none."""
     digests = [_code_of(each, each.__module__) for each in (*extensions.models, *extensions.records)]
     for quantity in extensions.quantities:
         digests.append(_code_of((quantity.name, quantity.measure), _home_of(quantity.measure)))
@@ -68,7 +68,7 @@ def extension_code(extensions: Extensions) -> str:
 
 
 def _home_of(measure: Any) -> str:
-    """The module in which a quantity's function is defined. `Quantity.in_km` wraps it in one of ours."""
+    """Name the module in which a quantity's function is defined. `Quantity.in_km` wraps it in one of ours."""
     return getattr(inspect.unwrap(measure), "__module__", None) or "__main__"
 
 
@@ -79,7 +79,7 @@ def _code_of(start: Any, home: str) -> StageCode:
 
 
 def is_imported_by_workers(stage: type[Stage]) -> bool:
-    """Whether a worker loads its own copy of the class. Dask sends those of scripts and functions whole."""
+    """Tell whether a worker loads its own copy of the class. Dask sends those of scripts and functions whole."""
     module = sys.modules.get(stage.__module__)
     return stage.__module__ != "__main__" and getattr(module, stage.__qualname__, None) is stage
 
@@ -195,7 +195,7 @@ class _Search:
 
 
 def _contents(value: Any) -> Any:
-    """What an object holds, as pickle would send it to a worker. It is None if that cannot be had."""
+    """Find what an object holds, as pickle would send it to a worker. It is None if that cannot be had."""
     if isinstance(value, Model):
         return value.spec()
     if isinstance(value, Table):  # without the properties that it caches as it is used
@@ -219,12 +219,12 @@ def _package_of(module: str | None) -> str:
 
 
 def _sorted_constants(values: set[Any] | frozenset[Any]) -> list[str]:
-    """A set's own order differs between processes."""
+    """Describe the constants in a set, sorted, since its own order differs between processes."""
     return sorted(repr(value) for value in values if isinstance(value, (*_CONSTANTS, tuple)))
 
 
 def _blocks(code: CodeType) -> Iterator[CodeType]:
-    """Compiled code, and the functions and comprehensions within it."""
+    """Yield compiled code, and the functions and comprehensions within it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -242,7 +242,7 @@ def _imported_packages(code: CodeType, own_package: str) -> Iterator[str]:
 
 
 def _locations(package: str) -> list[Path]:
-    """The folders of a top-level package, or the file of a module. Nothing is imported."""
+    """Find the folders of a top-level package, or the file of a module. Nothing is imported."""
     try:
         spec = find_spec(package)
     except (ImportError, ValueError):

@@ -1,13 +1,11 @@
 """A survey whose driver is itself a batch job, and stopping a survey from another shell."""
 
-import json
 import os
 import time
 from collections.abc import Iterator
-from typing import Any
 
 from torusweep.atlas.workspace import workspace_of
-from torusweep.catalogs.storage.store import Location, is_url, local_path
+from torusweep.catalogs.storage.store import Location, explaining_path, is_url, local_path
 from torusweep.catalogs.writer import check_destination
 from torusweep.cluster.batch import worker_script
 from torusweep.cluster.errors import ClusterError, WorkspaceError
@@ -68,7 +66,7 @@ def submit(
     ------
     InputError
         If the survey, the profile or the catalog's path is wrong.
-    WorkspaceError
+    torusweep.cluster.errors.WorkspaceError
         If another run or a queued job has this catalog.
     ClusterError
         If the batch system is missing, or refuses the job.
@@ -105,21 +103,14 @@ def submit(
             "limits": {"retries": retries, "task_timeout": task_timeout},
             "script": script,
         }
-        write_request(workspace, request)
-        (workspace.path / "status.json").unlink(missing_ok=True)
+        workspace.write_request(request)
+        workspace.clear_status()
         return queue.submit(script)
-
-
-def write_request(workspace: Workspace, request: dict[str, Any]) -> None:
-    """Leave the driver's job all that it needs to run the survey."""
-    draft = workspace.path / "request.tmp"
-    draft.write_text(json.dumps(request))
-    draft.replace(workspace.path / "request.json")
 
 
 def _driver_script(profile: Profile, workspace: Workspace) -> str:
     name = Queue(profile.kind, workspace, "driver").name
-    request = str(workspace.path / "request.json")
+    request = str(workspace.request_file)
     return job_script(profile.for_driver(), name, workspace.job_logs, "torusweep.surveys.driver", [request])
 
 
@@ -152,9 +143,11 @@ def cancel(catalog: Location) -> list[str]:
     >>> ts.cancel("atlas.zarr")  # doctest: +SKIP
     ['driver job 1234']
     """
-    workspace = workspace_of(catalog)
+    with explaining_path(catalog):
+        workspace = workspace_of(catalog)
+        exists = workspace.path.is_dir()
     workspace.check()
-    if not workspace.path.is_dir():
+    if not exists:
         raise InputError(f"no run has written to {catalog}")
     stopped = ["the run"] if workspace.is_locked() else []
     workspace.stop_file.touch()

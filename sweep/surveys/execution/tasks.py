@@ -17,11 +17,14 @@ from torusweep.models.registry import build_model, model_class
 from torusweep.surveys.execution.versions import Version, require_version
 from torusweep.surveys.stage import Stage
 
+#: The size of the integer that gives the length of a result's header.
 _LENGTH_BYTES = 8
+#: The models that a worker keeps, with their compiled flows. Tasks of one model tend to come together.
+_CACHED_MODELS = 16
 
 
 def canonical(value: Any) -> str:
-    """JSON that is the same for equal values."""
+    """Write JSON that is the same for equal values."""
     return json.dumps(value, sort_keys=True, separators=(",", ":"), default=_as_json)
 
 
@@ -33,7 +36,7 @@ def payload(kind: str, version: Version, model: Model, inputs: Mapping[str, Any]
 
 
 def inputs_of(payload: bytes) -> dict[str, Any]:
-    """The `Task.inputs` that a payload holds."""
+    """Unpack the `Task.inputs` that a payload holds."""
     return json.loads(payload)["inputs"]
 
 
@@ -65,7 +68,7 @@ def _check_references(tables: Mapping[str, Table], result: Mapping[str, Rows]) -
 
 
 def row_count(table: Table, rows: Rows) -> int:
-    """The number of rows in a batch, which may lack any of the table's columns."""
+    """Count the rows in a batch, which may lack any of the table's columns."""
     return next((len(rows[column.name]) for column in table.columns if column.name in rows), 0)
 
 
@@ -76,8 +79,10 @@ def encode(result: Mapping[str, Rows]) -> bytes:
         for table, rows in result.items()
         for name, values in rows.items()
     ]
-    header = json.dumps([(table, name, a.dtype.str, a.shape) for table, name, a in arrays]).encode()
-    return b"".join([len(header).to_bytes(_LENGTH_BYTES), header, *(a.tobytes() for _, _, a in arrays)])
+    layout = [(table, name, values.dtype.str, values.shape) for table, name, values in arrays]
+    header = json.dumps(layout).encode()
+    contents = [values.tobytes() for _, _, values in arrays]
+    return b"".join([len(header).to_bytes(_LENGTH_BYTES), header, *contents])
 
 
 def decode(data: bytes) -> dict[str, Rows]:
@@ -91,9 +96,9 @@ def decode(data: bytes) -> dict[str, Rows]:
     return result
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=_CACHED_MODELS)
 def _model(model_type: type[Model], spec: str) -> Model:
-    """The class is part of the cache's key, since a notebook may define its kind again."""
+    """Build a model once. Its class is part of the cache's key, since a notebook may define its kind again."""
     return build_model(json.loads(spec))
 
 

@@ -16,6 +16,7 @@ from torusweep.surveys.stage import Stage
 
 # The digest of each outside stage's code as this process loaded it. The files may have changed since.
 _loaded: dict[type[Stage], str] = {}
+_FIELDS_IN_WORDS = {"tables": "layout of the tables", "extensions": "model, record or quantity"}
 
 
 @dataclass(frozen=True)
@@ -27,19 +28,19 @@ class Version:
     data: str
     revision: int
     tables: str
-    #: Of the users' models, records and quantities that the stage needs.
+    #: The digest of the users' models, records and quantities that the stage needs.
     extensions: str = ""
 
 
 def extensions_of(stage: type[Stage], models: Iterable[Model]) -> Extensions:
-    """The definitions from outside torusweep that the tasks of a stage need, in these models."""
+    """Collect the definitions from outside torusweep that the tasks of a stage need, in these models."""
     source_tables = [name for names in stage.sources.values() for name in names]
     sources = [record.table for record in map(find_record, source_tables) if record]
     return Extensions.needed_for((model.kind for model in models), (*stage.tables, *sources))
 
 
 def version_of(stage: type[Stage], models: Iterable[Model] = ()) -> Version:
-    """The version that the driver asks for, of a stage in these models."""
+    """Find the version of a stage in these models, which the driver then asks of its workers."""
     digests = stage_code(stage)
     _loaded[stage] = digests.code  # for workers that are threads of this process
     return Version(
@@ -97,14 +98,12 @@ def _reason(kind: str, before: dict[str, object], now: dict[str, object]) -> str
             f"The last run had {before.get('torusweep')}, and this is {now['torusweep']}, "
             "so its tasks are computed again."
         )
-    what = {"tables": "layout of the tables", "extensions": "model, record or quantity"}.get(
-        changed[0], changed[0]
-    )
+    what = _FIELDS_IN_WORDS.get(changed[0], changed[0])
     return f"The {what} of the stage {kind!r} has changed, so its tasks are computed again."
 
 
 def _layout(stage: type[Stage]) -> str:
-    """A digest of the names, types and shapes of a stage's columns."""
+    """Hash the names, types and shapes of a stage's columns."""
     layout = [
         (table.name, column.name, column.dtype, column.shape, column.refers_to)
         for table in stage.tables
