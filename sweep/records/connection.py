@@ -15,7 +15,8 @@ from torusweep.quantities.connections import ENDS
 from torusweep.records.base import DRAWING_SAMPLES, Record, Row, View
 from torusweep.records.checks.audit import LENGTH, Audit
 from torusweep.records.columns import STATE, count, quantity_columns, reference, text
-from torusweep.records.manifold import side_names, side_sign, source_lines
+from torusweep.records.manifold import side_names, side_sign
+from torusweep.records.motion import source_lines
 from torusweep.records.paths import Drawing, Lines, SampledPath, Sampling
 
 if TYPE_CHECKING:

@@ -116,7 +116,8 @@ def _compare_ranks(audit: Audit, ranking: Rows) -> None:
     front_of_row = list(zip(*(ranking[name] for name in FRONT_COLUMNS), strict=True))
     masks = {front: np.array([each == front for each in front_of_row]) for front in set(front_of_row)}
     is_no_worse = (dv[:, None] <= dv) & (days[:, None] <= days)
-    is_beaten = (is_no_worse & ~is_no_worse.T).any(axis=0)
+    is_better = is_no_worse & ~is_no_worse.T
+    is_beaten = np.asarray(is_better.any(axis=0))
 
     max_dv = BOX_MARGIN * max(dv[mask].min() for mask in masks.values())
     max_days = BOX_MARGIN * days[~is_beaten].max()

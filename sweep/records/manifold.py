@@ -21,11 +21,10 @@ from torusweep.records.columns import (
     reference,
     text,
 )
-from torusweep.records.paths import Lines, Role
 
 if TYPE_CHECKING:
-    from torusweep.atlas.atlas import Atlas
     from torusweep.manifolds.arcs import ManifoldArcs
+    from torusweep.manifolds.manifold import Manifold  # noqa: F401 (the record's type parameter names it)
     from torusweep.models.model import Body, Model
 
 #: The columns by which a row refers to the orbit or the torus that it comes from.
@@ -118,9 +117,6 @@ _ANGLE_TOLERANCE_DEG = 1e-5
 _SURFACE_TOLERANCE = 1e-5
 _Z_AXIS = np.array([0, 0, 1])
 
-# The points along an orbit, and those along each angle of a torus, when it is drawn as a source.
-_ORBIT_SAMPLES = 400
-_TORUS_SAMPLES = (200, 40)
 _TIME_BY_PHASE = View(x="theta0", y="time", color="manifold")
 
 
@@ -291,17 +287,6 @@ def _impact_rows(arcs: ManifoldArcs, arc_rows: Rows) -> Rows:
     arc = sites.pop("arc")
     repeated = ("manifold", "jacobi", "theta0", "theta1", "time", "time_days")
     return {"arc_id": arc, **{name: arc_rows[name][arc] for name in repeated}, **sites}
-
-
-def source_lines(atlas: Atlas, orbit_id: int, torus_id: int, label: str, role: Role) -> Lines:
-    """Draw what a manifold belongs to: the torus of that row, or the orbit if `torus_id` is -1."""
-    if torus_id >= 0:
-        torus = atlas.torus(torus_id)
-        surface = torus.surface(*_TORUS_SAMPLES).swapaxes(0, 1)
-        return Lines(label, torus.model.to_six_state(surface), role)
-    orbit = atlas.orbit(orbit_id)
-    states = orbit.states(np.linspace(0, 1, _ORBIT_SAMPLES))
-    return Lines(label, orbit.model.to_six_state(states)[None], role)
 
 
 def _compare_with_source(audit: Audit) -> Row | None:

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 # A node is stored as its time and then its state.
 _NODE_WIDTH = 7
-EPHEMERIS_MARGIN_DAYS = 10
+# The ephemeris is loaded for this much longer than the flight, as `refine` loads it.
+_EPHEMERIS_MARGIN_DAYS = 10
 
 REFINED = Table(
     "refined",
@@ -140,7 +141,7 @@ def _ephemeris(row: Row) -> Ephemeris:
 
     if row["status"] != "found":
         raise InputError(f"this row has no trajectory: {row['status']}")
-    reach_days = row["flight_days"] + EPHEMERIS_MARGIN_DAYS
+    reach_days = row["flight_days"] + _EPHEMERIS_MARGIN_DAYS
     return Ephemeris(row["epoch"], kernel=row["kernel"] or None, reach_days=reach_days)
 
 

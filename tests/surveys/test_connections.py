@@ -60,8 +60,8 @@ def test_sampling_later_cuts_loses_no_early_connection(atlas):
 
 
 def test_near_misses_are_kept_apart_and_all_verify(atlas):
-    misses = atlas.query("near_misses")
-    assert (misses.dv_mps > 0).all() and 0 < misses.dv_mps.max() <= 30
+    near_misses = atlas.query("near_misses")
+    assert (near_misses.dv_mps > 0).all() and 0 < near_misses.dv_mps.max() <= 30
     assert (atlas.query("connections").dv_mps == 0).all()
     assert verify(atlas.path, sample=6, workers=1).passed
 

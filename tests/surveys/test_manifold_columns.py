@@ -10,9 +10,13 @@ import torusweep as ts
 
 pytestmark = pytest.mark.validation
 
-MU, LENGTH_KM, RADIUS_KM = 1.901109735892602e-7, 238040.0, 60.0
+MU = 1.901109735892602e-7
+LENGTH_KM = 238040.0
+RADIUS_KM = 60.0
 TIME_S = (LENGTH_KM**3 / 3.7931213e7) ** 0.5
-DAYS, SPEED_MPS, HILL = TIME_S / 86400, 1e3 * LENGTH_KM / TIME_S, (MU / 3) ** (1 / 3)
+DAYS = TIME_S / 86400
+SPEED_MPS = 1e3 * LENGTH_KM / TIME_S
+HILL = (MU / 3) ** (1 / 3)
 MOON = np.array([1 - MU, 0, 0, 0, 0, 0])
 JACOBI = 3.000132
 ORBITS = {"kind": "orbits", "point": [1, 2], "jacobi": JACOBI, "max_period": 3.6, "max_multiple": 0}
@@ -68,6 +72,7 @@ def atlas(tmp_path_factory):
 
 
 def some(atlas, table, where=None, count=4):
+    """Read up to `count` rows, evenly spread among those that match."""
     rows = atlas.select(table, where).rows
     assert len(rows)
     return [
@@ -162,9 +167,11 @@ def test_impacts(atlas):
 
 
 def test_maps(atlas):
-    summary, points = atlas.row("maps", 1), atlas.query("map_points", where="map_id == 1")
+    summary = atlas.row("maps", 1)
+    points = atlas.query("map_points", where="map_id == 1")
     torus = atlas.torus(summary["torus_id"])
-    theta0, theta1 = points.theta0.values, points.theta1.values
+    theta0 = points.theta0.values
+    theta1 = points.theta1.values
     times = theta0 / torus.omega0
     starts = torus.states(0.0, theta1 - torus.omega1 * times)
     r, v = np.split([cr3bp_flow(MU, *flight) for flight in zip(starts, times, strict=True)] - MOON, 2, axis=1)
@@ -198,7 +205,8 @@ def test_cuts_pass_through_the_crossings_of_their_arcs(atlas):
 def test_connections(atlas, table):
     for row in some(atlas, table, "stage == 'links'"):
         before, after = row["waypoints"][4:6]
-        crossings, distances = 1, []
+        crossings = 1
+        distances = []
         for end, state, sign in (("departure", before, -1), ("arrival", after, 1)):
             orbit = atlas.row("orbits", row[f"{end}_orbit_id"])
             flight = cr3bp_solution(MU, state, sign * row[f"{end}_time"], radial_rate)

@@ -144,8 +144,10 @@ def test_scipy_flies_a_ballistic_transfer_from_its_perigee():
         * model.pulsation_factor(anomaly + duration)
     )
     assert radius - 6371 == pytest.approx(found["altitude_km"][row], abs=5)
-    claim = {name: values[row] for name, values in found.columns.items()}
-    right, wrong = transfer_gaps(model, [claim, claim | {"sun_angle_deg": claim["sun_angle_deg"] + 0.01}], {})
+    stored = {name: values[row] for name, values in found.columns.items()}
+    right, wrong = transfer_gaps(
+        model, [stored, stored | {"sun_angle_deg": stored["sun_angle_deg"] + 0.01}], {}
+    )
     assert right < GAP_TOLERANCE < wrong
 
 

@@ -13,8 +13,8 @@ from torusweep.records.checks.field import jacobi, velocities
 from torusweep.records.checks.flights import Flights, fly, fly_together
 from torusweep.records.checks.paths import Paths
 
-# The direction of a torus's manifold is found by stretching any other this much.
-_STRETCH = 1e6
+# The direction of a torus's manifold is found by following any other until it has grown by this factor.
+_GROWTH = 1e6
 # A torus that is barely unstable is followed for no more periods than this, which bounds the cost.
 _MAX_PERIODS = 200
 # The search for an orbit that has no row starts from the best of this many points.
@@ -134,8 +134,8 @@ def _approach(
     fraction = direction * phases[0] / (2 * np.pi) % 1
     if source.is_torus:
         log_multiplier = math.acosh(max(np.nan_to_num(row["stability"]), 1.0))
-        log_multiplier = max(log_multiplier, math.log(_STRETCH) / _MAX_PERIODS)
-        periods = max(2, math.ceil(math.log(_STRETCH) / log_multiplier))
+        log_multiplier = max(log_multiplier, math.log(_GROWTH) / _MAX_PERIODS)
+        periods = max(2, math.ceil(math.log(_GROWTH) / log_multiplier))
         angles = phases[1] - direction * row["rho1"] * (fraction + np.arange(periods, -1, -1))
         curve = Curves(model, row).states[0]
         starts = interpolate(curve, angles[:, None])

@@ -1,98 +1,91 @@
-"""The stage `connection_families`: the connections between planar orbits, each continued in energy."""
+"""The stage `connection_families`."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.manifold_tables import CONNECTION_FAMILIES, CONNECTIONS
-from torusweep.surveys.sources import Source
+from torusweep.records.connection import CONNECTION_FAMILIES, CONNECTIONS, family_rows
+from torusweep.records.orbit import ORBITS
+from torusweep.surveys.sources import Source, SourceRow
 from torusweep.surveys.stage import Estimate, Task
-from torusweep.surveys.stages.manifolds._pair_stage import (
-    PairStage,
-    connection_rows,
-    end_labels,
-    searches_of,
-    within_loops,
-)
+from torusweep.surveys.stages.manifolds._pair_inputs import PairInputs
+from torusweep.surveys.stages.manifolds._pair_stage import PairStage, expected_tasks
 
 if TYPE_CHECKING:
+    from torusweep.connecting.connection import Connection
+    from torusweep.connecting.correction import Leg
     from torusweep.connecting.families import ConnectionFamily
+
+# An orbit whose z and vz are under this is planar, but for rounding.
+_MAX_PLANAR_STATE = 1e-10
+# Rough figures, for the estimate.
+_SECONDS_PER_TASK = 5
+_FAMILIES_PER_TASK = 3
+_CONNECTIONS_PER_TASK = 150
 
 
 class ConnectionFamilies(PairStage):
+    """Find the connections between planar orbits, and continue each in energy."""
+
     kind = "connection_families"
     tables = (CONNECTION_FAMILIES, CONNECTIONS)
 
-    min_jacobi: float | None = None
-    #: Each way from where the family was found.
-    max_members: PositiveInt = 200
+    min_jacobi: float | None = Field(
+        None, description="The Jacobi constant below which a family is not followed."
+    )
+    max_members: PositiveInt = Field(
+        200, description="The most members each way from the connection at which a family was found."
+    )
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        limits = self.model_dump(include={"min_jacobi", "max_members"})
-        for inputs, one, other in self.searches(model, sources):
-            ends = one.source, other.source
-            if all(end.table.name == "orbits" and np.abs(end["state"][[2, 5]]).max() < 1e-10 for end in ends):
-                links = {"first_departure_id": one.source, "first_arrival_id": other.source}
-                yield from (
-                    Task(inputs | limits | {"searches": [search]}, links) for search in inputs["searches"]
-                )
+        """Make a task for each pair of cuts of planar orbits that may join."""
+        for inputs, departure, arrival in self.pairs_to_search(model, sources):
+            if _is_planar_orbit(departure) and _is_planar_orbit(arrival):
+                links = {"first_departure_id": departure, "first_arrival_id": arrival}
+                for part in inputs.by_cut_pair():
+                    yield self.task(part, links)
 
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        from torusweep.connecting.families import ConnectionFamily, continue_connection
+    def run_task(self, model: Model, inputs: PairInputs) -> Mapping[str, Rows]:
+        """Search one pair of cuts, and continue what is found."""
         from torusweep.connecting.search import find_connections
-        from torusweep.numerics.problem import Termination
 
-        ((legs, one, other),), families = searches_of(model, inputs), list[ConnectionFamily]()
-        least = -math.inf if inputs["min_jacobi"] is None else inputs["min_jacobi"]
-        for connection in within_loops(find_connections(legs, one, other), inputs):
+        ((legs, unstable, stable),) = inputs.searches(model)
+        families: list[ConnectionFamily] = []
+        for connection in self.within_max_loops(find_connections(legs, unstable, stable)):
             # The two branches that join at a fold are one family.
             if not any(family.passes_through(connection) for family in families):
-                try:
-                    families.append(continue_connection(legs, connection, least, inputs["max_members"]))
-                except (ConvergenceError, InputError) as error:
-                    families.append(
-                        ConnectionFamily([connection], [], (Termination("no_convergence", str(error)),) * 2)
-                    )
-        return _rows(model, families, end_labels(inputs)) if families else {}
+                families.append(self._family_through(legs, connection))
+        return family_rows(model, families, **inputs.labels) if families else {}
+
+    def _family_through(self, legs: tuple[Leg, Leg], connection: Connection) -> ConnectionFamily:
+        """Continue a connection. One that cannot be continued is a family by itself."""
+        from torusweep.connecting.families import ConnectionFamily, continue_connection
+        from torusweep.numerics.problem import Termination
+
+        min_jacobi = -math.inf if self.min_jacobi is None else self.min_jacobi
+        try:
+            return continue_connection(legs, connection, min_jacobi, self.max_members)
+        except (ConvergenceError, InputError) as error:
+            end = Termination("no_convergence", str(error))
+            return ConnectionFamily(members=[connection], folds=[], ends=(end, end))
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        tasks = math.ceil(rows["departure"] * rows["arrival"] / 50)
-        return Estimate(tasks, 5 * tasks, {"connection_families": 3 * tasks, "connections": 150 * tasks})
-
-
-def _rows(model: Model, families: list[ConnectionFamily], labels: dict[str, Any]) -> dict[str, Rows]:
-    members = [
-        (number, each in family.folds, each)
-        for number, family in enumerate(families)
-        for each in family.members
-    ]
-    numbers, folds, connections = zip(*members, strict=True)
-    summaries = [
-        {name: value for name, value in labels.items() if name in CONNECTION_FAMILIES.by_name}
-        | {
-            "loops": family.members[0].loops,
-            "members": len(family.members),
-            "folds": len(family.folds),
-            "min_jacobi": min(each.jacobi for each in family.members),
-            "max_jacobi": max(each.jacobi for each in family.members),
-            "start_reason": family.ends[0].reason,
-            "end_reason": family.ends[1].reason,
+        """Estimate the cost from a guess at the number of pairs that may join."""
+        tasks = expected_tasks(rows)
+        row_counts = {
+            "connection_families": _FAMILIES_PER_TASK * tasks,
+            "connections": _CONNECTIONS_PER_TASK * tasks,
         }
-        for family in families
-    ]
-    return {
-        "connection_families": {
-            name: np.array([summary[name] for summary in summaries]) for name in summaries[0]
-        },
-        "connections": connection_rows(model, connections, labels)
-        | {"connection_family_id": np.array(numbers), "fold": np.array(folds)},
-    }
+        return Estimate(tasks, seconds=_SECONDS_PER_TASK * tasks, rows=row_counts)
+
+
+def _is_planar_orbit(row: SourceRow) -> bool:
+    return row.table.name == ORBITS.name and np.abs(row["state"][[2, 5]]).max() < _MAX_PLANAR_STATE

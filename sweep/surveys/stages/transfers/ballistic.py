@@ -1,7 +1,7 @@
-"""The stage `ballistic`: transfers from a planet along the stable manifold of each source."""
+"""The stage `ballistic`."""
 
+import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -9,91 +9,166 @@ from pydantic import Field, PositiveFloat
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import InputError
 from torusweep.models.epochs import epoch_seconds
-from torusweep.models.forced import FourBody
 from torusweep.models.model import Model
-from torusweep.records.rows import rebuilt
+from torusweep.records.torus import TORI
+from torusweep.records.transfer import EndName
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
-from torusweep.surveys.stages.transfers._transfer_stage import Epoch, TransferStage, searched
+from torusweep.surveys.stages._links import link_to
+from torusweep.surveys.stages.transfers._epoch import Epoch
+from torusweep.surveys.stages.transfers._transfer_stage import SourceInputs, TransferStage, source_name
+from torusweep.surveys.typed_stage import StoredResult
+from torusweep.transfers.results import Transfers
 
-_BATCH = 6000
+_ARCS_PER_TASK = 6000
+# Rough figures, for the estimate.
+_SECONDS_PER_ARC_DAY = 3e-6
+_ARCS_PER_TRANSFER = 200
+_BYTES_PER_ARC = 40
 
 
-class Ballistic(TransferStage):
+class BallisticInputs(SourceInputs):
+    """One batch of the arcs to an arrival, from the number `first_arc` on."""
+
+    first_arc: int
+
+
+class Ballistic(TransferStage[BallisticInputs]):
+    """Find the transfers from a low periapsis at a planet, along the stable manifold of each source."""
+
     kind = "ballistic"
+    inputs_type = BallisticInputs
 
-    along: int = Field(450, ge=1, le=100_000)
-    around: int = Field(40, ge=1, le=1000)
-    step_off_km: PositiveFloat = 100.0
-    insertion_mps: float = Field(0.0, ge=0)
-    fourier_nodes: int | None = Field(None, ge=3, le=1000)
-    max_days: float = Field(200.0, gt=0, le=1000)
-    min_altitude_km: float = 100.0
-    max_altitude_km: PositiveFloat = 10_000.0
-    #: The body to leave, by default the planet.
-    body: str | None = None
-    #: Each arrival is given its best date within `search_days` of this.
-    epoch: Epoch | None = None
-    search_days: float = Field(1000.0, ge=15, le=20_000)
+    along: int = Field(
+        450, ge=1, le=100_000, description="The number of arrivals along the period, on each side."
+    )
+    around: int = Field(
+        40, ge=1, le=1000, description="The number of arrivals round each invariant curve of a torus."
+    )
+    step_off_km: PositiveFloat = Field(100.0, description="How far from the source each flight ends, in km.")
+    insertion_mps: float = Field(
+        0.0,
+        ge=0,
+        description="If not zero, each flight ends on the source itself, with a burn of this many m/s.",
+    )
+    fourier_nodes: int | None = Field(
+        None,
+        ge=3,
+        le=1000,
+        description="End as Villegas Pinto (2022) does, by interpolation between this many nodes, which may be "
+        "off the manifold.",
+    )
+    max_days: float = Field(200.0, gt=0, le=1000, description="The longest flight, in days.")
+    min_altitude_km: float = Field(100.0, description="The least altitude of the first periapsis, in km.")
+    max_altitude_km: PositiveFloat = Field(
+        10_000.0, description="The greatest altitude of the first periapsis, in km."
+    )
+    body: str | None = Field(
+        None,
+        description='The body to leave, by name or as "primary" or "secondary". By default it is the planet.',
+    )
+    epoch: Epoch | None = Field(
+        None, description="Give each arrival the date near this one that best matches the model's forcing."
+    )
+    search_days: float = Field(
+        1000.0, ge=15, le=20_000, description="How far from the epoch an arrival's date may be, in days."
+    )
 
     def check(self, model: Model) -> None:
-        from torusweep.transfers.analytic_ephemeris import PLANETS
+        """Require a body to leave, a forcing that can be dated if there is an epoch, and settings that agree."""
         from torusweep.transfers.launch import launch_body
 
         launch_body(model, self.body)
-        system = getattr(model, "system", None)
-        can_be_dated = system == "earth-moon" or (system in PLANETS and not isinstance(model, FourBody))
-        if self.epoch and model.forcing and not can_be_dated:
-            raise InputError(
-                "epoch needs the dates of the model's forcing, which are known in the Earth-Moon system and in the "
-                f"elliptic problems of {', '.join(PLANETS)}; not for {model!r}"
-            )
+        if self.epoch and model.forcing:
+            _require_dated_forcing(model)
         if self.min_altitude_km >= self.max_altitude_km:
             raise InputError("min_altitude_km must be below max_altitude_km")
         if self.fourier_nodes and self.insertion_mps:
             raise InputError("fourier_nodes does not go with insertion_mps")
 
-    def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        for inputs, links in self.own_ends(model, sources):
-            for first in range(0, 2 * self.along * (self.around if "torus_id" in links else 1), _BATCH):
-                yield Task(inputs | {"first": first}, links)
+    def _arc_count(self, *, is_torus: bool) -> int:
+        """Count the arcs on both sides of one manifold."""
+        around = self.around if is_torus else 1
+        return 2 * self.along * around
 
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
+    def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
+        """Make a task for each batch of each source's arcs."""
+        for row in sources["source"]:
+            source = StoredResult.of(row)
+            name = source_name(model, row)
+            arc_count = self._arc_count(is_torus=row.table.name == TORI.name)
+            for first_arc in range(0, arc_count, _ARCS_PER_TASK):
+                yield self.task(BallisticInputs(source=source, name=name, first_arc=first_arc), link_to(row))
+
+    def search(self, model: Model, inputs: BallisticInputs) -> Transfers:
+        """Follow one batch of arcs back from the source."""
         from torusweep.transfers.ballistic import ballistic_transfers
+
+        return ballistic_transfers(
+            inputs.source.rebuild(model),
+            self.along,
+            self.around,
+            step_off_km=self.step_off_km,
+            insertion_mps=self.insertion_mps,
+            fourier_nodes=self.fourier_nodes,
+            max_days=self.max_days,
+            min_altitude_km=self.min_altitude_km,
+            max_altitude_km=self.max_altitude_km,
+            part=slice(inputs.first_arc, inputs.first_arc + _ARCS_PER_TASK),
+            body=self.body,
+        )
+
+    def end_names(self, model: Model, inputs: BallisticInputs) -> tuple[EndName, EndName]:
+        """Name the periapsis at the launch, and the source."""
         from torusweep.transfers.launch import launch_body
 
-        options, part = dict(inputs["settings"]), slice(inputs["first"], inputs["first"] + _BATCH)
-        epoch, days = options.pop("epoch"), options.pop("search_days")
-        departure = "perigee" if launch_body(model, options["body"]).name == "Earth" else "periapsis"
-        tables = searched(
-            lambda: ballistic_transfers(rebuilt(model, inputs["source"]), part=part, **options),
-            (inputs["name"][0], departure, -1),
-            inputs["name"],
-        )
-        if epoch and (rows := tables.get("transfers")):
-            rows |= _arrival_dates(model, rows, epoch_seconds(epoch), days)
+        apsis = "perigee" if launch_body(model, self.body).name == "Earth" else "periapsis"
+        return EndName(inputs.name.system, apsis), inputs.name
+
+    def run_task(self, model: Model, inputs: BallisticInputs) -> Mapping[str, Rows]:
+        """Search one batch, and date its arrivals if there is an epoch."""
+        tables = dict(super().run_task(model, inputs))
+        if self.epoch and "transfers" in tables:
+            rows = tables["transfers"]
+            tables["transfers"] = rows | _arrival_dates(model, rows, self.epoch, self.search_days)
         return tables
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        arcs, tasks = (
-            rows["source"] * 2 * self.along * self.around,
-            rows["source"] * -(-2 * self.along * self.around // _BATCH),
-        )
+        """Cost every source as a torus, since its table is not known here."""
+        arcs_each = self._arc_count(is_torus=True)
+        arcs = rows["source"] * arcs_each
+        tasks = rows["source"] * math.ceil(arcs_each / _ARCS_PER_TASK)
         return Estimate(
-            tasks, 3e-6 * self.max_days * arcs, {"searches": tasks, "transfers": arcs / 200}, 40 * arcs
+            tasks,
+            seconds=_SECONDS_PER_ARC_DAY * self.max_days * arcs,
+            rows={"searches": tasks, "transfers": arcs / _ARCS_PER_TRANSFER},
+            ragged_bytes=_BYTES_PER_ARC * arcs,
         )
 
 
-def _arrival_dates(model: Model, rows: Rows, near: float, days: float) -> Rows:
-    """The date on which the forcing best matches each arrival's. With no forcing, any date does."""
+def _require_dated_forcing(model: Model) -> None:
+    """Raise an `InputError` unless the phases of a model's forcing are known on each date."""
+    from torusweep.transfers.analytic_ephemeris import PLANETS
+
+    is_elliptic_planet = model.system in PLANETS and not model.has_fourth_body
+    if not (model.system == "earth-moon" or is_elliptic_planet):
+        raise InputError(
+            "epoch needs the dates of the model's forcing, which are known in the Earth-Moon system and in the "
+            f"elliptic problems of {', '.join(PLANETS)}; not for {model!r}"
+        )
+
+
+def _arrival_dates(model: Model, transfers: Rows, epoch: str, search_days: float) -> Rows:
+    """Find the date on which the forcing best matches each arrival's. With no forcing, the epoch itself does."""
     from torusweep.transfers.analytic_ephemeris import matching_epochs
     from torusweep.transfers.interplanetary import dated
 
-    angles = np.radians([rows["sun_angle_deg"], rows["anomaly_deg"]])
-    if np.isfinite(angles).any():
-        seconds, misses = matching_epochs(angles[0], angles[1], near, days, getattr(model, "system", None))
+    near = epoch_seconds(epoch)
+    sun_angles = np.radians(transfers["sun_angle_deg"])
+    anomalies = np.radians(transfers["anomaly_deg"])
+    if np.isfinite([sun_angles, anomalies]).any():
+        seconds, errors = matching_epochs(sun_angles, anomalies, near, search_days, model.system)
     else:
-        seconds = np.full(angles.shape[1], near)
-        misses = np.zeros(angles.shape[1])
-    return dated(seconds) | {"epoch_error_deg": np.degrees(misses)}
+        seconds = np.full(len(anomalies), near)
+        errors = np.zeros(len(anomalies))
+    return dated(seconds) | {"epoch_error_deg": np.degrees(errors)}

@@ -1,93 +1,140 @@
-"""The stage `mmat`: analytical transfers from each source to an orbit of another moon or planet."""
+"""The stage `mmat`."""
 
-import json
+import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from torusweep.catalogs.schema import Rows
 from torusweep.errors import InputError
+from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
 from torusweep.orbits.named.names import family_name
-from torusweep.records.rows import rebuilt
+from torusweep.records.transfer import EndName
 from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
-from torusweep.surveys.stages.transfers._transfer_stage import Epoch, TwoSystems, named_end, searched
+from torusweep.surveys.stages._links import link_to
+from torusweep.surveys.stages.transfers._epoch import Epoch
+from torusweep.surveys.stages.transfers._transfer_stage import SourceInputs, source_name
+from torusweep.surveys.stages.transfers._two_systems import TwoSystemStage, named_orbit
+from torusweep.surveys.typed_stage import StoredResult
+from torusweep.transfers.results import Transfers
 
-_EPOCHS_A_TASK = 40
+_DATES_PER_TASK = 40
+# Rough figures, for the estimate.
+_SECONDS_PER_TASK = 0.5
+_SECONDS_PER_PAIR = 1e-3
 
 
-class Mmat(TwoSystems):
+class MmatInputs(SourceInputs):
+    """A departure, with one task's share of the setting `offset_days`."""
+
+    offset_days: tuple[float, ...]
+
+
+class Mmat(TwoSystemStage[MmatInputs]):
+    """Find moon-to-moon analytical transfers from each source to an orbit of another moon or planet.
+
+    The method is that of Canales, Howell and Fantino (2021).
+    """
+
     kind = "mmat"
+    inputs_type = MmatInputs
+    driver_settings = ("offset_days",)
 
-    burns: Literal[1, 2] = 1
-    epoch: Epoch = "2000-01-01T12:00:00 TDB"
-    offset_days: tuple[float, ...] = (0.0,)
-    arcs: int = Field(50, ge=1, le=1000)
-    other_arcs: int = Field(50, ge=1, le=1000)
-    sphere_ratio: PositiveFloat = 5e-4
-    other_sphere_ratio: PositiveFloat = 5e-4
-    plane_deg: tuple[float, ...] = ()
-    other_plane_deg: tuple[float, ...] = ()
-    every_arrival: bool = False
-    #: A staging orbit of the Sun-Earth system.
-    via_jacobi: float | None = None
-    via_family: str = "halo"
-    via_point: int = 2
-    via_branch: str | None = None
+    burns: Literal[1, 2] = Field(1, description="The number of burns on the conics.")
+    epoch: Epoch = Field("2000-01-01T12:00:00 TDB", description="The date from which offset_days count.")
+    offset_days: tuple[float, ...] = Field(
+        (0.0,), description="The days after the epoch on which arcs step off."
+    )
+    arcs: int = Field(
+        50, ge=1, le=1000, description="The number of arcs on each side of the source's manifold."
+    )
+    other_arcs: int = Field(
+        50, ge=1, le=1000, description="The number of arcs on each side of the other end's manifold."
+    )
+    sphere_ratio: PositiveFloat = Field(
+        5e-4,
+        description="The source's arcs become conics where the smaller body's pull is this share of the larger's.",
+    )
+    other_sphere_ratio: PositiveFloat = Field(
+        5e-4,
+        description="The other end's arcs become conics where the smaller body's pull is this share of the larger's.",
+    )
+    plane_deg: tuple[float, ...] = Field(
+        (),
+        description="The inclination and the node of the departure body's orbit, and its angle past the node at "
+        "J2000, in degrees. By default Venus, the Earth and Mars have their own, and for other bodies all are zero.",
+    )
+    other_plane_deg: tuple[float, ...] = Field(
+        (), description="The three angles of plane_deg for the body at the other end, in degrees."
+    )
+    every_arrival: bool = Field(
+        False,
+        description="With two burns, use all the other end's arcs, and not only the one that reaches nearest the "
+        "departure.",
+    )
+    via_jacobi: float | None = Field(
+        None, description="The Jacobi constant of a Sun-Earth staging orbit by which to leave from the Moon."
+    )
+    via_family: str = Field("halo", description="The family of the staging orbit.")
+    via_point: int = Field(2, description="The number of the staging orbit's libration point.")
+    via_branch: str | None = Field(
+        None, description='The branch of the staging orbit\'s family, such as "south".'
+    )
 
     def check(self, model: Model) -> None:
+        """Require a known family for any staging orbit, and three angles for any plane."""
         super().check(model)
         family_name(self.via_family, self.via_point, self.via_branch)
-        if {len(self.plane_deg), len(self.other_plane_deg)} - {0, 3}:
+        if any(len(plane) not in (0, 3) for plane in (self.plane_deg, self.other_plane_deg)):
             raise InputError("a plane is an inclination, a node and the body's angle past it at J2000")
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        for inputs, links in self.own_ends(model, sources):
-            for first in range(0, len(self.offset_days), _EPOCHS_A_TASK):
-                yield Task(
-                    inputs
-                    | {
-                        "settings": inputs["settings"]
-                        | {"offset_days": self.offset_days[first:][:_EPOCHS_A_TASK]}
-                    },
-                    links,
-                )
+        """Make a task for each source and each batch of dates."""
+        for row in sources["source"]:
+            source = StoredResult.of(row)
+            name = source_name(model, row)
+            for first in range(0, len(self.offset_days), _DATES_PER_TASK):
+                offset_days = self.offset_days[first : first + _DATES_PER_TASK]
+                yield self.task(MmatInputs(source=source, name=name, offset_days=offset_days), link_to(row))
 
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
+    def search(self, model: Model, inputs: MmatInputs) -> Transfers:
+        """Join the conics of the two ends' arcs, for one batch of dates."""
         from torusweep.transfers.interplanetary import mmat
 
-        own = Mmat(**inputs["settings"])
+        departure = inputs.source.rebuild(model)
+        arrival = self.other_end()
+        via = None
+        if self.via_jacobi is not None:
+            sun_earth = CR3BP.named("sun-earth")
+            via = named_orbit(sun_earth, self.via_family, self.via_point, self.via_branch, self.via_jacobi)
+        return mmat(
+            departure,
+            arrival,
+            burns=self.burns,
+            epoch=self.epoch,
+            offset_days=inputs.offset_days,
+            arcs=(self.arcs, self.other_arcs),
+            sphere_ratios=(self.sphere_ratio, self.other_sphere_ratio),
+            planes_deg=(self.plane_deg or None, self.other_plane_deg or None),
+            step_offs_km=(self.step_off_km, self.other_step_off_km),
+            via=via,
+            every_arrival=self.every_arrival,
+        )
 
-        def search() -> Any:
-            via = (
-                json.dumps({"system": "sun-earth"}),
-                own.via_family,
-                own.via_point,
-                own.via_branch,
-                own.via_jacobi,
-            )
-            return mmat(
-                rebuilt(model, inputs["source"]),
-                own.other,
-                arcs=(own.arcs, own.other_arcs),
-                sphere_ratios=(own.sphere_ratio, own.other_sphere_ratio),
-                planes_deg=(own.plane_deg or None, own.other_plane_deg or None),
-                step_offs_km=(own.step_off_km, own.other_step_off_km),
-                via=None if own.via_jacobi is None else named_end(*via),
-                **own.model_dump(include={"burns", "epoch", "offset_days", "every_arrival"}),
-            )
-
-        return searched(search, inputs["name"], own.other_name)
+    def end_names(self, model: Model, inputs: MmatInputs) -> tuple[EndName, EndName]:
+        """Name the source and the other end."""
+        return inputs.name, self.other_name()
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        tasks = rows["source"] * -(-len(self.offset_days) // _EPOCHS_A_TASK)
-        pairs = (
-            rows["source"]
-            * len(self.offset_days)
-            * self.arcs
-            * (self.other_arcs if self.burns == 1 or self.every_arrival else 1)
+        """Estimate the cost, as if every pair of arcs gave a transfer."""
+        dates = len(self.offset_days)
+        tasks = rows["source"] * math.ceil(dates / _DATES_PER_TASK)
+        arrival_arcs = self.other_arcs if self.burns == 1 or self.every_arrival else 1
+        pairs = rows["source"] * dates * self.arcs * arrival_arcs
+        return Estimate(
+            tasks,
+            seconds=_SECONDS_PER_TASK * tasks + _SECONDS_PER_PAIR * pairs,
+            rows={"searches": tasks, "transfers": pairs},
         )
-        return Estimate(tasks, 0.5 * tasks + 1e-3 * pairs, {"searches": tasks, "transfers": pairs})

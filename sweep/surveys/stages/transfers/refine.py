@@ -1,9 +1,9 @@
-"""The stage `refine`: each source as a continuous trajectory of the ephemeris."""
+"""The stage `refine`."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -12,105 +12,116 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError, require_choice
 from torusweep.models.ephemeris import Ephemeris
 from torusweep.models.model import Model
-from torusweep.records.columns import one_row
-from torusweep.records.rows import CONNECTION_KEYS, connection_from, essentials, rebuilt
-from torusweep.records.transfer_tables import REFINED
+from torusweep.records.refined import REFINED, RefinedRecord, unrefined_row
 from torusweep.surveys.sources import Source
-from torusweep.surveys.stage import Estimate, Stage, Task
-from torusweep.surveys.stages.transfers._transfer_stage import Epoch
+from torusweep.surveys.stage import Estimate, Task
+from torusweep.surveys.stages.transfers._epoch import Epoch
+from torusweep.surveys.typed_stage import RowStage, StoredResult
+from torusweep.transfers.transfer import Transfer
 
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
+    from torusweep.connecting.connection import Connection
+    from torusweep.orbits.orbit import Orbit
+    from torusweep.tori.torus import Torus
 
-_KEYS = {
-    "transfers": ("course", "course_burn", "sun_angle_deg", "anomaly_deg", "route"),
-    "connections": CONNECTION_KEYS,
-}
-_MEASURES = (
-    *("epoch", "dv_mps", "flight_days", "burn", "burn_node", "error"),
-    *("drift_km", "closest_earth_km", "closest_moon_km"),
-)
+# Rough figures, for the estimate.
+_SECONDS_PER_TASK = 5
+_ROWS_PER_TASK = 4
+_BYTES_PER_TASK = 30_000
 
 
-class Refine(Stage):
+class Refine(RowStage["Transfer | Connection | Torus | Orbit"]):
+    """Turn each source into a continuous trajectory of the ephemeris."""
+
     kind = "refine"
     tables = (REFINED,)
     sources: ClassVar = {"source": ("transfers", "connections", "tori", "orbits")}
     needs_all_rows = True
     paths: ClassVar = ("kernel",)
+    driver_settings = ("limit", "sort")
 
-    epoch: Epoch
-    days: float | None = Field(None, gt=0, le=4000)
-    phases: tuple[float, ...] | None = None
-    search_days: float = Field(16.0, ge=15, le=20_000)
-    kernel: str | None = None
-    #: Only this many sources, those least in the column `sort`.
-    limit: PositiveInt | None = None
-    sort: str | None = None
+    epoch: Epoch = Field(description="The date of time zero. That of a transfer moves, within search_days.")
+    days: float | None = Field(
+        None,
+        gt=0,
+        le=4000,
+        description="How long to follow an orbit or a torus, in days. By default, five periods.",
+    )
+    phases: tuple[float, ...] | None = Field(
+        None,
+        description="The angles θ0, θ1, ... at which to start on an orbit or a torus, in radians. By default, zero.",
+    )
+    search_days: float = Field(
+        16.0,
+        ge=15,
+        le=20_000,
+        description="How far a transfer's epoch may move to match its Sun's angle and its anomaly, in days.",
+    )
+    kernel: str | None = Field(None, description="The path of an SPK file. By default it is DE421.")
+    limit: PositiveInt | None = Field(None, description="Refine only this many sources, the first by sort.")
+    sort: str | None = Field(None, description="The column by which to order the sources, least first.")
 
     def check(self, model: Model) -> None:
-        if getattr(model, "system", None) not in ("earth-moon", "sun-earth"):
+        """Require a system that the ephemeris has, and a kernel that covers the epoch."""
+        if model.system not in ("earth-moon", "sun-earth"):
             raise InputError("the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems")
         Ephemeris(self.epoch, kernel=self.kernel)
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        source, name = sources["source"], sources["source"].table.name
-        order = np.arange(len(source))
+        """Make a task for each source that `sort` and `limit` choose."""
+        rows = sources["source"]
+        order = np.arange(len(rows))
         if self.sort:
-            scalars = [column.name for column in source.table.columns if not column.dims]
-            order = np.argsort(source[require_choice("sort column", self.sort, scalars)], kind="stable")
-        for row in (source[int(k)] for k in order[: self.limit]):
-            item = {key: row[key] for key in _KEYS[name]} if name in _KEYS else essentials(row)
-            yield Task(
-                {"table": name, "item": item, "options": self.model_dump(exclude={"limit", "sort"})},
-                {f"{row.table.dimension}_id": row},
+            scalars = [column.name for column in rows.table.columns if not column.dims]
+            order = np.argsort(rows[require_choice("sort column", self.sort, scalars)], kind="stable")
+        for index in order[: self.limit]:
+            row = rows[index]
+            yield self.task(StoredResult.of(row), self.links(row))
+
+    def compute(self, model: Model, source: Transfer | Connection | Torus | Orbit) -> Mapping[str, Rows]:
+        """Refine one source, and store its trajectories or why it has none."""
+        from torusweep.transfers.refinement import refine
+
+        if isinstance(source, Transfer) and not source.has_patch_points:
+            reason = (
+                f"this {source.route} transfer cannot be refined: only coupled ones between the Earth-Moon and "
+                "Sun-Earth systems can, and ballistic ones from the Earth in either"
             )
-
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        from torusweep.transfers.refinement import TOLERANCE, refine
-
+            return {"refined": unrefined_row(reason)}
         try:
-            found = refine(_item(model, inputs["table"], inputs["item"]), **inputs["options"])
+            trajectories = refine(
+                source,
+                self.epoch,
+                days=self.days,
+                phases=self.phases,
+                search_days=self.search_days,
+                kernel=self.kernel,
+            )
         except (ConvergenceError, InputError) as error:
-            return {"refined": one_row({"status": str(error), "path_nodes": 0}) | {"path": np.empty((0, 7))}}
-        rows = {name: np.array([getattr(each, name) for each in found]) for name in _MEASURES}
-        constants = {"status": "found", "kernel": inputs["options"]["kernel"] or "", "tolerance": TOLERANCE}
-        rows |= {
-            "final": np.arange(len(found)) == len(found) - 1,
-            "path_nodes": np.array([len(each.times) for each in found]),
-            "path": np.vstack([np.column_stack([each.times, each.nodes]) for each in found]),
-        }
-        return {"refined": rows | {name: np.full(len(found), value) for name, value in constants.items()}}
+            return {"refined": unrefined_row(str(error))}
+        return {"refined": RefinedRecord().to_rows(model, trajectories, kernel=self.kernel or "")}
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        tasks = min(rows["source"], self.limit or rows["source"])
-        return Estimate(tasks, 5 * tasks, {"refined": 4 * tasks}, 30_000 * tasks)
+        """Estimate the cost of as many sources as `limit` allows."""
+        tasks = rows["source"] if self.limit is None else min(rows["source"], self.limit)
+        return Estimate(
+            tasks,
+            seconds=_SECONDS_PER_TASK * tasks,
+            rows={"refined": _ROWS_PER_TASK * tasks},
+            ragged_bytes=_BYTES_PER_TASK * tasks,
+        )
 
     @classmethod
     def summarize(cls, catalog: Catalog, name: str) -> Iterable[str]:
-        costs = catalog.read(
-            "refined", catalog.select("refined", f"stage == {name!r} and final").rows, ["dv_mps"]
-        )["dv_mps"]
-        lost = catalog.select("refined", f"stage == {name!r} and status != 'found'").matched
-        yield (
-            f"{len(costs):,} refined"
-            + (f", from {costs.min():.2f} m/s" if len(costs) else "")
-            + f"; {lost:,} not (see the table refined)" * bool(lost)
-        )
-
-
-def _item(model: Model, table: str, row: Mapping[str, Any]) -> Any:
-    from torusweep.transfers.patch_points import PatchPoints
-
-    if table != "transfers":
-        return connection_from(model, row) if table == "connections" else rebuilt(model, row)
-    if not len(row["course"]):
-        raise InputError(
-            f"this {row['route']} transfer cannot be refined: only coupled ones between the Earth-Moon and Sun-Earth "
-            "systems can, and ballistic ones from the Earth in either"
-        )
-    sun_angle, anomaly = np.radians([row["sun_angle_deg"], row["anomaly_deg"]])
-    return PatchPoints(
-        np.array(row["course"]), row["course_burn"], sun_angle, anomaly, row["route"] == "ballistic"
-    )
+        """Count the sources that were refined and those that were not, and give the least cost."""
+        of_stage = f"stage == {name!r}"
+        final_rows = catalog.select("refined", f"{of_stage} and final").rows
+        costs = catalog.read("refined", final_rows, ["dv_mps"])["dv_mps"]
+        line = f"{len(costs):,} refined"
+        if len(costs):
+            line += f", from {costs.min():.2f} m/s"
+        unrefined = catalog.select("refined", f"{of_stage} and status != 'found'").matched
+        if unrefined:
+            line += f"; {unrefined:,} not (see the table refined)"
+        yield line
