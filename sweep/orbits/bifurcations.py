@@ -2,4 +2,4 @@
 
 from torusweep.orbits.family import Bifurcation
 
-__all__ = ["Bifurcation"]
+__all__ = ["Bifurcation"]  # SHIM

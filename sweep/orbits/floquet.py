@@ -9,18 +9,39 @@ import numpy as np
 _NEAR_THE_CIRCLE = 1e-3
 # A smaller share of a mode is rounding. An uncoupled oscillator's mode has no part in the other coordinates.
 _NO_PART = 1e-12
+# Multipliers are sorted by the logarithm of their size, and then by their real part, each rounded to this many
+# decimals, so that rounding does not order those on the unit circle, or the two of a conjugate pair.
+_SIZE_DECIMALS = 6
+_REAL_PART_DECIMALS = 12
+# Keeps the logarithm finite for a multiplier that rounds to zero.
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
 class CentreMode:
-    """An eigenvector that one period turns by `rho`: x + ε Re(vector·exp(iθ)) is a small invariant curve."""
+    """An oscillation about a periodic orbit, from which a family of tori starts.
+
+    For a small ε, ``orbit.state + ε Re(vector·exp(iθ))`` is an invariant curve, which one period turns by `rho`.
+
+    Parameters
+    ----------
+    rho : float
+        The rotation angle, in radians, between 0 and 2π.
+    vector : ndarray of complex
+        The unit eigenvector of the monodromy matrix whose multiplier is exp(i·rho), nondimensional.
+
+    Attributes
+    ----------
+    rho, vector
+        As given.
+    """
 
     rho: float
     vector: np.ndarray
 
 
 def stability_index(multipliers: np.ndarray) -> float:
-    """JPL's index, (|λ| + 1/|λ|)/2 of the largest multiplier."""
+    """Compute JPL's stability index, (|λ| + 1/|λ|)/2 of the largest multiplier."""
     largest = np.abs(multipliers).max(initial=1.0)
     return float(largest + 1 / largest) / 2
 
@@ -28,7 +49,7 @@ def stability_index(multipliers: np.ndarray) -> float:
 def normal_block(
     monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The monodromy matrix on a section within the energy level, and the section's basis.
+    """Restrict the monodromy matrix to a section within the energy level, and give the section's basis too.
 
     Rounding splits the double multiplier at one by its square root, which can pass for a centre pair. This
     removes that pair.
@@ -40,15 +61,16 @@ def normal_block(
 def normal_modes(
     monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The multipliers other than the two at one, largest first, and their eigenvectors on the section."""
+    """Find the multipliers other than the two at one, largest first, and their eigenvectors on the section."""
     block, section = normal_block(monodromy, velocity, form)
     values, vectors = np.linalg.eig(block)
-    order = np.lexsort((-values.imag, -values.real.round(12), -np.log(np.abs(values) + 1e-300).round(6)))
+    sizes = np.log(np.abs(values) + _TINY).round(_SIZE_DECIMALS)
+    order = np.lexsort((-values.imag, -values.real.round(_REAL_PART_DECIMALS), -sizes))
     return values[order].astype(complex), section @ vectors[:, order]
 
 
 def _is_centre(value: complex, values: np.ndarray) -> bool:
-    """Whether one of the multipliers is complex and on the unit circle.
+    """Tell whether one of the multipliers is complex and on the unit circle.
 
     Each has its image in the circle among them. That is itself, unless it belongs to a quadruplet off the circle.
     """
@@ -58,7 +80,7 @@ def _is_centre(value: complex, values: np.ndarray) -> bool:
 
 
 def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) -> list[CentreMode]:
-    """One mode for each pair on the unit circle, by rising `rho`.
+    """Find one mode for each pair of multipliers on the unit circle, by rising `rho`.
 
     Of a pair's two eigenvectors (q, p) this takes the one with Re q·Im p - Re p·Im q < 0, so that rho
     runs through (0, 2π) without a jump along a family.
@@ -67,9 +89,9 @@ def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) 
     values, vectors = normal_modes(monodromy, velocity, form)
     for value, vector in zip(values, vectors.T, strict=True):
         if _is_centre(value, values) and vector.real @ form @ vector.imag < 0:
-            vector = vector + velocity * (velocity @ monodromy @ vector) / (
-                (value - 1) * (velocity @ velocity)
-            )
+            # An eigenvector on the section lacks its part along the flow.
+            divisor = (value - 1) * (velocity @ velocity)
+            vector = vector + velocity * (velocity @ monodromy @ vector) / divisor
             # With x, z or vy real, the curve about a symmetric orbit is itself symmetric about θ = 0.
             phase = max(vector[::2], key=abs)
             if abs(phase) < _NO_PART * np.linalg.norm(vector):
@@ -80,12 +102,14 @@ def centre_modes(monodromy: np.ndarray, velocity: np.ndarray, form: np.ndarray) 
 
 
 def tracked(multipliers: Sequence[np.ndarray]) -> np.ndarray:
-    """The multipliers of consecutive orbits, each row ordered to lie nearest to where the rows before point."""
+    """Order the multipliers of consecutive orbits, so that each row lies nearest to where those before point."""
     from scipy.optimize import linear_sum_assignment
 
     rows = np.array(multipliers, complex)
     for k in range(1, len(rows)):
         # Half of the last change is enough to carry two through each other, and cannot overshoot much.
         expected = rows[k - 1] * np.sqrt(rows[k - 1] / rows[max(k - 2, 0)])
-        rows[k] = rows[k, linear_sum_assignment(np.abs(np.log(rows[k] / expected[:, None])) ** 2)[1]]
+        costs = np.abs(np.log(rows[k] / expected[:, None])) ** 2
+        _, order = linear_sum_assignment(costs)
+        rows[k] = rows[k, order]
     return rows

@@ -15,7 +15,7 @@ from torusweep.numerics.newton import Correction, newton
 from torusweep.orbits.shooting_mesh import FINE_STM_TOLERANCE, ShootingMesh
 
 if TYPE_CHECKING:
-    from torusweep.orbits.shooting import Closure
+    from torusweep.orbits.shooting import ShootingSystem
 
 #: Singular values under this belong to the terms in mu. Kepler's own are of order one.
 WEAK_SINGULAR_VALUE = 1e-2
@@ -23,11 +23,13 @@ WEAK_SINGULAR_VALUE = 1e-2
 ROUNDING = 1e-15
 #: A residual that stops falling within this factor of rounding has converged.
 ROUNDING_MARGIN = 30.0
+#: Newton's method converges in fewer than this, if at all.
+#: The strong equations, with an old Jacobian, get twice as many.
 MAX_ITERATIONS = 10
 #: A flyby takes less time than the frame needs to turn this many radians.
 FLYBY_ANGLE = 1 / 3
 #: The direction of a shorter eccentricity vector may be rounding.
-LEAST_ECCENTRICITY = 1e-6
+MIN_ECCENTRICITY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,22 +41,25 @@ class _Split:
     right: np.ndarray
 
     @classmethod
-    def at(cls, system: "Closure", z: np.ndarray) -> "_Split":
+    def at(cls, system: "ShootingSystem", z: np.ndarray) -> "_Split":
+        """Decompose the Jacobian at `z`, among symmetric changes."""
         matrix = np.nan_to_num(system.jacobian(z, FINE_STM_TOLERANCE)) @ system.basis
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         return cls(left, values, right @ system.basis.T)
 
     @property
     def weak(self) -> np.ndarray:
+        """A mask of the singular values that belong to the terms in mu."""
         return self.values < WEAK_SINGULAR_VALUE
 
     def solve(self, residual: np.ndarray, part: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Apply the pseudo-inverse, or only a `part` of its singular values."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return (residual @ self.left[:, part] / self.values[part]) @ self.right[part]
 
 
-def _relax(system: "Closure", split: _Split, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Solve the strong equations alone. Returns the unknowns and their residual."""
+def _relax(system: "ShootingSystem", split: _Split, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Solve the strong equations alone, and give the unknowns and their residual."""
     residual = system.residual(z)
     last_size = np.inf
     for _ in range(2 * MAX_ITERATIONS):
@@ -68,8 +73,8 @@ def _relax(system: "Closure", split: _Split, z: np.ndarray) -> tuple[np.ndarray,
     return z, residual
 
 
-def onto_kepler(system: "Closure", z: np.ndarray) -> np.ndarray:
-    """The nearest unknowns that close but for terms in mu. Only there does the Jacobian show those terms."""
+def onto_kepler(system: "ShootingSystem", z: np.ndarray) -> np.ndarray:
+    """Find the nearest unknowns that close but for terms in mu. Only there does the Jacobian show those."""
     for _ in range(2):
         relaxed, residual = _relax(system, _Split.at(system, z), z)
         if not np.isfinite(residual).all():
@@ -78,8 +83,8 @@ def onto_kepler(system: "Closure", z: np.ndarray) -> np.ndarray:
     return z
 
 
-def correct_near_kepler(system: "Closure", z: np.ndarray) -> Correction:
-    """Newton's method on the equations in mu, with Kepler's solved again after each step.
+def correct_near_kepler(system: "ShootingSystem", z: np.ndarray) -> Correction:
+    """Apply Newton's method to the equations in mu, and solve Kepler's again after each step.
 
     This is a numerical Lyapunov-Schmidt reduction. The closed ellipses form a curved surface. A straight step
     along it leaves it by more than mu, and an ordinary corrector would take that for divergence.
@@ -106,37 +111,39 @@ def correct_near_kepler(system: "Closure", z: np.ndarray) -> Correction:
 
 
 def steps_over_the_body(mesh: ShootingMesh, previous: ShootingMesh) -> bool:
-    """Whether a flyby of the smaller body goes round it the other way than on the previous orbit."""
+    """Tell whether a flyby of the smaller body goes round it the other way than on the previous orbit."""
     centre = mesh.model.secondary.xyz
     periapsis = events.apsis(centre, direction=1)
-    hits = mesh.model.flow.propagate(mesh.nodes, mesh.spans * mesh.period, events=[periapsis]).hits
+    hits = mesh.model.flow.propagate(mesh.nodes, mesh.durations, events=[periapsis]).hits
     distances = np.linalg.norm(hits.states[:, :3] - centre, axis=1)
     flybys = distances < FLYBY_ANGLE * np.linalg.norm(hits.states[:, 3:], axis=1)
     if not flybys.any():
         return False
     fractions = mesh.fractions[hits.trajectory] + hits.time / mesh.period
-    now, before = (
+    momenta, previous_momenta = (
         np.cross(states[:, :3] - centre, states[:, 3:])
         for states in (hits.states[flybys], previous.at(fractions[flybys]))
     )
-    return bool(((now * before).sum(axis=1) < 0).any())
+    return bool(((momenta * previous_momenta).sum(axis=1) < 0).any())
 
 
 def steps_over_a_gap(mesh: ShootingMesh, previous: ShootingMesh) -> bool:
-    """Whether the line of apsides has reversed at a first-order resonance, p - q = ±1.
+    """Tell whether the line of apsides has reversed at a first-order resonance, p - q = ±1.
 
     There the two families of ellipses do not meet at the circle: each turns off into the nearly circular orbits on
     one side of a gap, in a corner whose size goes as the cube root of mu.
     """
     now, mean_motion = _kepler_elements(mesh.nodes[0])
-    if not abs(abs(mean_motion - 1) * mesh.period - 2 * np.pi) < np.pi:
+    angle_in_the_frame = abs(mean_motion - 1) * mesh.period
+    is_first_order = abs(angle_in_the_frame - 2 * np.pi) < np.pi
+    if not is_first_order:
         return False
     before, _ = _kepler_elements(previous.at(mesh.fractions[0])[0])
-    return bool(now @ before < -(LEAST_ECCENTRICITY**2))
+    return bool(now @ before < -(MIN_ECCENTRICITY**2))
 
 
 def _kepler_elements(state: np.ndarray) -> tuple[np.ndarray, float]:
-    """The eccentricity vector and the mean motion about the barycentre."""
+    """Compute the eccentricity vector and the mean motion about the barycentre."""
     position = state[:3]
     velocity = state[3:] + np.array([-position[1], position[0], 0.0])
     radius = np.linalg.norm(position)

@@ -31,4 +31,4 @@ class ModelProblem(Problem[Member]):
 
     @abstractmethod
     def system(self, constraint: ArclengthConstraint, previous: np.ndarray) -> FlowSystem:
-        """The family's equations and the constraint. `previous` is a neighbour whose phase to keep."""
+        """Build the family's equations, with the constraint. `previous` is a neighbour whose phase to keep."""

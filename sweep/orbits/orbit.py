@@ -1,7 +1,6 @@
 """A periodic orbit, and what is measured on it."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -13,16 +12,60 @@ from torusweep.kernels import events
 from torusweep.models.contact import touches
 from torusweep.models.model import Body, Model
 from torusweep.orbits.floquet import CentreMode, centre_modes, normal_block, normal_modes, stability_index
+from torusweep.orbits.initial_state import InitialState, choose_initial_state, step_limit
 from torusweep.orbits.shooting_mesh import ShootingMesh
 
-# A state on a mirror is preferred while it closes this well, and any state on a mirror while it closes nearly so.
-_CLOSES_WELL, _CLOSES = 2e-10, 1e-9
-# The integrator's usual limit on steps, and further ones for each unit of time, of which a smooth orbit uses three.
-_STEPS, _STEPS_PER_TIME = 100_000, 20
+# A smaller logarithm of the largest multiplier is rounding, in a stable orbit.
+_MIN_GROWTH = 1e-6
+# For the integration that finds apsides. A distance is stationary there, so it needs less than full precision.
+_APSIS_TOLERANCE = 1e-13
 
 
 class Orbit:
-    """The orbit that returns to `state` after `period`. Its properties are computed on first use."""
+    """A periodic orbit: the trajectory that returns to `state` after `period`.
+
+    The constructor takes the state on trust. `correct` finds an orbit from a guess, and `family` finds many
+    by name. Properties are computed on first use.
+
+    Parameters
+    ----------
+    model : Model
+        A model with no forcing, such as a `CR3BP`.
+    state : array_like of shape (6,) or (4,)
+        Any state of the orbit: position, then velocity, nondimensional, in the model's rotating frame.
+    period : float
+        The period, nondimensional.
+    family : str, default ""
+        A label for the orbit. It is not checked.
+
+    Attributes
+    ----------
+    model : Model
+        The model whose equations it solves.
+    period : float
+        The period, nondimensional.
+    family : str
+        The name of its family, if it has one.
+    mesh : ShootingMesh
+        The states at the patch points of multiple shooting, from which all others are integrated.
+    passes_close : bool
+        False where the corrector has seen that it keeps well away from the bodies.
+
+    Raises
+    ------
+    InputError
+        If the model is forced, the state is not finite or of the wrong size, or the period is not positive.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> model = ts.CR3BP.named("earth-moon")
+    >>> orbit = ts.Orbit(model, [1.17375971, 0, -0.07838423, 0, -0.18362832, 0], 3.36335918)
+    >>> round(orbit.jacobi, 4), round(orbit.stability), round(orbit.periapsis_km)
+    (3.1268, 381, 47096)
+    >>> orbit.trajectory(100).shape
+    (101, 6)
+    """
 
     def __init__(self, model: Model, state: ArrayLike, period: float, family: str = "") -> None:
         if model.forcing:
@@ -32,106 +75,130 @@ class Orbit:
         start = np.array(state, float)
         if start.shape != (model.flow.size,) or not np.isfinite(start).all():
             raise InputError(f"an orbit's state is {model.flow.size} finite numbers, not {state!r}")
-        self._hold(ShootingMesh(model, number("period", period, positive=True), start[None]), family)
+        self._initialise(ShootingMesh(model, number("period", period, positive=True), start[None]), family)
 
     @classmethod
-    def from_mesh(cls, mesh: ShootingMesh, family: str = "") -> Self:
+    def from_mesh(
+        cls,
+        mesh: ShootingMesh,
+        family: str = "",
+        *,
+        passes_close: bool = True,
+        initial_state: InitialState | None = None,
+    ) -> Self:
+        """Make the orbit that a multiple-shooting mesh describes.
+
+        Parameters
+        ----------
+        mesh : ShootingMesh
+            The model, the period and the states at the patch points.
+        family : str, default ""
+            A label for the orbit.
+        passes_close : bool, default True
+            False if the orbit is known to keep well away from the bodies.
+        initial_state : InitialState, optional
+            Its `state` and `closure`, if they are known. Otherwise they are found on first use.
+
+        Returns
+        -------
+        Orbit
+            The orbit, which is not corrected.
+        """
         orbit = cls.__new__(cls)
-        orbit._hold(mesh, family)
+        orbit._initialise(mesh, family, passes_close=passes_close, initial_state=initial_state)
         return orbit
 
     @classmethod
-    def of_loop(cls, mesh: ShootingMesh, family: str = "") -> Self:
+    def of_loop(cls, mesh: ShootingMesh, family: str = "") -> Self:  # SHIM
         """The former name of `from_mesh`."""
         return cls.from_mesh(mesh, family)
 
     @property
-    def loop(self) -> ShootingMesh:
+    def loop(self) -> ShootingMesh:  # SHIM
         """The former name of `mesh`."""
         return self.mesh
 
-    def _hold(self, mesh: ShootingMesh, family: str) -> None:
-        self.mesh, self.model, self.period, self.family = mesh, mesh.model, mesh.period, family
-        #: False where the corrector has seen that it keeps well away from the bodies.
-        self.passes_close = True
+    def _initialise(
+        self,
+        mesh: ShootingMesh,
+        family: str,
+        *,
+        passes_close: bool = True,
+        initial_state: InitialState | None = None,
+    ) -> None:
+        self.mesh = mesh
+        self.model = mesh.model
+        self.period = mesh.period
+        self.family = family
+        self.passes_close = passes_close
+        self._given_start = initial_state
         self._distances: dict[str, tuple[float, float]] = {}
 
     @cached_property
-    def _start(self) -> tuple[float, np.ndarray, float]:
-        """The fraction of the loop at which `state` lies, the state, and its closure."""
-        crossings, best, least = self.mesh.crossings(), None, math.inf
-        rounds = (
-            ([0.0], _CLOSES_WELL),
-            ([f for f in crossings if f], _CLOSES),
-            (self.mesh.fractions.tolist(), 0.0),
-        )
-        for fractions, enough in rounds if self.mesh.quarter else rounds[:1]:
-            if fractions:
-                states = self.mesh.at(fractions)
-                for state, fraction in zip(states, fractions, strict=True):
-                    state[~crossings.get(fraction, np.ones(len(state), bool))] = 0.0
-                closures, worse = _closures(self.model, states, self.period)
-                if best is None or worse.min() < least / 2:
-                    pick, least = worse.argmin(), worse.min()
-                    best = fractions[pick], states[pick], float(closures[pick])
-            if least <= enough:
-                break
-        assert best
-        return best
+    def _start(self) -> InitialState:
+        return self._given_start or choose_initial_state(self.mesh)
 
     @property
     def state(self) -> np.ndarray:
-        """Where the family's orbits start, unless that is a pass so close that another point closes better."""
-        return self._start[1] if self.mesh.quarter else self.mesh.nodes[0]
+        """The initial state, nondimensional.
+
+        It is where the family's orbits start, unless that is a pass so close that another point closes better.
+        """
+        return self._start.state if self.mesh.quarter else self.mesh.nodes[0]
 
     @property
     def closure(self) -> float:
-        """How far from `state`, in the max norm, one period's integration ends."""
-        return self._start[2]
+        """How far from `state` one period's integration ends, in the max norm, nondimensional."""
+        return self._start.closure
 
     @property
     def omega0(self) -> float:
+        """The frequency, 2π over the period, nondimensional."""
         return 2 * math.pi / self.period
 
     @cached_property
     def jacobi(self) -> float:
+        """The Jacobi constant, or the model's own integral of motion, nondimensional."""
         return float(self.model.jacobi(self.mesh.nodes[0]))
 
     @cached_property
     def monodromy(self) -> np.ndarray:
-        """The state transition matrix over one period from `state`."""
+        """The state transition matrix over one period from `state`, nondimensional."""
         return self.model.flow.propagate(
-            self.state, self.period, stm=True, max_steps=_most_steps(self.period)
+            self.state, self.period, stm=True, max_steps=step_limit(self.period)
         ).stms
 
     @cached_property
-    def _at_a_node(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Multipliers are best taken far from any close pass."""
+    def _linearisation_at_a_node(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The monodromy matrix, the field and the symplectic form at the first node.
+
+        Multipliers are best taken there, far from any close pass.
+        """
         matrix = np.linalg.multi_dot([*self.mesh.segments.stms[::-1], np.eye(self.model.flow.size)])
         return matrix, self.model.flow.field(self.mesh.nodes[0]), self.model.symplectic_form
 
     @cached_property
     def multipliers(self) -> np.ndarray:
         """The eigenvalues of the monodromy matrix, largest first, without the two that are always one."""
-        return normal_modes(*self._at_a_node)[0]
+        return normal_modes(*self._linearisation_at_a_node)[0]
 
     @cached_property
     def broucke(self) -> tuple[float, float]:
-        """α and β of the multipliers' polynomial, λ⁴ + αλ³ + βλ² + αλ + 1 (Broucke 1969)."""
-        block = normal_block(*self._at_a_node)[0]
+        """The coefficients α and β of the multipliers' polynomial, λ⁴ + αλ³ + βλ² + αλ + 1 (Broucke 1969)."""
+        block = normal_block(*self._linearisation_at_a_node)[0]
         alpha = -float(np.trace(block))
         return alpha, (alpha**2 - float(np.trace(block @ block))) / 2
 
     @property
     def stability(self) -> float:
-        """JPL's stability index: 1 for a stable orbit."""
+        """JPL's stability index, (|λ| + 1/|λ|)/2 of the largest multiplier, which is 1 for a stable orbit."""
         return stability_index(self.multipliers)
 
     @property
     def time_constant(self) -> float:
-        """The time in which the unstable mode grows by a factor e; infinite for a stable orbit."""
+        """The nondimensional time in which the unstable mode grows by a factor e; infinite for a stable orbit."""
         growth = math.acosh(self.stability)
-        return self.period / growth if growth > 1e-6 else math.inf
+        return self.period / growth if growth > _MIN_GROWTH else math.inf
 
     @cached_property
     def centre_modes(self) -> list[CentreMode]:
@@ -139,28 +206,49 @@ class Orbit:
         return centre_modes(self.monodromy, self.model.flow.field(self.state), self.model.symplectic_form)
 
     def distance_range(self, body: Body) -> tuple[float, float]:
-        """The least and the greatest distance from the centre of one of the model's bodies."""
+        """Find the least and the greatest distance from the centre of a body.
+
+        Parameters
+        ----------
+        body : Body
+            One of `model.bodies`.
+
+        Returns
+        -------
+        least, greatest : float
+            The distances, nondimensional.
+        """
         if body.name not in self._distances:
-            mesh, apsis = self.mesh, [events.apsis(body.position)]
-            hits = self.model.flow.propagate(
-                mesh.nodes,
-                mesh.spans * self.period,
-                events=apsis,
-                tolerance=1e-13,
-                max_steps=_most_steps(self.period),
+            apsides = self.model.flow.propagate(
+                self.mesh.nodes,
+                self.mesh.durations,
+                events=[events.apsis(body.position)],
+                tolerance=_APSIS_TOLERANCE,
+                max_steps=step_limit(self.period),
             ).hits
-            positions = np.vstack([mesh.nodes, hits.states])[:, : len(body.position)]
+            positions = np.vstack([self.mesh.nodes, apsides.states])[:, : len(body.position)]
             distances = np.linalg.norm(positions - body.position, axis=1)
             self._distances[body.name] = float(distances.min()), float(distances.max())
         return self._distances[body.name]
 
     @property
     def impacts(self) -> bool:
-        """Whether it passes under the surface of a body whose size is known."""
+        """Whether the orbit passes under the surface of a body whose size is known."""
         return any(map(self.hits, self.model.bodies))
 
     def hits(self, body: Body) -> bool:
-        """Whether it passes under the surface of this body: its sphere, its ellipsoid or its mesh."""
+        """Tell whether the orbit passes under the surface of a body: its sphere, its ellipsoid or its mesh.
+
+        Parameters
+        ----------
+        body : Body
+            One of `model.bodies`.
+
+        Returns
+        -------
+        bool
+            False too if the body's size is not known.
+        """
         nearest = self.distance_range(body)[0]
         if not body.axes_km:
             return nearest * self.model.length_km < body.radius_km
@@ -168,64 +256,59 @@ class Orbit:
         if nearest > surface.outer_radius:
             return False
         return nearest < surface.inner_radius or touches(
-            self.model, body, self.mesh.nodes, self.mesh.spans * self.period
+            self.model, body, self.mesh.nodes, self.mesh.durations
         )
 
     @property
     def periapsis(self) -> float:
+        """The least distance from the centre of the smaller body, nondimensional."""
         return self.distance_range(self.model.secondary)[0]
 
     @property
     def apoapsis(self) -> float:
+        """The greatest distance from the centre of the smaller body, nondimensional."""
         return self.distance_range(self.model.secondary)[1]
 
     @property
     def periapsis_km(self) -> float:
+        """The least distance from the centre of the smaller body, in km; NaN in a model with no length."""
         return self.periapsis * self.model.length_km
 
     @property
     def apoapsis_km(self) -> float:
+        """The greatest distance from the centre of the smaller body, in km; NaN in a model with no length."""
         return self.apoapsis * self.model.length_km
 
     def states(self, fractions: ArrayLike) -> np.ndarray:
-        """The states at these fractions of the period after `state`."""
-        return self.mesh.at(np.add(fractions, self._start[0] if self.mesh.quarter else 0.0))
+        """Compute the states at given phases of the orbit.
+
+        Parameters
+        ----------
+        fractions : array_like
+            Times after `state`, as fractions of the period. They may lie outside 0 to 1.
+
+        Returns
+        -------
+        ndarray of shape (n, 6) or (n, 4)
+            A nondimensional state for each fraction.
+        """
+        origin = self._start.fraction if self.mesh.quarter else 0.0
+        return self.mesh.at(np.add(fractions, origin))
 
     def trajectory(self, samples: int = 200) -> np.ndarray:
-        """States at `samples + 1` equal times, from 0 to the period."""
+        """Sample one period of the orbit at equal times, from `state` back to it.
+
+        Parameters
+        ----------
+        samples : int, default 200
+            The number of intervals of time.
+
+        Returns
+        -------
+        ndarray of shape (samples + 1, 6) or (samples + 1, 4)
+            The states, nondimensional.
+        """
         return self.states(np.linspace(0, 1, samples + 1))
 
     def __repr__(self) -> str:
         return f"<{self.family or 'periodic'} orbit: period {self.period:.9g}, jacobi {self.jacobi:.9g}>"
-
-
-def _most_steps(periods: float | np.ndarray) -> int:
-    """A limit that lets a very long orbit finish, such as L4's slow libration at a tiny mass ratio."""
-    return _STEPS + int(_STEPS_PER_TIME * np.max(periods))
-
-
-def _closures(model: Model, states: np.ndarray, periods: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each state's closure, and the worse of that and its twin's.
-
-    A sensitive start may close by luck, but its twin a rounding error away will not.
-    """
-    twins = np.array([states, states * (1 + 2 * math.ulp(1.0))])
-    gaps = np.abs(model.flow.propagate(twins, periods, max_steps=_most_steps(periods)).states - twins).max(
-        axis=2
-    )
-    closures = np.nan_to_num(gaps, nan=np.inf)
-    return closures[0], closures.max(axis=0)
-
-
-def find_states(orbits: Sequence[Orbit]) -> None:
-    """The `state` and `closure` of orbits of one family, together, wherever the usual start closes well."""
-    if not orbits:
-        return
-    flow, periods = orbits[0].model.flow, np.array([orbit.period for orbit in orbits])
-    firsts = np.array([orbit.mesh.fractions[0] for orbit in orbits])
-    states = flow.propagate([orbit.mesh.nodes[0] for orbit in orbits], -firsts * periods).states
-    states = np.where(orbits[0].mesh.crossings().get(0.0, True), states, 0.0)
-    closures, worse = _closures(orbits[0].model, states, periods)
-    for orbit, state, closure, doubt in zip(orbits, states, closures.tolist(), worse, strict=True):
-        if doubt <= _CLOSES_WELL:
-            orbit._start = 0.0, state, closure

@@ -13,7 +13,7 @@ MODEL = ts.CR3BP(0.012150584269940356)
 
 
 @cache
-def forks(name, point, kind):
+def bifurcations(name, point, kind):
     return [each for each in ts.family(MODEL, name, point=point).bifurcations() if each.kind == kind]
 
 
@@ -22,30 +22,32 @@ def forks(name, point, kind):
     [(1, 0, 3.174351943, 2.7429941), (2, 0, 3.152118894, 3.4155309), (2, 1, 3.013767515, 4.3105091)],
 )
 def test_the_lyapunov_families_fork_where_richmond_has_them(point, index, jacobi, period):
-    orbit = forks("lyapunov", point, "tangent")[index].orbit
+    orbit = bifurcations("lyapunov", point, "tangent")[index].orbit
     assert (round(orbit.jacobi, 9), round(orbit.period, 7)) == (jacobi, period)
 
 
 def test_two_pairs_meet_on_the_unit_circle_at_a_hopf_point():
     """By scipy's variational equations."""
-    orbit = forks("halo", 1, "hopf")[0].orbit
+    orbit = bifurcations("halo", 1, "hopf")[0].orbit
     values = np.linalg.eigvals(cr3bp_monodromy(MODEL.mu, orbit.state, orbit.period))
     first, second = values[values.imag > 0.01]
     assert abs(first - second) < 1e-3 and abs(abs(first) - 1) < 1e-3
 
 
 def test_switching_breaks_the_mirror_to_reach_l4_and_l5():
-    families = forks("halo", 1, "tangent")[0].families()
+    families = bifurcations("halo", 1, "tangent")[0].families()
     assert sorted(np.sign(family[-1].trajectory(50)[:, 1].mean()) for family in families) == [-1, 1]
     assert families[0][-1].jacobi == pytest.approx(ts.family(MODEL, "axial", point=4)[0].jacobi, abs=1e-7)
 
 
 @pytest.mark.parametrize("multiple", [3, 4])
 def test_each_period_multiple_gives_two_new_families(multiple):
-    fork = next(f for f in forks("halo", 2, "period-m") if f.multiple == multiple and f.orbit.stability < 3)
-    one, other = (family[8] for family in fork.families())
+    bifurcation = next(
+        f for f in bifurcations("halo", 2, "period-m") if f.multiple == multiple and f.orbit.stability < 3
+    )
+    one, other = (family[8] for family in bifurcation.families())
     for orbit in (one, other):
-        assert orbit.period == pytest.approx(multiple * fork.orbit.period, rel=0.05)
+        assert orbit.period == pytest.approx(multiple * bifurcation.orbit.period, rel=0.05)
         assert np.abs(orbit.states(1 / multiple) - orbit.state).max() > 1e-3
         assert np.abs(cr3bp_flow(MODEL.mu, orbit.state, orbit.period) - orbit.state).max() < 1e-7
     assert abs(one.periapsis - other.periapsis) > 1e-5

@@ -12,7 +12,7 @@ from support.references import cr3bp_field, cr3bp_flow, cr3bp_solution
 import torusweep as ts
 from torusweep.models.systems import SYSTEMS
 from torusweep.orbits.family import Family
-from torusweep.orbits.named import definitions
+from torusweep.orbits.named import checking, definitions
 from torusweep.orbits.named import families as named
 from torusweep.orbits.named.names import family_name
 
@@ -356,7 +356,7 @@ def test_a_family_that_strays_is_cut_where_it_does():
     own.path.members += other[:3]
     own.path.arclengths += [10.0, 11.0, 12.0]
     traits = definitions.traits_of(model, family_name("lyapunov", 1, None))
-    kept = definitions.checked(Family("lyapunov", own.path, own.end), traits)
+    kept = checking.checked(Family("lyapunov", own.path, own.end), traits)
     assert len(kept) == 6
     assert kept.end.reason == "strayed" and "xy-plane" in kept.end.detail
 
@@ -369,7 +369,7 @@ def test_an_orbit_that_has_lost_its_resonance_is_refused_with_what_was_tried():
 
 
 @pytest.mark.parametrize(("name", "branch"), [("dpo", None), ("lpo", "east")])
-def test_the_families_about_the_broken_fork_stop_where_asked(name, branch):
+def test_the_families_about_the_broken_pitchfork_stop_where_asked(name, branch):
     model = ts.CR3BP(1e-4)
     whole = ts.family(model, name, branch=branch)
     for count in (2, len(whole) - 50, len(whole) - 10):

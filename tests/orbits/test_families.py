@@ -1,10 +1,17 @@
 """Families for any mass ratio. Closure is checked with scipy (support.references)."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 from support.references import cr3bp_flow
 
 import torusweep as ts
+from torusweep import measures
+from torusweep.orbits import choices
+from torusweep.orbits.continuation import ContinuationOptions
+from torusweep.orbits.named import names
+from torusweep.orbits.shooting import OrbitProblem
 
 MODEL = ts.CR3BP.named("earth-moon")
 
@@ -77,6 +84,39 @@ def test_bad_arguments_to_family_are_named(arguments, message):
 def test_bad_arguments_to_at_are_named(halos, arguments):
     with pytest.raises(ts.InputError, match="period"):
         halos.at(**arguments)
+
+
+def test_at_aims_at_a_users_quantity_if_it_is_a_target(halos, monkeypatch):
+    monkeypatch.setitem(measures._by_result, "orbit", measures.quantities_of("orbit"))
+    common = {"label": "turns", "meaning": "The period, in turns of the frame.", "of": ("orbit",)}
+    common["measure"] = lambda orbit: orbit.period / (2 * np.pi)
+    measures.register_quantity(ts.Quantity("frame_turns", target_of=("orbit",), **common))
+    measures.register_quantity(ts.Quantity("only_a_column", **common))
+    (orbit,) = halos.at(frame_turns=0.5)
+    assert orbit.period == pytest.approx(np.pi, abs=1e-11)
+    with pytest.raises(ts.InputError, match="unknown target 'only_a_column'"):
+        halos.at(only_a_column=0.5)
+
+
+def test_the_names_that_editors_offer_are_those_that_are_accepted():
+    assert get_args(choices.FamilyKind) == tuple(names._VARIANTS)
+    assert get_args(choices.FamilyAlias) == tuple(names._ALIASES)
+    for branch in get_args(choices.FamilyBranch):
+        kind = "butterfly" if branch[0] in "nsNS" else "lpo"
+        assert names.family_name(kind, None, branch).branch.startswith(branch.lower())
+
+
+def test_a_step_is_judged_without_any_system_having_been_built(halos):
+    problem = OrbitProblem(halos[11].mesh)
+    z = problem.vector(halos[11])
+    assert problem.accept_step(z, halos[10]).period == halos[11].period
+    assert problem.accept_step(z, halos[-1]).detail == "a periapsis changed abruptly"
+
+
+def test_family_through_takes_its_options_by_either_name(halos):
+    options = ContinuationOptions(max_members=2)
+    assert len(ts.family_through(halos[20], options=options)) == 5
+    assert len(ts.family_through(halos[20], course=options)) == 5
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The Earth-Moon L2 halos printed in Lujan's thesis (2023), to one unit in his last digit.
+"""The Earth-Moon L2 halos printed in Lujan's thesis (2023), to one unit in the last digit.
 
 Half a unit would be too little, since the frequency that picks each orbit is itself rounded.
 """

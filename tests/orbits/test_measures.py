@@ -128,7 +128,8 @@ def test_correct_finds_the_period_of_a_rough_state(mu, name, point, branch, shar
 @pytest.mark.parametrize(("mu", "name", "point"), [(1e-9, "halo", 3), (1e-9, "axial", 1), (0.4, "axial", 2)])
 def test_the_family_through_any_phase_of_an_orbit_is_its_own(mu, name, point):
     members = family(mu, name, point)
-    orbit, other = members[len(members) // 2], members[len(members) // 4]
+    orbit = members[len(members) // 2]
+    other = members[len(members) // 4]
     again = ts.family_through(ts.correct(orbit.model, orbit.states(0.17)[0], orbit.period))
     (twin,) = again.at(jacobi=other.jacobi)
     expected = apsides(mu, other.state, other.period)
@@ -216,13 +217,16 @@ def test_the_columns_of_a_survey_at_enceladus(tmp_path):
     assert (absent.end_reason.item(), absent.members.item()) == ("not_found", 0)
     assert "try another eccentricity" in absent.missing.item()
 
-    mu, kilometres, days = ENCELADUS.mu, 238040.0, math.sqrt(238040.0**3 / 3.7931213e7) / 86400
+    mu = ENCELADUS.mu
+    kilometres = 238040.0
+    days = math.sqrt(238040.0**3 / 3.7931213e7) / 86400
     impacts = []
     for table, dimension in (("orbits", "orbit"), ("bifurcations", "bifurcation")):
         rows = atlas.query(table)
         for index in range(min(rows.sizes[dimension], 5)):
             row = rows.isel({dimension: index})
-            state, period = row.state.values, row.period.item()
+            state = row.state.values
+            period = row.period.item()
             theirs = multipliers(mu, state, period)
             largest = np.abs(theirs).max()
             near, far = apsides(mu, state, period)

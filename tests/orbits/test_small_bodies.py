@@ -61,7 +61,8 @@ def test_terminator_tori_reach_his_jacobi_constants(beta, period, mode, jacobi, 
 def test_landers_arrive_under_the_escape_speed_and_draws_follow_their_seed():
     manifold = ts.Manifold(terminator(92.38, 0.200412))
     options = {"side": "towards", "duration": 0.6, "velocity_error": 0.1, "draws": 10}
-    nominal, arcs = manifold.arcs(16, side="towards", duration=0.6), manifold.arcs(32, **options)
+    nominal = manifold.arcs(16, side="towards", duration=0.6)
+    arcs = manifold.arcs(32, **options)
     # This speed is a regression value. The published escape speed is 0.1967 m/s.
     np.testing.assert_allclose(ts.impacts(nominal)["speed_mps"], np.full(16, 0.1885), atol=3e-4)
     errors = arcs.starts[:, 3:] / manifold.starts(arcs.points)[0][:, 3:] - 1

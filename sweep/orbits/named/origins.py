@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,56 +15,113 @@ from torusweep.models.equilibria import field_jacobian
 from torusweep.models.model import Model
 from torusweep.numerics.continuation import Continuation
 from torusweep.numerics.problem import Termination
-from torusweep.orbits.continuation import MAX_MEMBERS, STEPS, leave
+from torusweep.orbits.continuation import MAX_MEMBERS, STEPS, branch_off, tangent_neighbours
 from torusweep.orbits.correction import correct, correct_mesh
-from torusweep.orbits.named.definitions import is_vertical
+from torusweep.orbits.named.shapes import VX, VY, VZ, X, Z, is_vertical
 from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.shooting import OrbitProblem
 from torusweep.orbits.shooting_mesh import FINE_STM_TOLERANCE, ShootingMesh, fractions_of
 
-Z, VZ = 2, 5
+# Eight patch points, evenly spaced round a linear oscillation.
 _EVEN_QUARTER = (1 / 16, 3 / 16)
-# Of the first orbit about the smaller body, whose radius is then 1/120 of the Hill radius.
+# Modes are found from the flow over at most this time, and at most this angle of the fastest. That is under π,
+# so each eigenvalue's angle gives its frequency.
+_MAX_MODE_TIME = 0.5
+_MAX_MODE_ANGLE = 2
+# An eigenvalue of that flow which is this near to the unit circle belongs to an oscillation.
+_ON_THE_CIRCLE = 1e-7
+# In arclength. The first step from the bifurcation is far longer, and is corrected.
+_BIFURCATION_TOLERANCE = 1e-9
+# That of the first orbit about the smaller body, whose radius is then 1/120 of the Hill radius.
 _SMALLEST_PERIOD = 0.003
 
+# The distant prograde orbit is sought among this many starts, over this part of the way from the body to L2.
+_SCAN_STARTS = 400
+_SCAN_RANGE = (0.05, 0.95)
+# The scan only gives a guess to correct.
+_SCAN_TOLERANCE = 1e-11
 
-def linear_mode(model: Model, point: int, name: str | int) -> Continuation[Orbit]:
-    """An oscillation about a point of rest: by its number, or "vertical", the slow planar one ("longp"), or
-    else the fast one."""
-    state = np.append(model.libration_point(point), np.zeros(model.size // 2))
-    time = min(0.5, 2 / np.abs(np.linalg.eigvals(field_jacobian(model, state))).max())
-    values, vectors = np.linalg.eig(model.flow.propagate(state, time, stm=True, stm_tolerance=1e-14).stms)
-    modes = [
-        (float(np.angle(value)) / time, vector)
+# At this mass ratio, a Kepler ellipse is a good enough guess at a resonant orbit.
+_FIRST_MASS_RATIO = 1e-7
+# The mass ratio then rises by this step, which grows after a success and is cut after a failure.
+_FIRST_MASS_STEP = 1e-3
+_MASS_STEP_GROWTH = 1.5
+_MASS_STEP_CUT = 3
+# The orbit is lost when the step is under this much of the mass ratio wanted.
+_MIN_MASS_STEP = 1e-4
+# In relative arclength: half of a family's step. A longer correction may have reached another family.
+_MAX_MASS_STEP_CORRECTION = 0.03
+
+
+class _Oscillation(NamedTuple):
+    """A linear mode about an equilibrium, which is the real part of vector·exp(i·frequency·t)."""
+
+    frequency: float
+    vector: np.ndarray
+
+
+def _state_at_rest(model: Model, point: int) -> np.ndarray:
+    return np.append(model.libration_point(point), np.zeros(model.size // 2))
+
+
+def _oscillations(model: Model, state: np.ndarray) -> list[_Oscillation]:
+    """Find the linear oscillations about an equilibrium, from the slowest."""
+    fastest = np.abs(np.linalg.eigvals(field_jacobian(model, state))).max()
+    time = min(_MAX_MODE_TIME, _MAX_MODE_ANGLE / fastest)
+    stm = model.flow.propagate(state, time, stm=True, stm_tolerance=FINE_STM_TOLERANCE).stms
+    values, vectors = np.linalg.eig(stm)
+    return [
+        _Oscillation(float(np.angle(value)) / time, vector)
         for value, vector in sorted(zip(values, vectors.T, strict=True), key=lambda pair: np.angle(pair[0]))
-        if value.imag > 0 and abs(abs(value) - 1) < 1e-7
+        if value.imag > 0 and abs(abs(value) - 1) < _ON_THE_CIRCLE
     ]
-    if isinstance(name, int):
-        if name >= len(modes):
-            raise InputError(f"this equilibrium has {len(modes)} oscillating modes, counted from 0")
-        frequency, vector = modes[name]
-        phase = max(vector[: model.size // 2], key=abs)
+
+
+def _start_oscillating(
+    model: Model, state: np.ndarray, mode: _Oscillation, phase: complex, name: str
+) -> Continuation[Orbit]:
+    """Start the family of a linear mode. Its orbits begin where the vector, over `phase`, is its real part."""
+    direction = (np.exp(2j * np.pi * fractions_of(_EVEN_QUARTER))[:, None] * mode.vector / phase).real
+    nodes = np.tile(state, (len(direction), 1))
+    return branch_off(ShootingMesh(model, 2 * np.pi / mode.frequency, nodes, _EVEN_QUARTER), direction, name)
+
+
+def numbered_mode(model: Model, point: int, number: int) -> Continuation[Orbit]:
+    """Start the family of one oscillation about an equilibrium, counted from the slowest."""
+    state = _state_at_rest(model, point)
+    modes = _oscillations(model, state)
+    if number >= len(modes):
+        raise InputError(f"this equilibrium has {len(modes)} oscillating modes, counted from 0")
+    mode = modes[number]
+    largest_coordinate = max(mode.vector[: model.size // 2], key=abs)
+    return _start_oscillating(model, state, mode, largest_coordinate, "mode")
+
+
+def linear_mode(model: Model, point: int, name: str) -> Continuation[Orbit]:
+    """Start the "vertical" family of a libration point, its slow planar one ("longp"), or else the fast one."""
+    state = _state_at_rest(model, point)
+    wants_vertical = name == "vertical"
+    modes = [mode for mode in _oscillations(model, state) if is_vertical(mode.vector) == wants_vertical]
+    if not modes:
+        routh = " above mu = 0.03852 (Routh)" if model.is_cr3bp else ""
+        raise InputError(f"L{point} is unstable{routh}, and has no {name} family")
+    mode = modes[0] if name == "longp" else modes[-1]
+    # Orbits start on their way up, or on the side away from the smaller body.
+    if wants_vertical:
+        phase = mode.vector[VZ]
     else:
-        modes = [mode for mode in modes if is_vertical(mode[1]) == (name == "vertical")]
-        if not modes:
-            routh = " above mu = 0.03852 (Routh)" * isinstance(model, CR3BP)
-            raise InputError(f"L{point} is unstable{routh}, and has no {name} family")
-        frequency, vector = modes[0 if name == "longp" else -1]
-        # Orbits start on their way up, or on the side away from the smaller body.
-        phase = (
-            vector[VZ]
-            if name == "vertical"
-            else vector[0] * np.copysign(1, state[0] - model.secondary.position[0])
-        )
-    direction = (np.exp(2j * np.pi * fractions_of(_EVEN_QUARTER))[:, None] * vector / phase).real
-    mesh = ShootingMesh(model, 2 * np.pi / frequency, np.tile(state, (len(direction), 1)), _EVEN_QUARTER)
-    return leave(mesh, direction, name if isinstance(name, str) else "mode")
+        phase = mode.vector[X] * np.copysign(1, state[X] - model.secondary.position[X])
+    return _start_oscillating(model, state, mode, phase, name)
 
 
-def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuation[Orbit]:
-    """From the first Lyapunov orbit on which a change in z ("halo") or in vz ("axial") has returned to its kind
-    after half a period."""
-    changed, other = (VZ, Z) if name == "axial" else (Z, VZ)
+def out_of_plane(model: Model, point: int, name: str, hemisphere: float) -> Continuation[Orbit]:
+    """Start the halo or the axial family, from the first Lyapunov orbit that can tilt in that way.
+
+    There, a change in z (halo) or in vz (axial) causes none in the other after half a period. `hemisphere` is
+    the sign of that change.
+    """
+    changed = VZ if name == "axial" else Z
+    other = Z if name == "axial" else VZ
 
     def response(orbit: Orbit) -> float:
         # At L3 this is of order mu all along the family, so the transition matrix must be better than that.
@@ -72,13 +130,14 @@ def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuati
         )
         return float(arcs.stms[0, other, changed])
 
-    planar, before = linear_mode(model, point, "lyapunov"), 0.0
-    # Under strong radiation the two frequencies are nearly equal, and the fork comes at once.
-    planar.steps = replace(
-        STEPS, first=STEPS.first if model.parameters.get("beta") else STEPS.largest, largest=2 * STEPS.largest
-    )
+    planar = linear_mode(model, point, "lyapunov")
+    # Under strong radiation the two frequencies are nearly equal, and the bifurcation comes at once.
+    first_step = STEPS.first if model.radiation_pressure else STEPS.largest
+    planar.set_steps(first=first_step, largest=2 * STEPS.largest)
+    before = 0.0
     for orbit in islice(planar, MAX_MEMBERS):
-        if (now := response(orbit)) * before < 0:
+        now = response(orbit)
+        if now * before < 0:
             break
         before = now
     else:
@@ -86,69 +145,86 @@ def out_of_plane(model: Model, point: int, name: str, side: float) -> Continuati
             f"no {name} family leaves the L{point} Lyapunov family of {model!r}, which was followed to period "
             f"{planar.members[-1].period:.6g}. Give a guess to correct and family_through"
         )
-    fork = planar.locate(response, planar.arclengths[-2], planar.arclengths[-1], 1e-9)[1]
-    if isinstance(fork, Termination):
-        raise ConvergenceError(f"could not locate where the L{point} {name} family starts ({fork})")
-    times = ((fork.mesh.fractions + 0.5) % 1 - 0.5) * fork.period
-    stms = model.flow.propagate(np.tile(fork.mesh.at(0.0), (len(times), 1)), times, stm=True).stms
-    return leave(fork.mesh, side * stms[:, :, changed], name)
+
+    low, high = planar.arclengths[-2:]
+    _, parent = planar.locate(response, low, high, _BIFURCATION_TOLERANCE)
+    if isinstance(parent, Termination):
+        raise ConvergenceError(f"could not locate where the L{point} {name} family starts ({parent})")
+    # Each node is reached from the start by the shorter way round.
+    times = ((parent.mesh.fractions + 0.5) % 1 - 0.5) * parent.period
+    stms = model.flow.propagate(np.tile(parent.mesh.at(0.0), (len(times), 1)), times, stm=True).stms
+    return branch_off(parent.mesh, hemisphere * stms[:, :, changed], name)
 
 
 def small_circle(model: Model, name: str, sense: float) -> Continuation[Orbit]:
-    """Outwards from a Kepler circle about the smaller body: prograde for `sense` = 1, retrograde for -1."""
-    motion = 2 * np.pi / _SMALLEST_PERIOD + sense
-    radius = (model.secondary.gm / motion**2) ** (1 / 3)
-    start = correct(
-        model,
-        [model.secondary.position[0] + radius, 0, 0, 0, radius * (sense * motion - 1), 0],
-        _SMALLEST_PERIOD,
-        name,
-    )
+    """Start outwards from a Kepler circle about the smaller body: prograde for `sense` = 1, retrograde for -1."""
+    mean_motion = 2 * np.pi / _SMALLEST_PERIOD + sense
+    radius = (model.secondary.gm / mean_motion**2) ** (1 / 3)
+    state = [model.secondary.position[X] + radius, 0, 0, 0, radius * (sense * mean_motion - 1), 0]
+    start = correct(model, state, _SMALLEST_PERIOD, name)
     problem = OrbitProblem(start.mesh, name)
-    z = problem.vector(start)
-    tangent = problem.null_direction(z)
-    return Continuation(
-        problem, problem.orbit(z - tangent * np.copysign(STEPS.first, tangent[-1])), start, STEPS
-    )
+    smaller, _ = tangent_neighbours(problem, start)
+    return Continuation(problem, smaller, start, STEPS)
 
 
-def distant_prograde(model: CR3BP) -> Orbit:
-    """The most nearly round prograde orbit about the smaller body at the Jacobi constant of L2.
+def distant_prograde(model: Model) -> Orbit:
+    """Find the most nearly round prograde orbit about the CR3BP's smaller body, at the Jacobi constant of L2.
 
     In Hill's problem it lies on family g, beyond the pitchfork to g' (Hénon 1969). Any mass ratio breaks that
     pitchfork, so that small circles do not lead to it; it is found among the starts that return at right angles.
     """
-    centre, gate = model.secondary.position[0], model.libration_point(2)
-    starts = np.zeros((400, 6))
-    starts[:, 0] = centre + (gate[0] - centre) * np.linspace(0.05, 0.95, len(starts))
-    starts[:, 4] = np.sqrt(model.jacobi(starts) - model.jacobi(np.append(gate, np.zeros(3))))
-    arcs = model.flow.propagate(starts, np.pi, events=[events.plane([0, 1], stop_after=1)], tolerance=1e-11)
-    near, far = starts[:, 0] - centre, centre - arcs.states[:, 0]
-    roots = np.flatnonzero((arcs.states[1:, 3] * arcs.states[:-1, 3] < 0) & (far[1:] > 0) & (far[:-1] > 0))
-    if not len(roots):
+    centre = model.secondary.position[X]
+    l2 = _state_at_rest(model, 2)
+    starts = np.zeros((_SCAN_STARTS, 6))
+    starts[:, X] = centre + (l2[X] - centre) * np.linspace(*_SCAN_RANGE, _SCAN_STARTS)
+    starts[:, VY] = np.sqrt(model.jacobi(starts) - model.jacobi(l2))
+    x_axis = events.plane([0, 1], stop_after=1)
+    arcs = model.flow.propagate(starts, np.pi, events=[x_axis], tolerance=_SCAN_TOLERANCE)
+    east = starts[:, X] - centre
+    west = centre - arcs.states[:, X]
+    vx = arcs.states[:, VX]
+    perpendicular = np.flatnonzero((vx[1:] * vx[:-1] < 0) & (west[1:] > 0) & (west[:-1] > 0))
+    if not len(perpendicular):
         raise ConvergenceError("no prograde orbit circles the smaller body at the Jacobi constant of L2")
-    roundest = roots[np.abs(np.log(near[roots] / far[roots])).argmin()]
+    roundest = perpendicular[np.abs(np.log(east[perpendicular] / west[perpendicular])).argmin()]
     return correct(model, starts[roundest], 2 * arcs.time[roundest])
 
 
-def resonant(model: CR3BP, ratio: Fraction, eccentricity: float, towards: bool) -> Orbit:
-    """A Kepler ellipse about the larger body that makes `ratio` turns in one of the smaller's, as the mass grows.
+def resonant(model: Model, ratio: Fraction, eccentricity: float, *, towards: bool) -> Orbit:
+    """Find a resonant orbit of the CR3BP, by following a Kepler ellipse as the mass ratio grows from zero.
 
-    Each resonance has two symmetric families. In one, a periapsis points `towards` the smaller body.
+    The ellipse goes round the larger body `ratio` times in one turn of the smaller. Each resonance has two
+    symmetric families. In one, a periapsis points `towards` the smaller body.
     """
-    axis = float(ratio) ** (-2 / 3)
-    at_apoapsis = not towards and ratio.numerator % 2 == 0
-    e, side = (-eccentricity if at_apoapsis else eccentricity), (1 if towards or at_apoapsis else -1)
-    radius, speed = axis * (1 - e), math.sqrt((1 + e) / (axis * (1 - e)))
-    reached = min(model.mu, 1e-7)
-    state = [side * radius - reached, 0, 0, 0, side * (speed - radius), 0]
-    orbit, step = correct(CR3BP(reached), state, 2 * np.pi * ratio.denominator), 1e-3
-    while reached < model.mu:
-        trial = min(reached + step, model.mu)
+    wanted = model.mass_ratio
+    reached = min(wanted, _FIRST_MASS_RATIO)
+    state = _kepler_state(reached, ratio, eccentricity, towards=towards)
+    orbit = correct(CR3BP(reached), state, 2 * np.pi * ratio.denominator)
+    step = _FIRST_MASS_STEP
+    while reached < wanted:
+        trial = min(reached + step, wanted)
         try:
-            orbit = correct_mesh(replace(orbit.mesh, model=CR3BP(trial)), furthest=0.03)
-            reached, step = trial, 1.5 * step
+            orbit = correct_mesh(
+                replace(orbit.mesh, model=CR3BP(trial)), max_correction=_MAX_MASS_STEP_CORRECTION
+            )
         except ConvergenceError:
-            if (step := step / 3) < 1e-4 * model.mu:
+            step /= _MASS_STEP_CUT
+            if step < _MIN_MASS_STEP * wanted:
                 raise ConvergenceError(f"the orbit is lost at mu = {reached:.3g}") from None
+        else:
+            reached = trial
+            step *= _MASS_STEP_GROWTH
     return Orbit.from_mesh(replace(orbit.mesh, model=model))
+
+
+def _kepler_state(mu: float, ratio: Fraction, eccentricity: float, *, towards: bool) -> list[float]:
+    """Give the state, in the rotating frame, of an apsis of a resonant ellipse that lies on the x-axis."""
+    semi_major_axis = float(ratio) ** (-2 / 3)
+    # With an even p, a periapsis on one side of the larger body comes with another on the other side. The family
+    # that has neither crosses the x-axis at its apoapsides.
+    at_apoapsis = not towards and ratio.numerator % 2 == 0
+    signed_eccentricity = -eccentricity if at_apoapsis else eccentricity
+    side = 1 if towards or at_apoapsis else -1
+    radius = semi_major_axis * (1 - signed_eccentricity)
+    speed = math.sqrt((1 + signed_eccentricity) / radius)
+    return [side * radius - mu, 0, 0, 0, side * (speed - radius), 0]
