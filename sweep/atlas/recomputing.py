@@ -13,7 +13,8 @@ import numpy as np
 
 from torusweep import __version__
 from torusweep.atlas.merge import refuse_output_inside
-from torusweep.atlas.remeasuring import RECOMPUTED_WITH, is_same, remeasured
+from torusweep.atlas.remeasuring import RECOMPUTED_WITH, remeasured, same_rows
+from torusweep.atlas.repeated_columns import RepeatedColumns
 from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows, Table
@@ -23,15 +24,17 @@ from torusweep.cluster.blas import one_blas_thread
 from torusweep.cluster.local import local_client
 from torusweep.errors import whole_number
 from torusweep.models.registry import build_model
-from torusweep.records.tables import BIFURCATIONS, BRANCHES, ORBITS, TORI
+from torusweep.records.motion import find_motion_record
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
-_MEASURED = {table.name: table for table in (ORBITS, BIFURCATIONS, TORI)}
-_ENDS = ("departure", "arrival")
-_BLOCK_ROWS = 256  # a few seconds of tori
-_ROWS_FOR_WORKERS = 2000  # fewer do not repay starting processes
+# A block of this many tori takes a few seconds to measure.
+_BLOCK_ROWS = 256
+# Fewer rows do not repay starting processes.
+_ROWS_FOR_WORKERS = 2000
+# Enough to keep a worker busy while the driver writes, and few enough to bound the memory.
+_BLOCKS_AHEAD_PER_WORKER = 2
 
 
 def recompute(
@@ -66,12 +69,13 @@ def recompute(
     refuse_output_inside([source], output)
     check_destination(output)
     tables = [_with_new_columns(table) for table in source.tables.values()]
-    # Tori come before the tables that repeat their columns.
-    in_order = sorted(tables, key=lambda table: table.name not in _MEASURED)
-    total = sum(source.count(name) for name in _MEASURED if name in source.tables)
+    measured = [table.name for table in tables if find_motion_record(table.name)]
+    # The measured tables come before those that repeat their columns.
+    in_order = sorted(tables, key=lambda table: table.name not in measured)
+    total = sum(source.count(name) for name in measured)
     attributes = source.attributes | {RECOMPUTED_WITH: __version__}
     changed: Counter[str] = Counter()
-    repeats = _Repeats()
+    repeats = RepeatedColumns()
     done = 0
 
     workspace = workspace_of(output)
@@ -82,31 +86,32 @@ def recompute(
         writer = stack.enter_context(CatalogWriter(output, tables, attributes))
         for table in in_order:
             blocks = _blocks(source, source.table(table.name))
-            if table.name in _MEASURED:
+            if table.name in measured:
                 results = _measure_blocks(source, table.name, blocks, client, workers)
             else:
-                results = repeats.corrected(table.name, blocks)
+                results = ((rows, {}) for rows in blocks)
             for rows, new in results:
-                if table.name == TORI.name:
-                    new["transition"] = repeats.add_tori(rows | new)
+                new |= repeats.update(table.name, rows | new)
                 changed.update(_count_changes(table.name, rows, new))
                 writer.append(table.name, rows | new)
-                if table.name in _MEASURED:
-                    done += len(rows["period"])
+                if table.name in measured:
+                    done += len(rows["model_id"])
                     progress(done, total)
         writer.commit()
-    return dict(+changed)
+    return {column: count for column, count in changed.items() if count}
 
 
 def _with_new_columns(stored: Table) -> Table:
     """A table of orbits or tori gains the columns that its version lacked."""
-    if stored.name not in _MEASURED:
+    record = find_motion_record(stored.name)
+    if record is None:
         return stored
-    lacking = [column for column in _MEASURED[stored.name].columns if column.name not in stored.by_name]
+    lacking = [column for column in record.table.columns if column.name not in stored.by_name]
     return replace(stored, columns=(*stored.columns, *lacking))
 
 
 def _blocks(catalog: Catalog, table: Table) -> Iterator[Rows]:
+    """All the stored values of a table, a block of rows at a time."""
     count = catalog.count(table.name)
     for first in range(0, count, _BLOCK_ROWS):
         numbers = np.arange(first, min(first + _BLOCK_ROWS, count))
@@ -119,7 +124,7 @@ def _measure_blocks(
 ) -> Iterator[tuple[Rows, Rows]]:
     """Each block with its new columns, in order. Only a few are in memory at once."""
     specs = catalog.attributes["models"]
-    waiting: deque[tuple[Rows, Any]] = deque()
+    waiting: deque[tuple[Rows, Future]] = deque()
     for block in blocks:
         for rows in _by_model(catalog.table(table), block):
             arguments = (specs[rows["model_id"][0]], table, rows)
@@ -127,7 +132,7 @@ def _measure_blocks(
                 yield rows, _measure(*arguments)
                 continue
             waiting.append((rows, client.submit(_measure, *arguments, pure=False)))
-            if len(waiting) > 2 * workers:
+            if len(waiting) > _BLOCKS_AHEAD_PER_WORKER * workers:
                 oldest, future = waiting.popleft()
                 yield oldest, future.result()
     for rows, future in waiting:
@@ -150,47 +155,10 @@ def _measure(spec: dict[str, Any], table: str, rows: Rows) -> Rows:
         return remeasured(build_model(spec), table, rows)
 
 
-class _Repeats:
-    """What other tables repeat from `tori`: a connection its ends' amplitudes, and a branch its transitions."""
-
-    def __init__(self) -> None:
-        self._amplitudes = [np.empty(0)]
-        # By branch:
-        self._transitions: Counter[int] = Counter()
-        self._last_class: dict[int, str] = {}
-
-    def add_tori(self, rows: Rows) -> np.ndarray:
-        """Take in the next rows of `tori`. Returns which of them differ in class from the one before."""
-        self._amplitudes.append(rows["amplitude1_km"])
-        flags = np.zeros(len(rows["normal"]), bool)
-        for index, (branch, normal) in enumerate(zip(rows["branch_id"], rows["normal"], strict=True)):
-            if branch < 0 or normal == "unresolved":
-                continue
-            flags[index] = self._last_class.get(branch, normal) != normal
-            self._transitions[branch] += int(flags[index])
-            self._last_class[branch] = normal
-        return flags
-
-    def corrected(self, table: str, blocks: Iterable[Rows]) -> Iterator[tuple[Rows, Rows]]:
-        """Each block of another table, with its new columns."""
-        amplitudes = np.concatenate(self._amplitudes)
-        for number, rows in enumerate(blocks):
-            new = {}
-            if table == BRANCHES.name:
-                branches = number * _BLOCK_ROWS + np.arange(len(rows["transitions"]))
-                new["transitions"] = np.array([self._transitions[branch] for branch in branches.tolist()])
-            for end in _ENDS:
-                name = f"{end}_amplitude1_km"
-                if name in rows and f"{end}_torus_id" in rows:
-                    tori = rows[f"{end}_torus_id"]
-                    new[name] = rows[name].copy()
-                    new[name][tori >= 0] = amplitudes[tori[tori >= 0]]
-            yield rows, new
-
-
 def _count_changes(table: str, stored: Rows, new: Rows) -> dict[str, int]:
+    """The number of rows in which each new column differs from the stored one, by "table.column"."""
     counts = {}
     for name, values in new.items():
-        same = is_same(values, stored[name]) if name in stored else np.zeros(len(values), bool)
-        counts[f"{table}.{name}"] = int((~same).reshape(len(values), -1).any(axis=1).sum())
+        unchanged = int(same_rows(values, stored[name]).sum()) if name in stored else 0
+        counts[f"{table}.{name}"] = len(values) - unchanged
     return counts

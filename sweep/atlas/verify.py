@@ -1,12 +1,13 @@
 """An independent check of a catalog: its files, then a sample of its rows, as their records ask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from multiprocessing import get_context
 from numbers import Integral
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -18,9 +19,10 @@ from torusweep.catalogs.query.where import parse_where
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError, require_choice
+from torusweep.models.model import Model
 from torusweep.models.registry import build_model
 from torusweep.records import find_record
-from torusweep.records.checks.audit import Audit, Check, Gap, Mismatch
+from torusweep.records.checks.audit import Audit, Check, Gap, Mismatch, Row
 
 # The rows that are integrated together, and that count as one step of the progress.
 _TASK_ROWS = 50
@@ -290,13 +292,19 @@ def _run(catalog: Catalog, task: _Task) -> _Findings:
         if not 0 <= model_id < len(specs):
             raise CatalogError(f"{task.table} refers to model {model_id}, which {catalog.path} does not hold")
         model = build_model(specs[model_id])
-        audits = [Audit(catalog, model, index, rows[index]) for index in indices]
-        flown = [audit for audit in audits if audit.index in task.tolerances]
+        own_rows = {index: rows[index] for index in indices}
+        flown = {index: row for index, row in own_rows.items() if index in task.tolerances}
+        broken = set()
         if check.gap and flown:
-            gaps = _gaps(check.gap, flown, task.tolerances)
-            for audit, gap in zip(flown, gaps, strict=True):
-                audit.holds = bool(np.isfinite(gap) and gap <= task.tolerances[audit.index])
+            gaps = _gaps(check.gap, model, flown, catalog.attributes, task.tolerances)
+            for index, gap in zip(flown, gaps, strict=True):
+                if not (np.isfinite(gap) and gap <= task.tolerances[index]):
+                    broken.add(index)
             errors.extend(gaps)
+        audits = [
+            Audit(catalog, model, index, row, is_continuous=index not in broken)
+            for index, row in own_rows.items()
+        ]
         # A wrong value may be anything, and what follows from it is then NaN, which agrees with nothing.
         with np.errstate(all="ignore"):
             check.columns(model, audits)
@@ -304,12 +312,16 @@ def _run(catalog: Catalog, task: _Task) -> _Findings:
     return errors, mismatches
 
 
-def _gaps(gap: Gap, audits: list[Audit], tolerances: dict[int, float]) -> np.ndarray:
+def _gaps(
+    gap: Gap,
+    model: Model,
+    rows: Mapping[int, Row],
+    attributes: Mapping[str, Any],
+    tolerances: dict[int, float],
+) -> np.ndarray:
     """The gaps of some rows of one model. One that fails narrowly among the others is integrated again by itself."""
-    model = audits[0].model
-    attributes = audits[0].catalog.attributes
-    gaps = gap.misses(model, [audit.row for audit in audits], attributes)
-    for place, audit in enumerate(audits):
-        if len(audits) > 1 and 1 < gaps[place] / tolerances[audit.index] < _SHARED_STEPS:
-            (gaps[place],) = gap.misses(model, [audit.row], attributes)
+    gaps = gap.measure(model, list(rows.values()), attributes)
+    for place, (index, row) in enumerate(rows.items()):
+        if len(rows) > 1 and 1 < gaps[place] / tolerances[index] < _SHARED_STEPS:
+            (gaps[place],) = gap.measure(model, [row], attributes)
     return gaps

@@ -239,9 +239,9 @@ class Record(Generic[Result]):
         ndarray
             The largest gap of each row, nondimensional. It is infinite where an arc cannot be integrated.
         """
-        from torusweep.records.checks.reintegration import largest_misses
+        from torusweep.records.checks.reintegration import largest_gaps
 
-        return largest_misses(model, [self.segments(model, row) for row in rows])
+        return largest_gaps(model, [self.segments(model, row) for row in rows])
 
     def paths(self, item: Result, sampling: Sampling) -> Iterable[SampledPath]:
         """Sample the trajectories of a result, for exports and for 3-D views.

@@ -16,7 +16,8 @@ from torusweep.records.torus import HOLD_COLUMN, MODE_COLUMN, ORBIT_ID_COLUMN, T
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
     from torusweep.models.model import Model
-    from torusweep.numerics.problem import Termination
+    from torusweep.numerics.problem import Termination, TerminationReason
+    from torusweep.surveys.sources import SourceRow
     from torusweep.tori.branch import Branch
     from torusweep.tori.torus import Torus
 
@@ -52,9 +53,18 @@ CELLS = Table(
 )
 
 
-def parent_column(source: Table) -> str:
-    """The name of the column by which a branch refers to its start, which is a row of this table."""
-    return next(column.name for column in BRANCHES.columns if column.refers_to == source.name)
+def parent_link(row: SourceRow) -> dict[str, SourceRow]:
+    """The link of a task whose branch starts from this row of `orbits` or of `tori`."""
+    column = next(column.name for column in BRANCHES.columns if column.refers_to == row.table.name)
+    return {column: row}
+
+
+def empty_branch(reason: TerminationReason, detail: str) -> Branch:
+    """A branch with no tori, whose row says why."""
+    from torusweep.numerics.problem import Termination
+    from torusweep.tori.branch import Branch
+
+    return Branch([], Termination(reason, detail), hops=0)
 
 
 def branch_rows(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from torusweep.records.columns import (
     constant_columns,
     count,
     measured_columns,
+    one_row,
     quantity_columns,
     reference,
     text,
@@ -71,6 +73,54 @@ BIFURCATIONS = Table(
 )
 
 _ORBIT = OrbitRecord()
+
+
+@dataclass(frozen=True)
+class FamilyLabel:
+    """The name of a family, as its row and those of its orbits and bifurcations give it.
+
+    Attributes
+    ----------
+    family : str
+        Its name, such as "halo".
+    point : int
+        Its libration point, or -1 for none.
+    branch : str
+        Its branch, such as "south", or "" for none.
+    """
+
+    family: str
+    point: int = -1
+    branch: str = ""
+
+    @property
+    def member_columns(self) -> dict[str, str | int]:
+        """The columns that tie an orbit or a bifurcation to this family, which is the only one of its task."""
+        return asdict(self) | {"family_id": 0}
+
+
+def family_row(
+    label: FamilyLabel,
+    *,
+    members: int,
+    end_reason: str,
+    end_detail: str,
+    missing: str,
+    start_reason: str = "",
+    depth: int = 0,
+) -> Rows:
+    """Make one row of `families`. The keywords are its columns."""
+    return one_row(
+        asdict(label)
+        | {
+            "depth": depth,
+            "members": members,
+            "start_reason": start_reason,
+            "end_reason": end_reason,
+            "end_detail": end_detail,
+            "missing": missing,
+        }
+    )
 
 
 class BifurcationRecord(MotionRecord["Bifurcation"]):

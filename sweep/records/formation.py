@@ -11,7 +11,7 @@ import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.records.base import Record, Row, View
-from torusweep.records.checks.audit import LENGTH, Audit
+from torusweep.records.checks.audit import LENGTH_RTOL, Audit
 from torusweep.records.checks.field import jacobi
 from torusweep.records.checks.flights import Flights, fly
 from torusweep.records.checks.paths import Paths
@@ -193,7 +193,7 @@ def _compare_chief(
     drift_deg = audit.compare("chief_node_drift_deg", _turn_deg(start, end), atol=_DRIFT_ERROR_DEG)
     _compare_craft(spatial, audit, "chief", start, period, drift_deg)
     periapsis_drift = math.remainder(orbit["centre_rho"][0], math.tau)
-    audit.compare("chief_anomalistic", period / (1 - periapsis_drift / math.tau), rtol=LENGTH)
+    audit.compare("chief_anomalistic", period / (1 - periapsis_drift / math.tau), rtol=LENGTH_RTOL)
     return period, drift_deg
 
 
@@ -223,7 +223,9 @@ def _compare_separation(audit: Audit, pair: Paths) -> None:
         chief, deputy = pair.positions(np.linspace(0, 1, _SEPARATION_SAMPLES))
         separation = np.linalg.norm(deputy - chief, axis=1).max()
     length_km = audit.model.length_km
-    audit.compare("first_separation_km", separation * length_km, atol=_STATE_ERROR * length_km, rtol=LENGTH)
+    audit.compare(
+        "first_separation_km", separation * length_km, atol=_STATE_ERROR * length_km, rtol=LENGTH_RTOL
+    )
 
 
 def _turn_deg(start: np.ndarray, end: np.ndarray) -> float:

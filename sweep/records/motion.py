@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows
-from torusweep.records import record_of
+from torusweep.records import find_record, record_of
 from torusweep.records.base import Record, Result, Row
 
 if TYPE_CHECKING:
@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 PERIODS = ("period", "period_days", "omega0")
 MULTIPLIERS = ("multipliers_real", "multipliers_imag")
 APSIDES = ("periapsis", "apoapsis", "periapsis_km", "apoapsis_km")
+
+#: The quantities that all follow from the multipliers, and so are right or wrong together.
+STABILITY_QUANTITIES = (
+    *("stability", *MULTIPLIERS, "exponents", "normal"),
+    *("broucke_alpha", "broucke_beta", "time_constant", "centre_rho"),
+)
 
 TOLERANCE_COLUMN = Column("tolerance", "largest error allowed")
 
@@ -68,6 +74,12 @@ class SourceRecord(MotionRecord[Result]):
     def branch_modes(self, row: SourceRow, chosen: int | None) -> Sequence[int]:
         """List the centre mode of each branch of tori that starts from a row, given any that the user has chosen."""
         raise NotImplementedError
+
+
+def find_motion_record(table: str) -> MotionRecord | None:
+    """The record of a table whose columns can be measured again, or None for any other."""
+    record = find_record(table)
+    return record if isinstance(record, MotionRecord) else None
 
 
 def source_record(table: str) -> SourceRecord:

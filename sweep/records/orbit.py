@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from torusweep.orbits.orbit import Orbit
     from torusweep.surveys.sources import SourceRow
 
+#: The default for the largest closure error of a stored orbit, nondimensional.
+CLOSURE_TOLERANCE = 1e-8
 # The states on an orbit that is only sketched beside something else.
 _SOURCE_SAMPLES = 400
 
@@ -89,7 +91,7 @@ class OrbitRecord(SourceRecord["Orbit"]):
     def remeasure(self, model: Model, rows: Rows) -> Rows:
         """Measure some rows again. Each multiplier keeps its place, which follows it along the family."""
         measured = super().remeasure(model, rows)
-        return measured | multiplier_columns(
+        return measured | _multiplier_columns(
             _in_stored_order(_multipliers_of(measured), _multipliers_of(rows))
         )
 
@@ -109,7 +111,7 @@ class OrbitRecord(SourceRecord["Orbit"]):
         """Recompute the periods of every row, and the energy, distances and stability of those that close."""
         for audit in audits:
             compare_periods(audit)
-        closed = [audit for audit in audits if audit.holds]
+        closed = [audit for audit in audits if audit.is_continuous]
         if not closed:
             return
         model = model.unforced
@@ -142,7 +144,14 @@ def initial_states(model: Model, orbits: Sequence[Orbit]) -> np.ndarray:
     return padded([model.to_six_state(orbit.state) for orbit in orbits], *STATE_COLUMN.shape)
 
 
-def multiplier_columns(multipliers: np.ndarray) -> Rows:
+def tracked_multiplier_columns(orbits: Sequence[Orbit]) -> Rows:
+    """The multipliers of consecutive members of a family, ordered so that each keeps its place along it."""
+    from torusweep.orbits.floquet import tracked
+
+    return _multiplier_columns(tracked([orbit.multipliers for orbit in orbits]))
+
+
+def _multiplier_columns(multipliers: np.ndarray) -> Rows:
     """The two columns that hold complex multipliers, from an array with a row for each orbit."""
     return {
         "multipliers_real": padded(list(multipliers.real), MAX_MULTIPLIERS),

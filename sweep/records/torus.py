@@ -128,7 +128,7 @@ class TorusRecord(SourceRecord["Torus"]):
 
     def branch_modes(self, row: SourceRow, chosen: int | None) -> Sequence[int]:
         """List the mode from which the torus itself grew, whatever was chosen."""
-        return [row["mode"]]
+        return [int(row["mode"])]
 
     def segment_gaps(self, model: Model, rows: Sequence[Row], attributes: Mapping[str, Any]) -> np.ndarray:
         """Measure the invariance defect of each row between its nodes."""
@@ -139,7 +139,7 @@ class TorusRecord(SourceRecord["Torus"]):
         for audit in audits:
             compare_periods(audit)
             compare_rotations(audit)
-        invariant = [audit for audit in audits if audit.holds]
+        invariant = [audit for audit in audits if audit.is_continuous]
         unforced = [audit for audit in invariant if not audit.row["clock"]]
         forced = [audit for audit in invariant if audit.row["clock"]]
         for group in (unforced, forced):

@@ -39,7 +39,8 @@ def atlas(tmp_path_factory):
 
 
 def test_branches_spawn_branches_and_near_duplicates_go(atlas):
-    branches, tori = atlas.query("branches"), atlas.query("tori", where="stage == 'tori'")
+    branches = atlas.query("branches")
+    tori = atlas.query("tori", where="stage == 'tori'")
     assert set(branches.strategy.values) == {"", "stair", "roots"}
     assert branches.duplicates.sum() > 20 and (branches.orbit_id >= 0).all()
     assert (
@@ -56,7 +57,8 @@ def test_branches_spawn_branches_and_near_duplicates_go(atlas):
 
 
 def test_gaps_are_filled_on_both_sides_of_a_resonance(atlas):
-    gaps, cells = atlas.query("tori", where="hold == 'gap'"), atlas.query("cells", where="stage == 'gaps'")
+    gaps = atlas.query("tori", where="hold == 'gap'")
+    cells = atlas.query("cells", where="stage == 'gaps'")
     turns = gaps.rho1 / (2 * np.pi)
     assert (turns < 1 / 3).sum() > 10 and (turns > 1 / 3).sum() > 10
     assert set(cells.status.values) == {"found", "resonance"}

@@ -60,7 +60,8 @@ def test_export_then_import_gives_the_same_orbits(atlas, tmp_path, quick, form):
     assert ts.import_orbits(tmp_path / "file", tmp_path / "b", **quick).ok
     again = ts.open_catalog(tmp_path / "b")
     assert again.model() == atlas.model()
-    ours, theirs = atlas.query("orbits"), again.query("orbits")
+    ours = atlas.query("orbits")
+    theirs = again.query("orbits")
     assert (again.query("imports").file_state.values == ours.state.values).all()
     for name in ("state", "period", "jacobi", "stability", "periapsis_km"):
         np.testing.assert_allclose(theirs[name], ours[name], rtol=1e-8, atol=1e-10)
@@ -181,7 +182,9 @@ def test_inertial_trajectories_obey_newton_as_scipy_integrates_it(atlas, tmp_pat
     ts.export(atlas, name, tmp_path / "k.csv", origin="secondary", **options)
     angle = times.ravel()
     model = atlas.model()
-    cos, sin, zero = np.cos(angle), np.sin(angle), 0 * angle
+    cos = np.cos(angle)
+    sin = np.sin(angle)
+    zero = 0 * angle
     moon = (1 - MU) * np.column_stack([cos, sin, zero, -sin, cos, zero])
     scales = np.repeat([model.time_s / 86400, 384400, 384400 / model.time_s], [1, 3, 3])
     np.testing.assert_allclose(
@@ -227,7 +230,8 @@ def test_a_refused_export_leaves_the_old_file(atlas, tmp_path, name, options, me
 
 
 def test_a_file_seeds_tori_and_its_content_names_the_tasks(atlas, tmp_path, quick):
-    first, second = tmp_path / "first", tmp_path / "second"
+    first = tmp_path / "first"
+    second = tmp_path / "second"
     ts.export(atlas, "orbits", first / "f.csv", limit=2)
     (first / "s.toml").write_text(
         '[model]\nsystem = "earth-moon"\n[stages.given]\nkind = "file_orbits"\nfile = "f.csv"\n'

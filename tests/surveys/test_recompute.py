@@ -112,7 +112,8 @@ def test_columns_that_state_one_quantity_are_replaced_together(fresh):
 
 def test_multipliers_from_a_start_in_a_close_pass_do_not_replace_better_ones():
     """These orbits start beside the Earth. `verify` takes their monodromy matrices far from it."""
-    bundled, numbers = ts.open_catalog("earth-moon-periodic"), [9880, 11079]
+    bundled = ts.open_catalog("earth-moon-periodic")
+    numbers = [9880, 11079]
     rows = {name: values[numbers] for name, values in whole(bundled, "orbits").items()}
     assert verify(bundled, table="orbits", where=f"orbit in {tuple(numbers)}").passed
     np.testing.assert_array_equal(

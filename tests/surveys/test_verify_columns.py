@@ -2,7 +2,6 @@
 
 import re
 import zipfile
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -15,10 +14,8 @@ from support.toy_cluster import threaded_client
 import torusweep as ts
 from torusweep.atlas.verify import verify
 from torusweep.catalogs.reader import Catalog
-from torusweep.catalogs.schema import Table
-from torusweep.records import manifold_tables, tables, transfer_tables
-from torusweep.records.claims import CHECKS
-from torusweep.surveys.stages.orbits import formations
+from torusweep.records import all_records
+from torusweep.records.orbit import OrbitRecord
 
 ROOT = Path(__file__).parents[2]
 
@@ -237,9 +234,7 @@ def test_a_column_scaled_by_one_percent_is_named_with_its_right_value(scaled, ca
 
 
 def test_every_number_is_scaled_by_a_test_or_named_in_the_manual_as_not_checked():
-    schemas = {}
-    for module in (tables, manifold_tables, transfer_tables, formations):
-        schemas |= {each.name: each for each in vars(module).values() if isinstance(each, Table)}
+    checked = {record.table.name: record.table for record in all_records() if record.check()}
     manual = (ROOT / "docs" / "queries.md").read_text().split("### Not checked")[1]
     named = set(re.findall(r"`(\w+)`", manual))
     # The gaps test what a row's trajectory is made from, and `test_other_alterations` the last few.
@@ -252,11 +247,11 @@ def test_every_number_is_scaled_by_a_test_or_named_in_the_manual_as_not_checked(
         "latitude_deg",
         "inclination_deg",
     }
-    for table in CHECKS:
+    for table, schema in checked.items():
         alike = {"connections": "near_misses"}.get(table, table)
         tested = {column for case in CASES if case[1] == alike for column in case[3].split()}
         tested |= {"dv_mps"} if table == "refined" else set()
-        numbers = {column.name for column in schemas[table].columns if column.dtype == "float64"}
+        numbers = {column.name for column in schema.columns if column.dtype == "float64"}
         assert numbers - tested - otherwise - named == set(), table
 
 
@@ -338,11 +333,10 @@ def test_one_orbit_in_two_rows_is_one_source(catalogs, tmp_path):
 
 
 def test_a_sensitive_row_is_not_failed_for_the_steps_that_it_shared(catalogs, monkeypatch):
-    def misses(model, rows, attributes):
+    def gaps(record, model, rows, attributes):
         return np.array([row["tolerance"] * (3.0 if len(rows) > 1 else 0.5) for row in rows])
 
-    check = CHECKS["orbits"]
-    monkeypatch.setitem(CHECKS, "orbits", replace(check, gap=replace(check.gap, misses=misses)))
+    monkeypatch.setattr(OrbitRecord, "segment_gaps", gaps)
     measured = verify(catalogs("released"), 2, table="orbits").tables["orbits"]
     assert measured.errors.tolist() == (0.5 * measured.tolerances).tolist()
 

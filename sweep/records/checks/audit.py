@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.reader import Catalog
@@ -13,16 +14,31 @@ from torusweep.models.model import Model
 Row = Mapping[str, Any]
 
 #: The relative tolerance of a column that follows from others by arithmetic alone.
-ARITHMETIC = 1e-9
-#: That of a length found by integration. Interpolation between steps is good to about 1e-7.
-LENGTH = 1e-5
+ARITHMETIC_RTOL = 1e-9
+#: The relative tolerance of a length found by integration. Interpolation between steps is good to about 1e-7.
+LENGTH_RTOL = 1e-5
+ARITHMETIC = ARITHMETIC_RTOL  # SHIM
+LENGTH = LENGTH_RTOL  # SHIM
 
 
 @dataclass(frozen=True)
 class Mismatch:
-    """A column whose stored value is not the recomputed one. Of a vector, `component` is the worst one.
+    """A column whose stored value is not the recomputed one.
 
-    Where two values do not tell the fault, a `remark` does.
+    Attributes
+    ----------
+    row : int
+        The row's number in its table.
+    column : str
+        The column's name.
+    component : int or None
+        The place of the worst value in a vector, or None for a column of single values.
+    stored, recomputed : float, int, bool or str
+        The two values, in the column's units.
+    tolerance : float
+        The largest difference that was allowed, in the column's units.
+    remark : str
+        What is wrong, where the two values do not tell it.
     """
 
     row: int
@@ -34,27 +50,76 @@ class Mismatch:
     remark: str = ""
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Audit:
     """One row of a catalog under examination, and what has been found wrong with it.
 
-    `holds` is False if the row's own trajectory does not close or join, so that nothing can be measured on it.
+    `verify` makes these and passes them to `Record.audit`, which recomputes the row's columns and calls `compare`.
+
+    Attributes
+    ----------
+    catalog : Catalog
+        The catalog that holds the row.
+    model : Model
+        The row's model.
+    index : int
+        The row's number in its table.
+    row : mapping
+        The stored values, by column.
+    is_continuous : bool
+        False if the row's own trajectory does not close or join, so that nothing can be measured on it.
+    mismatches : list of Mismatch
+        What has been found wrong so far.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> audit = ts.Audit(None, ts.CR3BP.named("earth-moon"), 0, {"period": 2.0, "omega0": 3.0})
+    >>> float(audit.compare("omega0", 3.14))
+    3.14
+    >>> [(each.column, each.stored) for each in audit.mismatches]
+    [('omega0', 3.0)]
     """
 
     catalog: Catalog
     model: Model
     index: int
     row: Row
-    holds: bool = True
+    is_continuous: bool = True
     mismatches: list[Mismatch] = field(default_factory=list)
 
-    def compare(
-        self, column: str, value: Any, *, atol: Any = 0.0, rtol: float = ARITHMETIC, twin: str | None = None
-    ) -> Any:
-        """Record a mismatch unless the column holds this value, and return the value to trust from here on.
+    holds = property(lambda self: self.is_continuous, doc="The former name of `is_continuous`.")  # SHIM
 
-        That is the stored one if it agrees, so that the columns which follow from it can be held to it closely.
-        `twin` names the same quantity in km, days or m/s. A stored NaN or an absent column claims nothing.
+    def compare(
+        self,
+        column: str,
+        value: ArrayLike,
+        *,
+        atol: float | np.ndarray = 0.0,
+        rtol: float = ARITHMETIC_RTOL,
+        twin: str | None = None,
+    ) -> Any:
+        """Record a mismatch unless a column of numbers holds this value. A stored NaN or an absent column passes.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+        value : float or array_like
+            The recomputed value, in the column's units.
+        atol : float or ndarray, default 0
+            The absolute difference allowed, in the column's units.
+        rtol : float, default 1e-9
+            The difference allowed besides, as a share of `value`.
+        twin : str, optional
+            A column with the same quantity in other units, which is compared too. Its name ends in "_km",
+            "_days" or "_mps".
+
+        Returns
+        -------
+        float or ndarray
+            The value to trust from here on. That is the stored one if it agrees, so that the columns which follow
+            from it can be held to it closely.
         """
         stored = np.asarray(self.row.get(column, np.nan), float)
         with np.errstate(invalid="ignore"):
@@ -64,9 +129,13 @@ class Audit:
         wrong = ~agrees & ~np.isnan(stored)
         if wrong.any():
             worst = int(np.where(wrong, np.nan_to_num(errors, nan=np.inf), -1.0).argmax())
-            own, right, tolerance = (float(array.flat[worst]) for array in (stored, value, allowed))
-            component = worst if stored.ndim else None
-            self.mismatches.append(Mismatch(self.index, column, component, own, right, tolerance))
+            self.report(
+                column,
+                stored=float(stored.flat[worst]),
+                recomputed=float(value.flat[worst]),
+                tolerance=float(allowed.flat[worst]),
+                component=worst if stored.ndim else None,
+            )
         trusted = np.where(agrees, stored, value)[()]
         if twin:
             unit = self._unit(twin)
@@ -74,18 +143,76 @@ class Audit:
         return trusted
 
     def compare_angle(self, column: str, degrees: float, *, atol: float = 1e-6) -> None:
-        """As `compare`, for an angle that may be stored with any number of whole turns."""
+        """Record a mismatch unless a column holds this angle, give or take whole turns.
+
+        Parameters
+        ----------
+        column : str
+            The name of a column in degrees.
+        degrees : float
+            The recomputed angle, in degrees.
+        atol : float, default 1e-6
+            The difference allowed, in degrees.
+        """
         stored = self.row.get(column, np.nan)
         self.compare(column, stored + (degrees - stored + 180) % 360 - 180, atol=atol)
 
-    def require(self, column: str, value: Any) -> None:
-        """Record a mismatch unless a count, a flag or a text is this value. -1 and "" claim nothing."""
+    def require(self, column: str, value: object) -> None:
+        """Record a mismatch unless a count, a flag or a text is exactly this value. A stored -1 or "" passes.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+        value : int, bool or str
+            The recomputed value.
+        """
         stored = self.row.get(column, "")
         if stored not in (value, "", -1):
-            self.mismatches.append(Mismatch(self.index, column, None, stored, value, 0.0))
+            self.report(column, stored, value)
+
+    def report(
+        self,
+        column: str,
+        stored: object,
+        recomputed: object,
+        *,
+        tolerance: float = 0.0,
+        component: int | None = None,
+        remark: str = "",
+    ) -> None:
+        """Record a mismatch that the caller has found by a comparison of its own.
+
+        Parameters
+        ----------
+        column : str
+            The name of the column at fault.
+        stored, recomputed : float, int, bool or str
+            The two values, in the column's units.
+        tolerance : float, default 0
+            The largest difference that was allowed, in the column's units.
+        component : int, optional
+            The place of these values in a vector.
+        remark : str, optional
+            What is wrong, where the two values do not tell it.
+        """
+        self.mismatches.append(Mismatch(self.index, column, component, stored, recomputed, tolerance, remark))
 
     def linked(self, column: str, table: str) -> Row | None:
-        """The row of another table that a column refers to, if it refers to one."""
+        """Read the row of another table that a column refers to. A reference to no such row is a mismatch.
+
+        Parameters
+        ----------
+        column : str
+            The reference column, such as "orbit_id".
+        table : str
+            The table that it points into, such as "orbits".
+
+        Returns
+        -------
+        mapping or None
+            None if the reference is absent, -1 or wrong.
+        """
         index = self.row.get(column, -1)
         if index == -1:
             return None
@@ -96,7 +223,13 @@ class Audit:
             return None
 
     def source(self) -> Row | None:
-        """The row of the torus or the orbit that a manifold or a transfer belongs to, if it was stored."""
+        """Read the row of the torus or the orbit from which this row was computed.
+
+        Returns
+        -------
+        mapping or None
+            None if that source was not stored.
+        """
         if torus := self.linked("torus_id", "tori"):
             return torus
         # The orbit of a row that comes from an unstored torus is only that torus's parent.
@@ -107,12 +240,13 @@ class Audit:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Those of the row's stage."""
+        """The settings of the row's stage, with the row's own value of any that was swept."""
         return stage_settings(self.row, self.catalog.attributes)
 
-    def _unit(self, twin: str) -> float:
+    def _unit(self, column: str) -> float:
+        """The model's unit in the units with which a column's name ends."""
         units = {"km": self.model.length_km, "days": self.model.time_days, "mps": self.model.speed_mps}
-        return units[twin.rsplit("_", 1)[1]]
+        return units[column.rsplit("_", 1)[1]]
 
 
 def stages_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -137,26 +271,43 @@ def stage_settings(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Gap:
-    """How far a row's trajectory is from closing or joining, by scipy.
+    """The test of how far a row's trajectory is from closing or joining, when it is integrated again.
 
-    `misses` gives that for each of some rows, from their model and the catalog's attributes.
+    Parameters
+    ----------
+    name : str
+        What `verify` calls it, such as "closure".
+    measure : callable
+        From a model, some of its rows and the catalog's attributes, to the gap of each row, nondimensional.
+    where : str, optional
+        The rows that hold a trajectory. By default, all of them.
+    tolerance : float, optional
+        The largest gap allowed, for a table with no column `tolerance`.
     """
 
     name: str
-    misses: Callable[[Model, Sequence[Row], Mapping[str, Any]], np.ndarray]
-    #: The rows that hold a trajectory.
+    measure: Callable[[Model, Sequence[Row], Mapping[str, Any]], np.ndarray]
     where: str | None = None
-    #: For a table whose rows have none of their own.
     tolerance: float | None = None
 
 
 @dataclass(frozen=True)
 class Check:
-    """All that is checked of one table. `columns` compares those of some rows, which share a model."""
+    """All that `verify` checks of one table.
+
+    Parameters
+    ----------
+    columns : callable
+        Compares the columns of some rows that share a model, as `Record.audit` does.
+    gap : Gap, optional
+        The test of the rows' trajectories, which comes first.
+    where : str, optional
+        The rows that hold a result. By default, all of them.
+    recomputable : bool, default False
+        Whether ``torusweep recompute`` mends its columns.
+    """
 
     columns: Callable[[Model, Sequence[Audit]], None]
     gap: Gap | None = None
-    #: The rows that hold a result.
     where: str | None = None
-    #: Whether `torusweep recompute` mends its columns.
     recomputable: bool = False

@@ -1,18 +1,13 @@
 """A stored torus, as the trigonometric interpolants of its invariant curves."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from torusweep.models.model import Model
+from torusweep.records.checks.audit import Row
 from torusweep.records.checks.flights import Flights, fly
 from torusweep.tori.forcing_angles import forcing_phases
-
-if TYPE_CHECKING:
-    from torusweep.records.base import Row
 
 # An error in one step that is ample for lengths and exponents.
 _LENGTH_STEP_TOLERANCE = 1e-10
@@ -100,7 +95,9 @@ def invariance_defects(model: Model, rows: Sequence[Row]) -> np.ndarray:
     """
     defects = np.full(len(rows), np.inf)
     for forced in (False, True):
-        indices = [k for k, row in enumerate(rows) if len(row["nodes"]) and bool(row["clock"]) == forced]
+        indices = [
+            index for index, row in enumerate(rows) if len(row["nodes"]) and bool(row["clock"]) == forced
+        ]
         probes = [_probes(Curves(model, rows[index])) for index in indices]
         flown = fly(model if forced else model.unforced, [flights for flights, _ in probes])
         for index, (_, targets), paths in zip(indices, probes, flown, strict=True):

@@ -8,7 +8,7 @@ from torusweep.records.checks.field import jacobi
 
 # The constant may have been taken at another point of the trajectory, and holds along it to about the error of a
 # state. This is ten times the default tolerance of an orbit, in Hill units.
-_DRIFT = 1e-7
+_MAX_DRIFT = 1e-7
 # Near a point mass, the rounding of a position counts for more. This is about fifty units in the last place.
 _ROUNDING = 1e-14
 
@@ -19,5 +19,5 @@ def compare_jacobi(audit: Audit, column: str, states: np.ndarray, model: Model |
     states = model.from_six_state(states)
     value = jacobi(model, states).mean()
     rounding = abs(jacobi(model, states * (1 + _ROUNDING)).mean() - value)
-    drift = max(_DRIFT * model.hill_speed**2, audit.row.get("tolerance", 0.0))
+    drift = max(_MAX_DRIFT * model.hill_speed**2, audit.row.get("tolerance", 0.0))
     audit.compare(column, value, atol=drift + rounding)

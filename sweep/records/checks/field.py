@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from torusweep.models.model import Model
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations, Expression
 
-# In Hill radii. A central difference over the cube root of the rounding error is good to about 1e-10.
-_DIFFERENCE_STEP, _DIFFERENCE_ERROR = 1e-5, 1e-10
+# The step of a central difference, in Hill radii: about the cube root of the rounding error.
+_DIFFERENCE_STEP = 1e-5
+# The relative error of a derivative that is found with that step.
+_DIFFERENCE_ERROR = 1e-10
 
 
 class Field:
-    """The rates of a model. States are columns, one for each arc, and are measured from `origin`.
+    """The vector field of a model. States are columns, one for each arc, and are measured from `origin`.
 
     `phases` have a row for each forcing. `times` is one number, or one for each arc.
     """
@@ -37,7 +39,7 @@ class Field:
         """The relative noise in the derivatives of the rates, which for a plugin are finite differences."""
         return _DIFFERENCE_ERROR if self._formulas.equations.plugins else 0.0
 
-    def rates(self, times: Any, states: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    def rates(self, times: float | np.ndarray, states: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """The derivatives of the states by time."""
         return self._rates(self._symbols(times, states, phases), states)
 
@@ -55,28 +57,32 @@ class Field:
             result[row] += entry * changes[column]
         return self._rates(symbols, states), result
 
-    def _rates(self, symbols: list[Any], states: np.ndarray) -> np.ndarray:
+    def _rates(self, symbols: list[float | np.ndarray], states: np.ndarray) -> np.ndarray:
         result = np.empty_like(states)
         for index, rate in enumerate(self._formulas.rates(*symbols)):
             result[index] = rate
         return result
 
-    def _symbols(self, times: Any, states: np.ndarray, phases: np.ndarray) -> list[Any]:
+    def _symbols(
+        self, times: float | np.ndarray, states: np.ndarray, phases: np.ndarray
+    ) -> list[float | np.ndarray]:
         return [times, *states, *phases, *self._parameters, *self._outputs(times, states, phases)]
 
-    def _outputs(self, times: Any, states: np.ndarray, phases: np.ndarray) -> Sequence[np.ndarray]:
+    def _outputs(
+        self, times: float | np.ndarray, states: np.ndarray, phases: np.ndarray
+    ) -> Sequence[np.ndarray]:
         arguments = self._formulas.arguments(times, *states, *phases, *self._parameters)
         return self.model.plugin_outputs(*arguments) if arguments else ()
 
     def _linearised_outputs(
         self, times: np.ndarray, states: np.ndarray, phases: np.ndarray
-    ) -> tuple[Any, Any]:
-        """Those of any plugin, and their derivatives by position, of shape (outputs, axes, arcs)."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs of any plugin, and their derivatives by position, which have the shape (outputs, axes, arcs)."""
         if not self._formulas.equations.plugins:
-            return (), ()
+            return np.empty(0), np.empty(0)
         step = _DIFFERENCE_STEP * self.model.hill_radius
-        nudges = step * np.eye(len(states))[: len(states) // 2, :, None]
-        points = [states, *(states + nudges), *(states - nudges)]
+        offsets = step * np.eye(len(states))[: len(states) // 2, :, None]
+        points = [states, *(states + offsets), *(states - offsets)]
         flat = self._outputs(np.tile(times, len(points)), np.hstack(points), np.tile(phases, len(points)))
         outputs = np.reshape(flat, (len(flat), len(points), -1))
         ahead, behind = np.split(outputs[:, 1:], 2, axis=1)
@@ -119,6 +125,7 @@ class _Formulas:
 
     @cached_property
     def integral(self) -> Callable[..., list]:
+        """A function for the integral of motion, as a list of one."""
         return self._function(self._symbols, [self.equations.integral])
 
     @cached_property

@@ -11,7 +11,7 @@ def compare_periods(audit: Audit) -> None:
     """Compare the period of an orbit or a torus with its frequency. If it does not close, the period is doubted."""
     row = audit.row
     with np.errstate(divide="ignore"):
-        if not audit.holds and math.isfinite(row["omega0"]):
+        if not audit.is_continuous and math.isfinite(row["omega0"]):
             audit.compare("period", np.divide(2 * np.pi, row["omega0"]), twin="period_days")
         else:
             audit.compare("omega0", np.divide(2 * np.pi, row["period"]))
@@ -22,7 +22,7 @@ def compare_rotations(audit: Audit) -> None:
     """Compare a torus's rotation angles with their frequencies. If it is not invariant, the angles are doubted."""
     row = audit.row
     for rho, omega in (("rho1", "omega1"), ("rho2", "omega2")):
-        if audit.holds:
+        if audit.is_continuous:
             audit.compare(omega, row[rho] / row["period"])
         elif np.isfinite(row[omega]) and row["omega0"] > 0:
             audit.compare(rho, 2 * np.pi * row[omega] / row["omega0"])

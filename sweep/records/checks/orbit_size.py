@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from torusweep.models.model import Body, Model
-from torusweep.records.checks.audit import LENGTH, Audit
+from torusweep.records.checks.audit import LENGTH_RTOL, Audit
 from torusweep.records.checks.flights import Flights, fly_together
 from torusweep.records.checks.paths import Paths
 
@@ -37,8 +37,8 @@ def compare_distances(audit: Audit, halves: Paths) -> None:
     ranges = halves.distance_ranges(model.secondary.position) if halves.complete else np.full((1, 2), np.nan)
     gap = np.abs(np.subtract(*halves.ends)[: model.size // 2]).max()
     error = _SAFETY * gap + _INTERPOLATION_ERROR * ranges.max()
-    audit.compare("periapsis", ranges[:, 0].min(), atol=error, rtol=LENGTH, twin="periapsis_km")
-    audit.compare("apoapsis", ranges[:, 1].max(), atol=error, rtol=LENGTH, twin="apoapsis_km")
+    audit.compare("periapsis", ranges[:, 0].min(), atol=error, rtol=LENGTH_RTOL, twin="periapsis_km")
+    audit.compare("apoapsis", ranges[:, 1].max(), atol=error, rtol=LENGTH_RTOL, twin="apoapsis_km")
     if "impact" not in audit.row or not halves.complete:
         return
     sized = [body for body in model.bodies if model.has_length and not math.isnan(body.radius_km)]

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from torusweep.models.model import Model
-from torusweep.records.checks.audit import LENGTH, Audit
+from torusweep.records.checks.audit import LENGTH_RTOL, Audit
 from torusweep.records.checks.flights import Flights, fly_together
 from torusweep.records.checks.orbit_size import STEP_TOLERANCE
 from torusweep.records.checks.paths import Paths
@@ -15,9 +15,10 @@ from torusweep.records.checks.paths import Paths
 # The error allowed in Broucke's α and β, relative to their size: that of a matrix integrated to 1e-12 a step,
 # along an orbit that closes to 1e-8, with a wide margin.
 _BROUCKE_ERROR = 1e-6
-# That error where nothing magnifies it.
+# The relative error in α and β where nothing magnifies it.
 _MIN_BROUCKE_ERROR = 1e-8
 # The monodromy matrix is found from two starts, and again from the first with longer steps.
+_START_HALVES = [0, 1, 0]
 _STEP_TOLERANCES = (STEP_TOLERANCE, STEP_TOLERANCE, 1e-12)
 # What the longer steps change is allowed too, and this many times what the start changes. Both count only where a
 # close pass magnifies errors.
@@ -33,7 +34,7 @@ _ROUNDING = 1e-13
 
 def monodromy_estimates(model: Model, orbits: Sequence[Paths], periods: np.ndarray) -> list[np.ndarray]:
     """Find three monodromy matrices of each orbit, whose differences show their error, from its two halves."""
-    starts = np.concatenate([_far_states(model, halves)[[0, 1, 0]] for halves in orbits])
+    starts = np.concatenate([_far_states(model, halves)[_START_HALVES] for halves in orbits])
     spans = periods.repeat(len(_STEP_TOLERANCES))
     revolutions = Flights(starts, spans, tolerances=np.tile(_STEP_TOLERANCES, len(orbits)))
     return np.split(fly_together(model, revolutions, stm=True).stms, len(orbits))
@@ -72,10 +73,10 @@ def compare_stability(audit: Audit, monodromies: np.ndarray) -> None:
     if not np.isnan(row["stability"]):
         growth = math.acosh(max(stability, 1.0))
         time_constant = row["period"] / growth if growth > _NO_GROWTH else math.inf
-        audit.compare("time_constant", time_constant, rtol=LENGTH, twin="time_constant_days")
+        audit.compare("time_constant", time_constant, rtol=LENGTH_RTOL, twin="time_constant_days")
 
     spreads = np.max(
-        [np.abs(each[_nearest_of(each, multipliers)] - multipliers) for each in perturbed], axis=0
+        [np.abs(each[_matched_indices(each, multipliers)] - multipliers) for each in perturbed], axis=0
     )
     tolerances = 2 * spreads + _BROUCKE_ERROR + _ROUNDING * np.abs(multipliers).max() ** 2
     compare_multipliers(audit, multipliers, tolerances)
@@ -115,7 +116,7 @@ def _stability_index(multipliers: np.ndarray) -> float:
     return math.cosh(np.log(np.abs(multipliers).max()))
 
 
-def _nearest_of(candidates: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _matched_indices(candidates: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The index of a different one of the complex `candidates` for each of those `wanted`."""
     from scipy.optimize import linear_sum_assignment
 
@@ -127,7 +128,7 @@ def compare_multipliers(audit: Audit, multipliers: np.ndarray, tolerances: np.nd
     """Compare each stored multiplier with the nearest of these, since their order follows the family's."""
     stored = audit.row["multipliers_real"] + 1j * audit.row["multipliers_imag"]
     given = np.flatnonzero(np.isfinite(stored))[: len(multipliers)]
-    nearest = _nearest_of(multipliers, stored[given])
+    nearest = _matched_indices(multipliers, stored[given])
     values = np.full(len(stored), complex(np.nan, np.nan))
     allowed = np.zeros(len(stored))
     values[given] = multipliers[nearest]

@@ -9,8 +9,10 @@ import numpy as np
 #: From positions, and the number and the time since its start of each one's arc, to a row of values for each.
 Objective = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
-# The second parabola of a search spans this share of a step each way, and may move the minimum so many times as far.
-_NARROW, _REACH = 1e-3, 100
+# The second parabola of a search spans this share of a step each way.
+_NARROW_SPAN = 1e-3
+# It may move the minimum by this many such spans, which first_steps the move where the objective is flat.
+_MAX_MOVE = 100
 # The coefficients of a quintic on [0, 1], from its value and its first two derivatives at each end.
 _HERMITE = np.array(
     [
@@ -26,10 +28,22 @@ _HERMITE = np.array(
 
 @dataclass(frozen=True)
 class Paths:
-    """`spans`, `ends` and `stms` have a row for each arc. The last two are NaN where it could not be integrated.
+    """Some integrated arcs, with the knots at which their steps start and end, for interpolation.
 
-    The other arrays have a row for each knot, which is where a step starts or ends: its arc's number, the share of
-    that arc's span, the state, and the state's derivative by the share.
+    Attributes
+    ----------
+    spans : ndarray of shape (arcs,)
+        The duration of each arc, nondimensional.
+    ends : ndarray of shape (arcs, size)
+        The last state of each arc. It is NaN where the arc could not be integrated.
+    stms : ndarray of shape (arcs, size, size)
+        The transition matrix over each arc. Its second axis is empty if that was not asked for.
+    arcs : ndarray of shape (knots,)
+        The number of each knot's arc, in rising order.
+    shares : ndarray of shape (knots,)
+        The time of each knot, as a share of its arc's span.
+    states, rates : ndarray of shape (knots, size)
+        The state at each knot, and its derivative by the share.
     """
 
     spans: np.ndarray
@@ -41,7 +55,7 @@ class Paths:
     rates: np.ndarray
 
     def part(self, first: int, stop: int) -> "Paths":
-        """The arcs in this range, numbered from zero."""
+        """Take the arcs from `first` up to `stop`, and number them from zero."""
         own = slice(first, stop)
         knots = slice(*np.searchsorted(self.arcs, [first, stop]))
         return Paths(
@@ -60,18 +74,17 @@ class Paths:
         return bool(np.isfinite(self.ends).all())
 
     def positions(self, shares: np.ndarray) -> np.ndarray:
-        """Of shape (arcs, shares, axes), at these shares of every arc's span. The paths must be complete."""
+        """Interpolate positions of shape (arcs, shares, axes) at these shares of every span. All must be complete."""
         first, widths, _ = self._steps
-        # Twice the arc's number and then the share rises through all the steps.
+        # A key of twice the arc's number plus the share rises through all the steps, so one search serves every arc.
         keys = 2 * self.arcs[first] + self.shares[first]
         wanted = (2 * np.arange(len(self.spans))[:, None] + shares).ravel()
         steps = np.searchsorted(keys, wanted, side="right") - 1
-        return self._within(steps, (wanted - keys[steps]) / widths[steps]).reshape(
-            len(self.spans), len(shares), -1
-        )
+        positions = self._within(steps, (wanted - keys[steps]) / widths[steps])
+        return positions.reshape(len(self.spans), len(shares), -1)
 
     def least(self, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
-        """The least of each of the objective's values along each arc, and the time to it. Both are (arcs, values).
+        """Find the least of each of the objective's values along each arc, and its time. Both are (arcs, values).
 
         A parabola through the ends and the middle of each step locates any minimum in it, a narrower one
         corrects that, and the objective is then evaluated there. The paths must be complete.
@@ -84,31 +97,32 @@ class Paths:
             return objective(self._within(steps, places), arcs[steps], times), times
 
         every = np.arange(len(first))
-        (start, start_times), (middle, _), (end, end_times) = (
-            evaluate(every, np.full(len(first), place)) for place in (0.0, 0.5, 1.0)
-        )
+        start, start_times = evaluate(every, np.zeros(len(first)))
+        middle, _ = evaluate(every, np.full(len(first), 0.5))
+        end, end_times = evaluate(every, np.ones(len(first)))
         values = np.minimum(start, end)
         times = np.where(start < end, start_times[:, None], end_times[:, None])
+        # The parabola's derivatives at the start of the step. Its minimum is inside if it falls and then rises.
         slopes = 4 * middle - 3 * start - end
         curvatures = 4 * (start + end - 2 * middle)
         steps, columns = np.nonzero((slopes < 0) & (-slopes < curvatures))
         if len(steps):
             own = np.arange(len(steps)), columns
             places = -slopes[steps, columns] / curvatures[steps, columns]
-            before, at, after = (evaluate(steps, places + way * _NARROW)[0][own] for way in (-1, 0, 1))
+            before, at, after = (evaluate(steps, places + way * _NARROW_SPAN)[0][own] for way in (-1, 0, 1))
             bends = np.maximum(2 * (before + after - 2 * at), np.finfo(float).tiny)
-            places += _NARROW * np.clip(before - after, -_REACH * bends, _REACH * bends) / bends
+            places += _NARROW_SPAN * np.clip(before - after, -_MAX_MOVE * bends, _MAX_MOVE * bends) / bends
             inside, inside_times = evaluate(steps, places.clip(0, 1))
             lower = inside[own] < values[steps, columns]
             values[steps[lower], columns[lower]] = inside[own][lower]
             times[steps[lower], columns[lower]] = inside_times[lower]
 
-        bounds = np.searchsorted(arcs, np.arange(len(self.spans)))
-        least = np.minimum.reduceat(values, bounds)
-        return least, np.maximum.reduceat(np.where(values == least[arcs], times, -np.inf), bounds)
+        first_steps = np.searchsorted(arcs, np.arange(len(self.spans)))
+        least = np.minimum.reduceat(values, first_steps)
+        return least, np.maximum.reduceat(np.where(values == least[arcs], times, -np.inf), first_steps)
 
     def distance_ranges(self, centre: tuple[float, ...]) -> np.ndarray:
-        """The least and the greatest distance from a point, in a row for each arc."""
+        """Find the least and the greatest distance from a point, in a row for each arc."""
 
         def squares(positions: np.ndarray, arcs: np.ndarray, times: np.ndarray) -> np.ndarray:
             return np.outer(((positions - centre) ** 2).sum(axis=1), [1, -1])
@@ -121,13 +135,13 @@ class Paths:
         """Each step's first knot, its share of the span, and the coefficients of its quintic in position."""
         first = np.flatnonzero((self.arcs[1:] == self.arcs[:-1]) & (self.shares[1:] > self.shares[:-1]))
         widths = self.shares[first + 1] - self.shares[first]
-        half = self.states.shape[1] // 2
+        axes = self.states.shape[1] // 2
         durations = widths * self.spans[self.arcs[first]]
         ends = []
         for knots in (first, first + 1):
-            ends.append(self.states[knots, :half])
-            ends.append(self.rates[knots, :half] * widths[:, None])
-            ends.append(self.rates[knots, half:] * (widths * durations)[:, None])
+            ends.append(self.states[knots, :axes])
+            ends.append(self.rates[knots, :axes] * widths[:, None])
+            ends.append(self.rates[knots, axes:] * (widths * durations)[:, None])
         return first, widths, np.tensordot(_HERMITE, ends, axes=1)
 
     def _within(self, steps: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The apsides, the bounding box and the amplitudes of a torus."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -10,32 +11,35 @@ from torusweep.records.checks.curves import Curves, grid_angles
 from torusweep.records.checks.flights import fly
 from torusweep.records.checks.paths import Paths
 
-#: The relative tolerance of each. Both the stored and the recomputed value come from samples of the torus, and are
-#: good to about a thousandth.
-SIZE = 4e-3
+# The relative tolerance of a length. Both the stored and the recomputed value come from samples of the torus, and
+# are good to about a thousandth.
+_SIZE_RTOL = 4e-3
 # A length that should be zero, such as the height of a planar torus, is noise: this many times the tolerance of
 # the torus's states, which the flow magnifies.
 _NOISE = 100
 # Times in a period at which the curve's radius is taken. A low periapsis is passed in a hundredth of the period.
 _TIMES = 384
-# The search for an extreme starts from this many of the best trajectories, and halves its step this many times.
-_STARTS, _HALVINGS = 2, 4
+# The search for an extreme starts from this many of the best trajectories, since a torus may have two rival dips.
+_STARTS = 2
+# The number of times that the search halves its step, which starts at half the spacing of the trajectories.
+_HALVINGS = 4
 
 
 def compare_amplitudes(audit: Audit, torus: Curves, paths: Paths) -> None:
-    """Each is the mean distance from the centres of one angle's loops, which then stand for them (Lujan 2023).
+    """Compare a torus's amplitudes with its `paths`, which start from the finer grid on each curve.
 
-    `paths` start from a grid of this `shape` on each curve.
+    From the last angle to the first, an amplitude is the mean distance from the centres of that angle's loops.
+    The centres then stand for the loops (Lujan 2023).
     """
     shape = torus.finer_shape
-    count = -(-_TIMES // torus.segments)
+    count = math.ceil(_TIMES / torus.segments)
     positions = paths.positions((np.arange(count) + 0.5) / count)
     by_time = positions.reshape(torus.segments, -1, *positions.shape[1:]).swapaxes(1, 2)
     points = by_time.reshape(torus.segments * count, *shape, -1)
     for angle in range(len(shape), -1, -1):
         centres = points.mean(axis=-2)
         radius = np.linalg.norm(points - centres[..., None, :], axis=-1).mean()
-        if angle < 2:
+        if angle < 2:  # that of a 3-D torus's last angle is not stored
             _compare_length(audit, f"amplitude{angle}", radius)
         points = centres
 
@@ -65,11 +69,12 @@ class Extremes:
         """The angles of the trajectories to try next: the neighbours of the best so far."""
         return (self._angles + self._moves[:, None, None]).reshape(-1, self._moves.shape[1])
 
-    def take(self, paths: Paths) -> None:
-        """Move to the best of the trials, and halve the step."""
+    def advance(self, paths: Paths) -> None:
+        """Move to the best of the `trials`, given their paths, and halve the step."""
         if paths.complete:
             trials = self.trials
             values = self._objectives(trials, paths).reshape(len(self._moves), *self.least.shape, -1)
+            # Each trial counts only for the objective on whose behalf it was made.
             own = np.diagonal(values, axis1=2, axis2=3)
             for value, angles in zip(own, trials.reshape(-1, *self._angles.shape), strict=True):
                 better = value < self.least
@@ -93,11 +98,13 @@ class Extremes:
 
 def compare_extremes(audits: Sequence[Audit], searches: Sequence[Extremes]) -> None:
     """Finish the searches of some tori of one model, and compare their apsides and boxes."""
+    # A forced periodic orbit is one trajectory, and leaves nothing to search.
     moving = [search for search in searches if search.torus.shape != (1,)]
-    for _ in range(_HALVINGS if moving else 0):
-        trials = [search.torus.flights(search.trials) for search in moving]
-        for search, paths in zip(moving, fly(moving[0].torus.model, trials), strict=True):
-            search.take(paths)
+    if moving:
+        for _ in range(_HALVINGS):
+            trials = [search.torus.flights(search.trials) for search in moving]
+            for search, paths in zip(moving, fly(moving[0].torus.model, trials), strict=True):
+                search.advance(paths)
     for audit, search in zip(audits, searches, strict=True):
         low, negated = np.split(search.least.min(axis=0), 2)
         high = -negated
@@ -109,4 +116,4 @@ def compare_extremes(audits: Sequence[Audit], searches: Sequence[Extremes]) -> N
 
 
 def _compare_length(audit: Audit, column: str, value: np.ndarray) -> None:
-    audit.compare(column, value, atol=_NOISE * audit.row["tolerance"], rtol=SIZE, twin=f"{column}_km")
+    audit.compare(column, value, atol=_NOISE * audit.row["tolerance"], rtol=_SIZE_RTOL, twin=f"{column}_km")

@@ -1,63 +1,75 @@
-"""The stage `carry`: each orbit or torus of the unforced model, carried over to the survey's forced one."""
+"""The stage `carry`: each orbit or torus of the unforced model, continued into the survey's forced one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
-
-from pydantic import Field
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, ClassVar
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.columns import one_row
-from torusweep.records.rows import essentials, rebuilt, torus_rows
-from torusweep.records.tables import BRANCHES, TORI
-from torusweep.surveys.sources import Source
-from torusweep.surveys.stage import Estimate, Stage, Task
-from torusweep.surveys.stages.tori.tori import Tori
+from torusweep.records.branch import BRANCHES, branch_rows, empty_branch, parent_link, summarize_branches
+from torusweep.records.torus import TORI
+from torusweep.surveys.sources import SourceRow
+from torusweep.surveys.stage import Estimate
+from torusweep.surveys.stages.tori._torus_stage import MaxNodes, Tolerance
+from torusweep.surveys.typed_stage import RowStage
+from torusweep.tori.options import MAX_NODES, TOLERANCE
 
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
+    from torusweep.orbits.orbit import Orbit
+    from torusweep.tori.torus import Torus
+
+# Guesses for `plan`.
+_SECONDS_PER_TORUS = 3
+_BYTES_PER_TORUS = 10_000
 
 
-class Carry(Stage):
+class Carry(RowStage["Orbit | Torus"]):
+    """Continue each orbit or torus of the unforced model into the survey's forced one, at constant frequencies."""
+
     kind = "carry"
     tables = (BRANCHES, TORI)
     sources: ClassVar = {"source": ("orbits", "tori")}
 
-    max_nodes: int = Field(161, ge=7)
-    tolerance: float = Field(1e-9, ge=1e-13, le=1e-2)
+    max_nodes: MaxNodes = MAX_NODES
+    tolerance: Tolerance = TOLERANCE
 
     def check(self, model: Model) -> None:
+        """Refuse a model with no forcing."""
         if not model.forcing:
             raise InputError(f"carry needs a forced model, and {model.kind} is not one")
 
-    def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        for row in sources["source"]:
-            link = "parent_torus_id" if row.table.name == "tori" else "orbit_id"
-            yield Task({"start": essentials(row), "accuracy": self.model_dump()}, {link: row})
+    def links(self, row: SourceRow) -> Mapping[str, SourceRow]:
+        """Make the source the parent of its branch."""
+        return parent_link(row)
 
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        from torusweep.numerics.problem import Termination
-        from torusweep.tori.parameter_continuation import ModelContinuation, continue_model
+    def compute(self, model: Model, source: Orbit | Torus) -> Mapping[str, Rows]:
+        """Give a branch that holds the torus in the forced model, or that says why there is none."""
+        from torusweep.tori.branch import Branch
+        from torusweep.tori.parameter_continuation import continue_model
 
         try:
-            carried = continue_model(rebuilt(model, inputs["start"]), model, **inputs["accuracy"])
+            result = continue_model(source, model, tolerance=self.tolerance, max_nodes=self.max_nodes)
         except (ConvergenceError, InputError) as error:
-            carried = ModelContinuation([], Termination("not_started", str(error)))
-        tori, labels = carried.steps[-1:] * carried.arrived, {"hold": "frequencies"}
-        end = {"members": len(tori), "end_reason": carried.end.reason, "end_detail": carried.end.detail}
-        return {
-            "branches": one_row(labels | end | dict.fromkeys(("duplicates", "hops", "transitions"), 0)),
-            "tori": torus_rows(model, tori, branch_id=0, tolerance=inputs["accuracy"]["tolerance"], **labels),
-        }
+            branch = empty_branch("not_started", str(error))
+        else:
+            tori = [result.steps[-1]] if result.arrived else []
+            branch = Branch(tori, result.end, hops=0)
+        return branch_rows(model, branch, tolerance=self.tolerance, hold="frequencies")
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
+        """Expect every source to arrive."""
         count = rows["source"]
-        return Estimate(count, 3 * count, {"branches": count, "tori": count}, 10_000 * count)
+        return Estimate(
+            tasks=count,
+            seconds=_SECONDS_PER_TORUS * count,
+            rows={BRANCHES.name: count, TORI.name: count},
+            ragged_bytes=_BYTES_PER_TORUS * count,
+        )
 
     @classmethod
     def summarize(cls, catalog: Catalog, name: str) -> Iterable[str]:
-        return Tori.summarize(catalog, name)
+        """Say how many sources arrived, and why the others did not."""
+        return summarize_branches(catalog, name)

@@ -1,45 +1,53 @@
 """The stage `lissajous`: one torus, by its amplitudes."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.columns import one_row
-from torusweep.records.rows import torus_rows
-from torusweep.records.tables import BRANCHES, TORI
+from torusweep.records.branch import BRANCHES, branch_rows, empty_branch
+from torusweep.records.torus import TORI
 from torusweep.surveys.sources import Source
-from torusweep.surveys.stage import Estimate, Stage, Task
+from torusweep.surveys.stage import Estimate, Task
+from torusweep.surveys.typed_stage import TaskInputs, TypedStage
+from torusweep.tori.options import TOLERANCE
 
 
-class Lissajous(Stage):
+class Lissajous(TypedStage[TaskInputs]):
+    """Find the Lissajous orbit that has the given amplitudes of the Lindstedt-Poincaré series."""
+
     kind = "lissajous"
     tables = (BRANCHES, TORI)
 
-    point: Literal[1, 2, 3]
-    amplitude_x_km: PositiveFloat
-    amplitude_z_km: PositiveFloat
+    point: Literal[1, 2, 3] = Field(description="The collinear libration point.")
+    amplitude_x_km: PositiveFloat = Field(
+        description="The Fourier amplitude of x at the in-plane frequency, in km."
+    )
+    amplitude_z_km: PositiveFloat = Field(
+        description="The Fourier amplitude of z at the out-of-plane frequency, in km."
+    )
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        yield Task(self.model_dump())
+        """Make the one task, which the settings define."""
+        yield self.task(TaskInputs())
 
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        from torusweep.tori.accuracy import TOLERANCE
+    def run_task(self, model: Model, inputs: TaskInputs) -> Mapping[str, Rows]:
+        """Give a branch that holds the torus, or that says why there is none."""
+        from torusweep.numerics.problem import Termination
+        from torusweep.tori.branch import Branch
         from torusweep.tori.lissajous import lissajous
 
         try:
-            tori, end = [lissajous(model.unforced, **inputs)], {"end_reason": "arrived"}
+            torus = lissajous(model.unforced, self.point, self.amplitude_x_km, self.amplitude_z_km)
         except (ConvergenceError, InputError) as error:
-            tori, end = [], {"end_reason": "not_found", "end_detail": str(error)}
-        branch = {"hold": "amplitudes", "members": len(tori), "duplicates": 0} | end
-        return {
-            "branches": one_row(branch),
-            "tori": torus_rows(model, tori, branch_id=0, hold="amplitudes", tolerance=TOLERANCE),
-        }
+            branch = empty_branch("not_found", str(error))
+        else:
+            branch = Branch([torus], Termination("arrived", ""), hops=0)
+        return branch_rows(model, branch, tolerance=TOLERANCE, continued=False, hold="amplitudes")
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        return Estimate(1, 2, {"branches": 1, "tori": 1}, 5000)
+        """Expect one small torus."""
+        return Estimate(tasks=1, seconds=2, rows={BRANCHES.name: 1, TORI.name: 1}, ragged_bytes=5000)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -14,54 +13,123 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.models.model import Model
-from torusweep.records.columns import one_row
-from torusweep.records.rows import essentials, rebuilt, torus_rows
-from torusweep.records.tables import BRANCHES, TORI
-from torusweep.surveys.sources import Source
+from torusweep.records.branch import BRANCHES, branch_rows, empty_branch, parent_link, summarize_branches
+from torusweep.records.motion import source_record
+from torusweep.records.torus import BOTH_MODES, TORI
+from torusweep.surveys.sources import Source, SourceRow
 from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages.tori._torus_stage import TorusStage
+from torusweep.surveys.typed_stage import StoredResult, TaskInputs
 from torusweep.tori.analysis.classes import changes_of_class
+from torusweep.tori.options import MIN_FIXED_NODES, Hold, Strategy
 from torusweep.tori.search.strategies import STRATEGIES
 
 if TYPE_CHECKING:
     from torusweep.catalogs.reader import Catalog
+    from torusweep.orbits.orbit import Orbit
+    from torusweep.tori.branch import Branch
+    from torusweep.tori.torus import Torus
 
-_PLANNING = {"strategies", "depth", "spawn_every", "resolution"}
-_NOT_ARGUMENTS = {"start", "hold2", "strategy", "generation", "keep_every"}
-_BOTH = 2
-# A branch with fewer members spawns none.
-_FERTILE = 6
+# The very last tori of a branch are bent by whatever ended it, and need the most nodes. So new branches start
+# from a torus that has this many after it, and that uses no more than this share of `max_nodes`.
+_SKIPPED_AT_THE_END = 2
+_MAX_PARENT_NODE_SHARE = 0.6
+# A branch that has fewer tori before such a one has hardly left its start, and spawns none.
+_MIN_PARENT_INDEX = 3
+# A step whose change of omega0 is under this share of its change of omega1 has an infinite slope.
+_VERTICAL = 1e-9
+# Duplicates may differ this many times more in size and shape than in frequency.
+_SHAPE_COARSENESS = 10
+
+# Guesses for `plan`.
+_MODES_PER_ORBIT = 1.15
+_ROOTS_PER_BRANCH = 2.8
+_OTHER_OFFSPRING_PER_GENERATION = 0.4
+_SPAWNED_BRANCH_SHORTENING = 3
+_BRANCH_LENGTH = 0.8  # in sizes of the orbit, as `step` is
+_TYPICAL_NODES = 60
+_TYPICAL_SECOND_ANGLE_NODES = 8
+_SECONDS_PER_NODE = 1.2e-4
+_BYTES_PER_NODE = 48
 
 
-class Tori(TorusStage):
-    """The settings are the arguments of `continue_tori`, and those of `_PLANNING`."""
+class BranchInputs(TaskInputs):
+    """Where one branch starts, and which way it goes."""
+
+    start: StoredResult
+    #: As in the column `mode`.
+    mode: int
+    hold: Hold
+    slope: float | None
+    direction: Literal[1, -1]
+    #: The strategy that spawned it, and the number of branches before it. A branch from a source has neither.
+    strategy: Strategy | None = None
+    generation: int = 0
+
+
+class Tori(TorusStage[BranchInputs]):
+    """Continue a branch of tori from each source, as `continue_tori` does, and spawn others where those end."""
 
     kind = "tori"
     tables = (BRANCHES, TORI)
     sources: ClassVar = {"source": ("orbits", "tori")}
+    inputs_type = BranchInputs
+    driver_settings = (
+        "mode",
+        "hold",
+        "slope",
+        "direction",
+        "strategies",
+        "depth",
+        "spawn_every",
+        "resolution",
+    )
 
-    hold: Literal["rotation", "period", "omega1", "jacobi", "slope"] = "rotation"
-    #: For 3-D tori.
-    hold2: Literal["shape", "omega1", "omega2", "rotation", "rotation2", "jacobi"] = "shape"
-    slope: float | None = None
-    #: Every centre mode of each orbit in turn, unless one is named. "both" at once gives 3-D tori.
-    mode: Literal[0, 1, "both"] | None = None
-    ratio: PositiveFloat = 1.0
-    direction: Literal[1, -1] = 1
-    count: PositiveInt = 50
-    step: PositiveFloat = 0.02
-    nodes: int | None = Field(None, ge=3)
-    segments: PositiveInt | None = None
-    avoid_resonances: bool = True
-    #: Store only every so many tori of a branch.
-    keep_every: PositiveInt = 1
-    strategies: tuple[Literal["stair", "bounce", "roots"], ...] = ()
-    depth: int = Field(1, ge=1, le=20)
-    spawn_every: PositiveInt = 1
-    #: A torus this near in frequency to an earlier one like it is dropped.
-    resolution: PositiveFloat | None = None
+    hold: Hold = Field("rotation", description="What stays constant along each branch.")
+    hold2: Literal["shape", "omega1", "omega2", "rotation", "rotation2", "jacobi"] = Field(
+        "shape", description="What else stays constant along a branch of 3-D tori."
+    )
+    slope: float | None = Field(
+        None, description='dω1/dω0 along the branch. It goes with hold = "slope" alone.'
+    )
+    mode: Literal[0, 1, "both"] | None = Field(
+        None,
+        description='The centre mode of a source orbit, by rising rotation angle; or "both" at once, for 3-D tori. '
+        "By default, each in turn.",
+    )
+    ratio: PositiveFloat = Field(
+        1.0, description="For 3-D tori, the first size of mode 1 over that of mode 0."
+    )
+    direction: Literal[1, -1] = Field(1, description="From a source torus, 1 grows and -1 shrinks.")
+    count: PositiveInt = Field(50, description="The most tori in a branch.")
+    step: PositiveFloat = Field(0.02, description="The longest step, as a fraction of the orbit's size.")
+    nodes: int | None = Field(
+        None,
+        ge=MIN_FIXED_NODES,
+        description="A fixed, odd number of nodes on each curve. By default, it adapts.",
+    )
+    segments: PositiveInt | None = Field(
+        None, description="A fixed number of shooting segments. By default, it adapts."
+    )
+    avoid_resonances: bool = Field(
+        True, description="Steer steps away from resonances, and cross their gaps."
+    )
+    keep_every: PositiveInt = Field(1, description="Store only every so many tori of a branch.")
+    strategies: tuple[Strategy, ...] = Field(
+        (), description="The ways in which new branches are spawned where one ends (Lujan 2023)."
+    )
+    depth: int = Field(1, ge=1, le=20, description="The number of generations that the strategies spawn.")
+    spawn_every: PositiveInt = Field(
+        1, description="Only about one in this many of the first branches spawns."
+    )
+    resolution: PositiveFloat | None = Field(
+        None,
+        description="Drop a torus within this much, in nondimensional frequency, of an earlier one of the same size "
+        "and shape.",
+    )
 
     def check(self, model: Model) -> None:
+        """Refuse settings that contradict one another."""
         super().check(model)
         if (self.hold == "slope") != (self.slope is not None):
             raise InputError("hold = 'slope' and slope go together; give them a stage of their own")
@@ -71,129 +139,166 @@ class Tori(TorusStage):
             raise InputError("3-D tori need two different holds, and have no strategies")
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
-        settings = self.model_dump(exclude=_PLANNING) | {"strategy": "", "generation": 0}
+        """Make one task of each source torus, and of each wanted centre mode of each source orbit."""
+        chosen_mode = BOTH_MODES if self.mode == "both" else self.mode
         for row in sources["source"]:
-            inputs = {"start": essentials(row), **settings}
-            if row.table.name == "tori":
-                yield Task(inputs | {"mode": row["mode"]}, {"parent_torus_id": row})
-                continue
-            # An orbit with no centre mode still gets its row in `branches`, which says so.
-            each = range(max(1, np.isfinite(row["centre_rho"]).sum()))
-            for mode in each if self.mode is None else [_BOTH if self.mode == "both" else self.mode]:
-                yield Task(inputs | {"mode": mode}, {"orbit_id": row})
+            start = StoredResult.of(row)
+            for mode in source_record(row.table.name).branch_modes(row, chosen_mode):
+                inputs = BranchInputs(
+                    start=start, mode=mode, hold=self.hold, slope=self.slope, direction=self.direction
+                )
+                yield self.task(inputs, parent_link(row))
 
     def follow_up(self, model: Model, inputs: dict[str, Any], result: Mapping[str, Source]) -> Iterator[Task]:
-        tori, generation = result["tori"], inputs["generation"]
-        if not self.strategies or generation >= self.depth or len(tori) < _FERTILE or tori[0]["n2"] > 1:
+        """Spawn the branches that the strategies ask for, from a torus near the end of a finished one."""
+        if not self.strategies:
             return
-        if (
-            not generation
-            and zlib.crc32(repr((inputs["start"]["period"], inputs["hold"])).encode()) % self.spawn_every
-        ):
+        finished = self.inputs_of(inputs)
+        tori = result[TORI.name]
+        index = self._parent_index(tori) if self._may_spawn(finished) else None
+        if index is None:
             return
-        # The very last tori are bent by whatever ended the branch, and need the most nodes.
-        smooth = np.flatnonzero(tori["n1"] <= 0.6 * self.max_nodes)
-        index = min(smooth.max(initial=0), len(tori) - 3)
-        if index < _FERTILE // 2:
-            return
-        row, before = tori[index], tori[index - 1]
-        run, rise = (row[name] - before[name] for name in ("omega0", "omega1"))
-        slope = rise / run if abs(run) > 1e-9 * abs(rise) else math.inf
-        for name in self.strategies:
-            # Each keeps to its own kind, but that a root does not branch into roots again.
-            if inputs["strategy"] in ("", name) and (name, generation > 0) != ("roots", True):
-                for hold, new_slope in STRATEGIES[name](inputs["hold"], slope):
-                    course = {"hold": hold, "slope": new_slope, "direction": 1, "strategy": name}
-                    yield Task(
-                        inputs | course | {"start": essentials(row), "generation": generation + 1},
-                        {"parent_torus_id": row},
-                    )
+        parent = tori[index]
+        last_slope = _slope(tori[index - 1], parent)
+        for strategy in self.strategies:
+            # A spawned branch keeps to its own strategy, and a root does not branch into roots again.
+            if finished.strategy is not None and (strategy != finished.strategy or strategy == "roots"):
+                continue
+            for hold, slope in STRATEGIES[strategy](finished.hold, last_slope):
+                spawned = BranchInputs(
+                    start=StoredResult.of(parent),
+                    mode=finished.mode,
+                    hold=hold,
+                    slope=slope,
+                    direction=1,
+                    strategy=strategy,
+                    generation=finished.generation + 1,
+                )
+                yield self.task(spawned, parent_link(parent))
 
-    @staticmethod
-    def run(model: Model, inputs: dict[str, Any]) -> Mapping[str, Rows]:
-        from torusweep.numerics.problem import Termination
-        from torusweep.orbits.orbit import Orbit
-        from torusweep.tori.branch import Branch, continue_tori
+    def _may_spawn(self, finished: BranchInputs) -> bool:
+        if finished.generation > 0:
+            return finished.generation < self.depth
+        # A hash of the branch itself, so that the choice does not change with the rest of the survey.
+        identity = repr((finished.start.values["period"], finished.hold))
+        return zlib.crc32(identity.encode()) % self.spawn_every == 0
 
-        settings = {key: value for key, value in inputs.items() if key not in _NOT_ARGUMENTS}
-        start, mode = rebuilt(model, inputs["start"]), inputs["mode"]
-        if mode == _BOTH:
-            settings |= {"mode": "both", "hold": (inputs["hold"], inputs["hold2"])}
-        labels = {"hold": inputs["hold"] + f"+{inputs['hold2']}" * (mode == _BOTH), "mode": mode}
-        if isinstance(start, Orbit) and min(mode, 1) >= len(start.centre_modes):
-            branch = Branch(
-                [], Termination("no_centre_mode", f"the orbit has no centre mode {min(mode, 1)}"), 0
-            )
-        elif isinstance(start, Orbit) and inputs["direction"] < 0:
-            branch = Branch([], Termination("collapse", "no torus is smaller than an orbit"), 0)
-        else:
-            try:
-                branch = continue_tori(start, **settings)
-            except ConvergenceError as error:
-                branch = Branch([], Termination("no_convergence", str(error)), 0)
-        branch = Branch(branch[inputs["keep_every"] - 1 :: inputs["keep_every"]], branch.end, branch.hops)
-        summary = labels | {
-            "slope": math.nan if inputs["slope"] is None else inputs["slope"],
-            "strategy": inputs["strategy"],
-            "members": len(branch),
-            "duplicates": 0,
-            "hops": branch.hops,
-            "transitions": len(branch.transitions),
-            "end_reason": branch.end.reason,
-            "end_detail": branch.end.detail,
-        }
-        rows = torus_rows(model, branch, branch_id=0, tolerance=inputs["tolerance"], **labels)
-        return {
-            "branches": one_row(summary),
-            "tori": rows | {"transition": np.isin(np.arange(len(branch)), branch.transitions)},
-        }
-
-    def likeness(self, table: str, rows: Rows) -> np.ndarray | None:
-        """Frequencies alone would confuse the sheets of a fold, small tori, and mirror images."""
-        if table != "tori" or not self.resolution:
+    def _parent_index(self, tori: Source) -> int | None:
+        """The place of the torus from which new branches start, or None for a short branch or one of 3-D tori."""
+        last_allowed = len(tori) - 1 - _SKIPPED_AT_THE_END
+        if last_allowed < _MIN_PARENT_INDEX or tori[0]["n2"] > 1:
             return None
-        first = np.cumsum(counts := rows["segments"] * rows["n1"] * rows["n2"]) - counts
+        smooth = np.flatnonzero(tori["n1"] <= _MAX_PARENT_NODE_SHARE * self.max_nodes)
+        index = min(smooth.max(initial=0), last_allowed)
+        return index if index >= _MIN_PARENT_INDEX else None
+
+    def run_task(self, model: Model, inputs: BranchInputs) -> Mapping[str, Rows]:
+        """Continue one branch. Its row says why it ended, even if it has no tori."""
+        from torusweep.tori.branch import Branch
+
+        whole = self._continue_branch(inputs.start.rebuild(model), inputs)
+        kept = Branch(whole[self.keep_every - 1 :: self.keep_every], whole.end, whole.hops)
+        return branch_rows(
+            model,
+            kept,
+            tolerance=self.tolerance,
+            hold=f"{inputs.hold}+{self.hold2}" if inputs.mode == BOTH_MODES else inputs.hold,
+            mode=inputs.mode,
+            slope=math.nan if inputs.slope is None else inputs.slope,
+            strategy=inputs.strategy or "",
+        )
+
+    def _continue_branch(self, start: Orbit | Torus, inputs: BranchInputs) -> Branch:
+        from torusweep.orbits.orbit import Orbit
+        from torusweep.tori.branch import continue_tori
+
+        both_modes = inputs.mode == BOTH_MODES
+        if isinstance(start, Orbit):
+            highest_mode = 1 if both_modes else inputs.mode
+            if highest_mode >= len(start.centre_modes):
+                return empty_branch("no_centre_mode", f"the orbit has no centre mode {highest_mode}")
+            if inputs.direction < 0:
+                return empty_branch("collapse", "no torus is smaller than an orbit")
+        try:
+            return continue_tori(
+                start,
+                (inputs.hold, self.hold2) if both_modes else inputs.hold,
+                self.count,
+                slope=inputs.slope,
+                mode="both" if both_modes else inputs.mode,
+                ratio=self.ratio,
+                direction=inputs.direction,
+                step=self.step,
+                nodes=self.nodes,
+                segments=self.segments,
+                max_nodes=self.max_nodes,
+                tolerance=self.tolerance,
+                avoid_resonances=self.avoid_resonances,
+                min_periapsis_km=self.min_periapsis_km,
+            )
+        except ConvergenceError as error:
+            return empty_branch("no_convergence", str(error))
+
+    def deduplication_key(self, table: str, rows: Rows) -> np.ndarray | None:
+        """Give the cell of each torus in a grid of frequency, size, shape and side of the plane z = 0.
+
+        Frequencies alone would confuse the sheets of a fold, small tori, and mirror images.
+        """
+        if table != TORI.name or not self.resolution:
+            return None
+        node_counts = rows["segments"] * rows["n1"] * rows["n2"]
+        first_nodes = rows["nodes"][np.cumsum(node_counts) - node_counts]
         size = np.linalg.norm(rows["box"], axis=1)
-        shape = [
-            np.log(size),
-            rows["amplitude1"] / size,
-            np.sign(rows["nodes"][first, 2]) * 10 * self.resolution,
-        ]
         frequencies = [rows["omega0"], rows["omega1"], np.nan_to_num(rows["omega2"])]
-        cells = np.column_stack([*frequencies, *(each / 10 for each in shape)]) / self.resolution
-        return np.column_stack([np.floor(cells), np.full(len(cells), self.resolution)])
+        # The side is scaled so that its values are a whole cell apart.
+        side = np.sign(first_nodes[:, 2]) * _SHAPE_COARSENESS * self.resolution
+        shape = [each / _SHAPE_COARSENESS for each in (np.log(size), rows["amplitude1"] / size, side)]
+        cells = np.floor(np.column_stack([*frequencies, *shape]) / self.resolution)
+        # Stages of different resolutions have different grids, whose cells must not be confused.
+        return np.column_stack([cells, np.full(len(cells), self.resolution)])
 
     @staticmethod
     def recount(result: dict[str, Rows], dropped: Mapping[str, int]) -> None:
-        branch = result["branches"]
-        branch["members"], branch["duplicates"] = (
-            branch["members"] - dropped["tori"],
-            np.array([dropped["tori"]]),
-        )
+        """Count a branch's members, duplicates and transitions among the tori that are kept."""
+        branch = result[BRANCHES.name]
+        tori = result[TORI.name]
+        branch["members"] = branch["members"] - dropped[TORI.name]
+        branch["duplicates"] = np.array([dropped[TORI.name]])
         # A torus that was dropped may have been the first of its class.
-        normals = result["tori"]["normal"].tolist()
+        normals = tori["normal"].tolist()
         transitions = changes_of_class(normals)
-        result["tori"]["transition"] = np.isin(np.arange(len(normals)), transitions)
+        tori["transition"] = np.isin(np.arange(len(normals)), transitions)
         branch["transitions"] = np.array([len(transitions)])
 
     def estimate(self, model: Model, rows: Mapping[str, float]) -> Estimate:
-        first = rows["source"] * (1.15 if self.mode is None else 1)
-        spawned = (
-            sum(2.8 if name == "roots" else 0.4 * self.depth for name in self.strategies) / self.spawn_every
+        """Expect branches of a typical length, and tori of a typical number of nodes."""
+        first_branches = rows["source"] * (_MODES_PER_ORBIT if self.mode is None else 1)
+        offspring = sum(
+            _ROOTS_PER_BRANCH if strategy == "roots" else _OTHER_OFFSPRING_PER_GENERATION * self.depth
+            for strategy in self.strategies
         )
-        tori = first * (1 + spawned / 3) * min(self.count, 0.8 / self.step) / self.keep_every
-        nodes = (self.nodes or min(self.max_nodes, 60)) * (8 if self.mode == "both" else 1)
-        branches = first * (1 + spawned)
+        offspring /= self.spawn_every
+        branches = first_branches * (1 + offspring)
+        full_branches = first_branches * (1 + offspring / _SPAWNED_BRANCH_SHORTENING)
+        tori = full_branches * min(self.count, _BRANCH_LENGTH / self.step) / self.keep_every
+        nodes = self.nodes or min(self.max_nodes, _TYPICAL_NODES)
+        if self.mode == "both":
+            nodes *= _TYPICAL_SECOND_ANGLE_NODES
         return Estimate(
-            branches, 1.2e-4 * nodes * tori, {"branches": branches, "tori": tori}, 48 * nodes * tori
+            tasks=branches,
+            seconds=_SECONDS_PER_NODE * nodes * tori,
+            rows={BRANCHES.name: branches, TORI.name: tori},
+            ragged_bytes=_BYTES_PER_NODE * nodes * tori,
         )
 
     @classmethod
     def summarize(cls, catalog: Catalog, name: str) -> Iterable[str]:
-        rows = catalog.read(
-            "branches", catalog.select("branches", f"stage == {name!r}").rows, ["end_reason", "duplicates"]
-        )
-        if reasons := Counter(rows["end_reason"]):
-            yield "branches ended by " + ", ".join(f"{reason} ({n:,})" for reason, n in reasons.most_common())
-        if dropped := rows["duplicates"].sum():
-            yield f"{dropped:,} near-duplicates dropped"
+        """Say why the branches ended, and how many tori were dropped."""
+        return summarize_branches(catalog, name)
+
+
+def _slope(before: SourceRow, after: SourceRow) -> float:
+    """dω1/dω0 from one torus to the next."""
+    run = after["omega0"] - before["omega0"]
+    rise = after["omega1"] - before["omega1"]
+    return rise / run if abs(run) > _VERTICAL * abs(rise) else math.inf
