@@ -6,13 +6,13 @@ from it the trajectory is followed in steps too short to reach the surface (Mirt
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from torusweep.kernels import events
-from torusweep.models.model import Body, Model
+from torusweep.models.model import Body, ForcingPhases, Model
 
 if TYPE_CHECKING:
     from torusweep.kernels.flow import Propagation
@@ -20,15 +20,15 @@ if TYPE_CHECKING:
 # The spheres about a body and within it keep this far from its surface, relatively, so that they never touch it.
 _MARGIN = 1e-3
 # The shortest step, in outer radii. A corner that is clipped for less than this distance may be missed.
-_SHORTEST_STEP = 1e-5
-# Of the last step, which leave the contact uncertain by 1e-12 radii.
+_MIN_STEP = 1e-5
+# Halvings of the last step, which leave the contact uncertain by 1e-12 radii.
 _BISECTIONS = 24
 # No uniform body pulls harder than 1.03 times a sphere of its volume. The rest is for the elliptic frame's terms.
 _GRAVITY_BOUND = 2.0
 
 
 def is_quadric(model: Model, body: Body) -> bool:
-    """Whether `stopping_event` is the body's very surface."""
+    """Tell whether `stopping_event` is the body's very surface."""
     return body.mesh is None and not model.eccentricity
 
 
@@ -45,7 +45,7 @@ def stopping_event(model: Model, body: Body) -> events.Event:
 
 
 def _envelope_radius(model: Model, body: Body) -> float:
-    """Of a sphere that holds the body at every phase."""
+    """The radius of a sphere that holds the body at every phase."""
     return (1 + _MARGIN) * model.surface(body).outer_radius / (1 - model.eccentricity)
 
 
@@ -58,7 +58,7 @@ def entry_event(model: Model, body: Body, direction: int) -> events.Event:
 def clearance(
     model: Model, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
 ) -> np.ndarray:
-    """`Surface.clearance` at the model's own states: negative under the surface."""
+    """Find `Surface.clearance` at the model's own states. It is negative under the surface."""
     return model.surface(body).clearance(model.body_fixed(body, states, start, phases)[:, :3])
 
 
@@ -72,32 +72,36 @@ class _Passes:
     times: np.ndarray
     phases: np.ndarray
 
-    def ahead(self, rows: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def after_steps(self, rows: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states and the clearances of some rows after these steps in time."""
-        when: dict[str, Any] = {"phases": self.phases[rows]} if self.model.forcing else {}
-        states = self.model.flow.propagate(self.states[rows], steps, start=self.times[rows], **when).states
+        forcing: ForcingPhases = {"phases": self.phases[rows]} if self.model.forcing else {}
+        states = self.model.flow.propagate(self.states[rows], steps, start=self.times[rows], **forcing).states
         return states, clearance(self.model, self.body, states, self.times[rows] + steps, self.phases[rows])
 
     def move(self, rows: np.ndarray, steps: np.ndarray, states: np.ndarray) -> None:
+        """Put some rows at the states that these steps lead to."""
         self.states[rows] = states
         self.times[rows] += steps
 
     def time_to_cover(self, rows: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """A time in which no row can move further than its distance, as seen from the body."""
-        model, when = self.model, (self.times[rows], self.phases[rows])
-        relative = model.body_fixed(self.body, self.states[rows], *when)
+        model = self.model
+        times = self.times[rows]
+        phases = self.phases[rows]
+        relative = model.body_fixed(self.body, self.states[rows], times, phases)
         radii = np.linalg.norm(relative[:, :3], axis=1)
         speeds = np.linalg.norm(relative[:, 3:], axis=1)
         mean_radius = np.fmax(self.body.radius_km / model.length_km, model.surface(self.body).inner_radius)
         # Gravity, and then the Coriolis and the tidal accelerations.
         accelerations = _GRAVITY_BOUND * self.body.gm / mean_radius**2 + 2 * speeds + 3 * radii
         true_times = 2 * distances / (speeds + np.sqrt(speeds**2 + 2 * accelerations * distances))
-        return true_times * model.anomaly_rate(*when)
+        return true_times * model.anomaly_rate(times, phases)
 
     def advance_to_contact(self, end_times: np.ndarray, direction: int) -> np.ndarray:
         """Move each row on until it touches the surface, leaves the body or runs out of time. Gives which touch."""
-        model, body = self.model, self.body
-        shortest = _SHORTEST_STEP * model.surface(body).outer_radius
+        model = self.model
+        body = self.body
+        shortest = _MIN_STEP * model.surface(body).outer_radius
         envelope = _envelope_radius(model, body)
         clearances = clearance(model, body, self.states, self.times, self.phases)
         buried = clearances < 0
@@ -107,7 +111,7 @@ class _Passes:
             left = direction * (end_times[rows] - self.times[rows])
             allowed = self.time_to_cover(rows, np.maximum(clearances[rows], shortest))
             steps = direction * np.minimum(allowed, left)
-            states, clearances[rows] = self.ahead(rows, steps)
+            states, clearances[rows] = self.after_steps(rows, steps)
             under = clearances[rows] < 0
             last_steps[rows[under]] = steps[under]
             self.move(rows[~under], steps[~under], states[~under])
@@ -121,28 +125,43 @@ class _Passes:
         """Move rows up to the surface, which each crosses within its step."""
         for _ in range(_BISECTIONS if len(rows) else 0):
             steps = steps / 2
-            states, clearances = self.ahead(rows, steps)
+            states, clearances = self.after_steps(rows, steps)
             outside = clearances >= 0
             self.move(rows[outside], steps[outside], states[outside])
 
 
 def first_contacts(
-    model: Model, body: Body, starts: np.ndarray, flown: "Propagation", entry: int, phases: ArrayLike = 0.0
+    model: Model,
+    body: Body,
+    starts: np.ndarray,
+    propagation: "Propagation",
+    entry: int,
+    phases: ArrayLike = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The time and the state at which each trajectory first touches a body; NaN for one that does not.
+    """Find the time and the state at which each trajectory first touches a body.
 
     Parameters
     ----------
-    starts
-        The states at time zero, one a row. One under the surface touches at once.
-    flown
+    model : Model
+        The model of the trajectories.
+    body : Body
+        One of its bodies.
+    starts : ndarray, shape (n, size)
+        The nondimensional states at time zero. One under the surface touches at once.
+    propagation : Propagation
         Their propagation, all in one direction of time.
-    entry
+    entry : int
         The number of the body's `entry_event` among the events of that propagation.
-    phases
-        Those of any forcing at time zero.
+    phases : array_like, default 0.0
+        The phase of each forcing at time zero, in radians.
+
+    Returns
+    -------
+    times : ndarray, shape (n,)
+    states : ndarray, shape (n, size)
+        Both are NaN for a trajectory that does not touch.
     """
-    hits = flown.hits
+    hits = propagation.hits
     entered = hits.event == entry
     distances = np.linalg.norm(starts[:, : len(body.position)] - body.position, axis=1)
     within = np.flatnonzero(distances <= _envelope_radius(model, body))
@@ -154,8 +173,8 @@ def first_contacts(
         times=np.concatenate([np.zeros(len(within)), hits.time[entered]]),
         phases=np.broadcast_to(phases, (len(starts), max(len(model.forcing), 1)))[owners],
     )
-    direction = -1 if (flown.time < 0).any() else 1
-    touching = np.flatnonzero(passes.advance_to_contact(flown.time[owners], direction))
+    direction = -1 if (propagation.time < 0).any() else 1
+    touching = np.flatnonzero(passes.advance_to_contact(propagation.time[owners], direction))
     # Each trajectory's passes are in order, so its first to touch is its first here.
     trajectories, first = np.unique(owners[touching], return_index=True)
     times = np.full(len(starts), np.nan)
@@ -165,14 +184,18 @@ def first_contacts(
     return times, states
 
 
-def touches(model: Model, body: Body, starts: np.ndarray, durations: ArrayLike, **when: Any) -> bool:
+def touches(
+    model: Model, body: Body, starts: np.ndarray, durations: ArrayLike, **forcing: Unpack[ForcingPhases]
+) -> bool:
     """Whether any of these trajectories, followed forwards from `starts`, meets the body's surface.
 
-    `when` holds the `phases` of any forcing, as `Torus.forcing_phases` gives them.
+    `forcing` holds the `phases` of any forcing, as `Torus.forcing_phases` gives them.
     """
     stop = stopping_event(model, body)
     if is_quadric(model, body):
-        hits = model.flow.propagate(starts, durations, events=[stop], **when).hits
+        hits = model.flow.propagate(starts, durations, events=[stop], **forcing).hits
         return bool(len(hits.time) or (clearance(model, body, starts) < 0).any())
-    flown = model.flow.propagate(starts, durations, events=[entry_event(model, body, 1), stop], **when)
-    return bool(np.isfinite(first_contacts(model, body, starts, flown, 0, **when)[0]).any())
+    propagation = model.flow.propagate(
+        starts, durations, events=[entry_event(model, body, 1), stop], **forcing
+    )
+    return bool(np.isfinite(first_contacts(model, body, starts, propagation, 0, **forcing)[0]).any())

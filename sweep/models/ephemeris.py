@@ -4,13 +4,14 @@ import math
 import os
 import struct
 from collections.abc import Sequence
+from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PositiveFloat
+from pydantic import Field
 
 from torusweep.errors import InputError
 from torusweep.models.epochs import J2000, epoch_seconds, epoch_text
@@ -21,24 +22,40 @@ from torusweep.models.systems import SYSTEMS
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
 
-#: Of DE421, in km³/s².
+#: The gravitational parameters of DE421, in km³/s².
 GM_KM3_S2 = {"earth": 398600.436233, "moon": 4902.800076, "sun": 132712440040.944}
 # JPL's Moon comes in pieces of four days, so pieces that line up with them lose nothing.
 _INTERVAL_DAYS = 4.0
-_SUN, _PAIR, _MOON, _EARTH = (0, 10), (0, 3), (3, 301), (3, 399)
+# The centre and the target of each segment, by NAIF's numbers.
+_SUN = (0, 10)
+_BARYCENTRE = (0, 3)
+_MOON = (3, 301)
+_EARTH = (3, 399)
+# NAIF's numbers for the axes of J2000, and for the types of segment that hold Chebyshev series.
 _J2000_AXES = 1
+_CHEBYSHEV_TYPES = (2, 3)
 # In Earth-Moon units. Neither body's distance is ever a fifth away from these.
 _DISTANCES = np.array([[1.0], [389.0]])
+_MAX_DEVIATION = 0.2
+_DAYS_PER_YEAR = 365.25
 
 
 def _equations() -> "Equations":
+    """Write the geocentric equations, with the positions of the Moon and the Sun from a plugin.
+
+    Returns
+    -------
+    Equations
+    """
     import sympy
 
     from torusweep.kernels.equations import Plugin
     from torusweep.models.rotating import distance, rotating, symbols, t
 
-    masses, places = symbols("earth moon sun"), symbols("p:6")
-    potential, pull = masses[0] / distance(), [0, 0, 0]
+    masses = symbols("earth moon sun")
+    places = symbols("p:6")
+    potential = masses[0] / distance()
+    pull = [0, 0, 0]
     for mass, place in zip(masses[1:], (places[:3], places[3:]), strict=True):
         potential += mass / distance(*place)
         pull = [
@@ -65,10 +82,11 @@ def _segments(kernel: str | None) -> dict[tuple[int, int], list[Any]]:
     try:
         found = SPK.open(kernel).segments
         pairs = {
-            pair: [s for s in found if (s.center, s.target) == pair] for pair in (_SUN, _PAIR, _MOON, _EARTH)
+            pair: [s for s in found if (s.center, s.target) == pair]
+            for pair in (_SUN, _BARYCENTRE, _MOON, _EARTH)
         }
         for each in (segment for segments in pairs.values() for segment in segments):
-            if each.data_type not in (2, 3) or each.frame != _J2000_AXES:
+            if each.data_type not in _CHEBYSHEV_TYPES or each.frame != _J2000_AXES:
                 raise ValueError("it must hold Chebyshev series in the axes of J2000, as JPL's DE files do")
             each.compute(each.start_jd)
     except (OSError, ValueError, TypeError, struct.error) as error:
@@ -80,24 +98,62 @@ def _segments(kernel: str | None) -> dict[tuple[int, int], list[Any]]:
     return pairs
 
 
-class Ephemeris(Configured):
-    """Geocentric, in the axes of the ICRF and the Earth-Moon units, with time zero at `epoch`.
+class EphemerisKeywords(TypedDict, total=False):
+    """The keywords of `Ephemeris` but `epoch`, for type checkers."""
 
-    `kernel` is an SPK file, by default DE421. The flow reaches `reach_days` either way, and fails beyond.
+    kernel: str | os.PathLike[str] | None
+    reach_days: float
+
+
+class Ephemeris(Configured):
+    """The Earth, the Moon and the Sun as point masses, where a JPL ephemeris puts them.
+
+    States are geocentric, in the axes of the ICRF and the units of the Earth-Moon system. It needs the extra
+    ``torusweep[ephemeris]``.
+
+    Parameters
+    ----------
+    epoch : str or date, no default
+        The date of time zero, as `epoch_seconds` reads it.
+    kernel : str or Path, optional
+        An SPK file of the planets. The default is DE421.
+    reach_days : float, default 400.0
+        How far the flow reaches either way from the epoch, in days. It fails beyond.
+
+    Attributes
+    ----------
+    seconds : float
+        The epoch, in seconds of TDB since J2000.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> model = ts.Ephemeris("2030-01-15")
+    >>> moon, sun = model.moon_and_sun(0.0)
+    >>> moon.shape
+    (6,)
     """
 
     kind = "ephemeris"
     spin = 0.0
     equations = staticmethod(_equations)
-    length_km, time_s = SYSTEMS["earth-moon"].length_km, SYSTEMS["earth-moon"].time_s
+    length_km = SYSTEMS["earth-moon"].length_km
+    time_s = SYSTEMS["earth-moon"].time_s
 
     class Settings(Strict):
-        epoch: str
-        kernel: str | None = None
-        reach_days: PositiveFloat = 400.0
+        """The settings of `Ephemeris`."""
 
-    def __init__(self, epoch: Any = None, **settings: Any) -> None:
-        if isinstance(kernel := settings.get("kernel"), str | os.PathLike):
+        epoch: str = Field(description="The date of time zero, as `epoch_seconds` reads it.")
+        kernel: str | None = Field(None, description="An SPK file of the planets. The default is DE421.")
+        reach_days: float = Field(
+            400.0,
+            gt=0,
+            description="How far the flow reaches either way from the epoch, in days. It fails beyond.",
+        )
+
+    def __init__(self, epoch: str | date | None = None, **settings: Unpack[EphemerisKeywords]) -> None:
+        kernel = settings.get("kernel")
+        if isinstance(kernel, str | os.PathLike):
             settings["kernel"] = str(Path(kernel).expanduser().absolute())
         super().__init__(epoch=str(epoch), **settings)
         self.seconds = epoch_seconds(self.settings.epoch)
@@ -108,15 +164,24 @@ class Ephemeris(Configured):
         self.require(0.0)
 
     def require(self, times: ArrayLike) -> None:
+        """Raise an `InputError` unless the ephemeris file covers some times.
+
+        Parameters
+        ----------
+        times : array_like
+            Nondimensional times from the epoch.
+        """
         seconds = self.seconds + self.time_s * np.array([np.min(times), np.max(times)])
-        for second in seconds[(seconds < self._span[0]) | (seconds > self._span[1])]:
-            first, last, wanted = (_date(each) for each in (*self._span, second))
+        outside = seconds[(seconds < self._span[0]) | (seconds > self._span[1])]
+        if len(outside):
+            first, last, wanted = (_date(each) for each in (*self._span, outside[0]))
             raise InputError(
                 f"{self.settings.kernel or 'DE421'} covers {first} to {last}, and this needs {wanted}"
             )
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The equations' parameters, which are the `gm` of the three bodies."""
         return self.gm
 
     @property
@@ -126,44 +191,79 @@ class Ephemeris(Configured):
 
     @property
     def secondary(self) -> Body:
+        """The Earth, at the origin."""
         return Body("Earth", (0.0, 0.0, 0.0), SYSTEMS["earth-moon"].primary_radius_km)
 
     def moon_and_sun(self, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Their states, from the file itself."""
+        """Read the states of the Moon and the Sun from the file itself.
+
+        Parameters
+        ----------
+        times : array_like
+            Nondimensional times from the epoch.
+
+        Returns
+        -------
+        moon, sun : ndarray, shape (..., 6)
+            Nondimensional geocentric states.
+
+        Raises
+        ------
+        InputError
+            If the file does not cover the times, or is damaged there.
+        """
         self.require(times)
         whole, rest = divmod(self.seconds, SECONDS_PER_DAY)
-        days, states = (rest + self.time_s * np.ravel(times)) / SECONDS_PER_DAY, {}
+        days = (rest + self.time_s * np.ravel(times)) / SECONDS_PER_DAY
+        states = {}
         for pair, segments in _segments(self.settings.kernel).items():
             states[pair] = np.full((len(days), 6), np.nan)
             for each in segments:
-                if (
-                    inside := (each.start_jd - J2000 - whole <= days) & (days <= each.end_jd - J2000 - whole)
-                ).any():
+                inside = (each.start_jd - J2000 - whole <= days) & (days <= each.end_jd - J2000 - whole)
+                if inside.any():
                     position, rate = each.compute_and_differentiate(J2000 + whole, days[inside])
                     states[pair][inside] = (
                         np.vstack([position[:3], rate[:3] * self.time_s / SECONDS_PER_DAY]).T / self.length_km
                     )
-        moon, sun = states[_MOON] - states[_EARTH], states[_SUN] - states[_PAIR] - states[_EARTH]
-        sound = (np.abs(np.linalg.norm([moon[:, :3], sun[:, :3]], axis=2) / _DISTANCES - 1) < 0.2).all(axis=0)
-        for day in days[~sound & np.isfinite(days)]:
-            date = _date((whole + day) * SECONDS_PER_DAY)
-            raise InputError(f"{self.settings.kernel or 'DE421'} is damaged, or has a gap, at {date}")
+        moon = states[_MOON] - states[_EARTH]
+        sun = states[_SUN] - states[_BARYCENTRE] - states[_EARTH]
+        distances = np.linalg.norm([moon[:, :3], sun[:, :3]], axis=2)
+        plausible = (np.abs(distances / _DISTANCES - 1) < _MAX_DEVIATION).all(axis=0)
+        damaged = days[~plausible & np.isfinite(days)]
+        if len(damaged):
+            day = _date((whole + damaged[0]) * SECONDS_PER_DAY)
+            raise InputError(f"{self.settings.kernel or 'DE421'} is damaged, or has a gap, at {day}")
         return moon.reshape(*np.shape(times), 6), sun.reshape(*np.shape(times), 6)
 
     def plugin_outputs(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:
+        """Read the positions of the Moon and the Sun without the kernels, for `verify`.
+
+        Parameters
+        ----------
+        *arguments : ndarray
+            One array, of nondimensional times.
+
+        Returns
+        -------
+        sequence of ndarray
+            The Moon's three coordinates, then the Sun's.
+        """
         return [axis for body in self.moon_and_sun(arguments[0]) for axis in body[:, :3].T]
 
     @cached_property
     def data(self) -> np.ndarray:
+        """Chebyshev series for the Moon and the Sun within `reach_days`, as the compiled field reads them."""
         from torusweep.kernels.fields.ephemeris import TERMS
 
-        length, reach = _INTERVAL_DAYS * SECONDS_PER_DAY, self.settings.reach_days * SECONDS_PER_DAY
+        length = _INTERVAL_DAYS * SECONDS_PER_DAY
+        reach = self.settings.reach_days * SECONDS_PER_DAY
         first = max(math.floor((self.seconds - reach - self._span[0]) / length), 0)
         last = min(
             math.ceil((self.seconds + reach - self._span[0]) / length),
             math.floor((self._span[1] - self._span[0]) / length),
         )
-        start, nodes = self._span[0] + first * length - self.seconds, np.polynomial.chebyshev.chebpts1(TERMS)
+        start = self._span[0] + first * length - self.seconds
+        nodes = np.polynomial.chebyshev.chebpts1(TERMS)
         times = (start + length * (np.arange(last - first)[:, None] + (nodes + 1) / 2)) / self.time_s
         places = np.concatenate([body[..., :3] for body in self.moon_and_sun(times)], axis=-1)
         series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, TERMS - 1)) @ places
@@ -171,5 +271,5 @@ class Ephemeris(Configured):
 
 
 def _date(seconds: float) -> str:
-    year = 2000 + seconds / SECONDS_PER_DAY / 365.25
+    year = 2000 + seconds / SECONDS_PER_DAY / _DAYS_PER_YEAR
     return epoch_text(seconds)[:10] if 2 < year < 9998 else f"the year {year:.0f}"

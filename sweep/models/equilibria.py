@@ -1,6 +1,7 @@
 """Points of rest, for models that have no formula for them."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from torusweep.errors import ConvergenceError
 from torusweep.models.model import Model
@@ -12,9 +13,12 @@ _AZIMUTHS = np.radians(np.arange(0, 360, 10))
 _RADII = np.geomspace(1.0, 0.02, 64)
 # Seeds beside the body's extremities are this many times as far from its centre.
 _BESIDE = 1.02
-_ITERATIONS = 40
+# Enough for the longest steps to take a seed over half-way round the body.
+_MAX_ITERATIONS = 40
 # Relative to the radius: the finite differences, the longest step, and one after which only rounding is left.
-_DIFFERENCE, _LONGEST_STEP, _LAST_STEP = 1e-6, 0.1, 1e-9
+_DIFFERENCE = 1e-6
+_MAX_STEP = 0.1
+_LAST_STEP = 1e-9
 # A coordinate this small is rounding: a symmetric body's points lie exactly on its planes of symmetry.
 _ROUNDING = 1e-12
 # About a body of revolution the equilibria form a ring, along which the Jacobian is this near to singular.
@@ -24,31 +28,90 @@ _AT_REST = 1e-8
 # Equilibria closer together than this, in the model's unit of length, are one.
 _SAME_POINT = 1e-5
 
+# In Hill radii, the step of central differences: about the cube root of the rounding error.
+_JACOBIAN_STEP = 1e-5
+# The acceleration that Newton's method aims for, which is rounding, and the largest that it accepts.
+_TARGET_ACCELERATION = 1e-15
+_MAX_ACCELERATION = 1e-11
+# A followed point moves at most this share of its distance from a body in a step, lest it jump to another point.
+_MAX_SHIFT = 0.2
+# A point that cannot be followed through this much of the change of equations is lost.
+_MIN_SHARE_STEP = 1e-6
+
 
 def field_jacobian(model: Model, state: np.ndarray) -> np.ndarray:
-    """By central differences."""
-    steps = 1e-5 * model.hill_radius * np.eye(len(state))
+    """Differentiate the rates with respect to the state, by central differences."""
+    steps = _JACOBIAN_STEP * model.hill_radius * np.eye(len(state))
     return (model.flow.field(state + steps) - model.flow.field(state - steps)).T / (2 * steps[0, 0])
 
 
-class _Rest:
-    target, acceptable = 1e-15, 1e-11
+class _Balance:
+    """The acceleration of a particle at rest at the position z, as a system for `newton`."""
+
+    target = _TARGET_ACCELERATION
+    acceptable = _MAX_ACCELERATION
 
     def __init__(self, model: Model) -> None:
         self._model = model
 
     def residual(self, z: np.ndarray) -> np.ndarray:
+        """Evaluate the acceleration."""
         return self._model.flow.field(np.append(z, 0 * z))[len(z) :]
 
     def factorise(self, z: np.ndarray) -> Solve:
+        """Factorise its derivative with respect to the position."""
         return lu_solver(field_jacobian(self._model, np.append(z, 0 * z))[len(z) :, : len(z)].copy())
 
 
-def equilibrium_near(model: Model, position: np.ndarray) -> np.ndarray:
-    result = newton(_Rest(model), np.array(position, float))
+def equilibrium_near(model: Model, position: ArrayLike) -> np.ndarray:
+    """Find the position of rest near a guess, or raise a `ConvergenceError`."""
+    guess = np.array(position, float)
+    result = newton(_Balance(model), guess)
     if not result.converged:
-        raise ConvergenceError(f"{model!r} has no equilibrium near {np.round(position, 6).tolist()}")
+        raise ConvergenceError(f"{model!r} has no equilibrium near {guess.round(6).tolist()}")
     return result.z
+
+
+class _BlendedBalance(_Balance):
+    """A `share` of the model's acceleration, and the rest from its bodies as point masses in its turning frame."""
+
+    def __init__(self, model: Model, share: float) -> None:
+        super().__init__(model)
+        self._share = share
+
+    def residual(self, z: np.ndarray) -> np.ndarray:
+        """Evaluate the acceleration."""
+        classical = self._model.spin**2 * z * [1, 1, 0]
+        for body in self._model.bodies:
+            classical -= body.gm * (z - body.xyz) / np.linalg.norm(z - body.xyz) ** 3
+        return self._share * super().residual(z) + (1 - self._share) * classical
+
+    def factorise(self, z: np.ndarray) -> Solve:
+        """Factorise its derivative with respect to the position."""
+        step = _JACOBIAN_STEP * self._model.hill_radius
+        changes = [self.residual(z + shift) - self.residual(z - shift) for shift in step * np.eye(3)]
+        return lu_solver(np.column_stack(changes) / (2 * step))
+
+
+def shifted_equilibrium(model: Model, classical: np.ndarray) -> np.ndarray:
+    """Follow an equilibrium of the model's bodies as point masses, while their field changes into the model's own."""
+    position = classical
+    share = 0.0
+    step = 1.0
+    while share < 1:
+        trial = min(share + step, 1.0)
+        result = newton(_BlendedBalance(model, trial), position)
+        reach = _MAX_SHIFT * min(np.linalg.norm(position - body.xyz) for body in model.bodies)
+        if result.converged and np.linalg.norm(result.z - position) < reach:
+            position = result.z
+            share = trial
+            step *= 2
+            continue
+        step /= 4
+        if step < _MIN_SHARE_STEP:
+            place = np.round(classical, 6).tolist()
+            raise ConvergenceError(f"{model!r} has no equilibrium that continues the CR3BP's at {place}")
+    return position
 
 
 def exterior_equilibria(model: Model) -> np.ndarray:
@@ -66,7 +129,7 @@ def exterior_equilibria(model: Model) -> np.ndarray:
     x, y, z = _BESIDE * vertices[sorted(extreme)].T
     seeds = np.vstack([ring[ring[:, 0] > 0], np.column_stack([np.hypot(x, y), np.arctan2(y, x), z])])
 
-    places = _settled(model, seeds)
+    places = _damped_newton(model, seeds)
     places = places[np.abs(_cylindrical_acceleration(model, places)).max(axis=1) < _AT_REST]
     positions = _cartesian(places)
     positions[np.abs(positions) < _ROUNDING] = 0.0
@@ -83,7 +146,7 @@ def _cartesian(places: np.ndarray) -> np.ndarray:
 
 
 def _cylindrical_acceleration(model: Model, places: np.ndarray) -> np.ndarray:
-    """Of a particle at rest at each (radius, azimuth, z), along those three directions."""
+    """The acceleration of a particle at rest at each (radius, azimuth, z), along those three directions."""
     positions = _cartesian(places)
     rates = model.flow.field(np.concatenate([positions, np.zeros_like(positions)], axis=-1))
     in_plane = (rates[..., 3] + 1j * rates[..., 4]) * np.exp(-1j * places[..., 1])
@@ -99,11 +162,11 @@ def _outermost_attraction(model: Model, places: np.ndarray) -> np.ndarray:
     return np.where(_cylindrical_acceleration(model, rays)[..., 0] < 0, radii, 0.0).max(axis=1)
 
 
-def _settled(model: Model, seeds: np.ndarray) -> np.ndarray:
-    """Where damped Newton steps take each seed."""
+def _damped_newton(model: Model, seeds: np.ndarray) -> np.ndarray:
+    """Move each seed towards an equilibrium, by Newton steps of limited length."""
     places = seeds.copy()
     moving = np.arange(len(places))
-    for _ in range(_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         radii = places[moving, 0]
         scales = np.column_stack([radii, np.ones(len(radii)), radii])
         probes = places[moving, None] + _DIFFERENCE * np.eye(4, 3, k=-1) * scales[:, None]
@@ -112,7 +175,7 @@ def _settled(model: Model, seeds: np.ndarray) -> np.ndarray:
         jacobians = (accelerations[:, 1:] - accelerations[:, :1]).swapaxes(1, 2) / _DIFFERENCE
         steps = -np.einsum("kij,kj->ki", np.linalg.pinv(jacobians, _SINGULAR), accelerations[:, 0])
         sizes = np.abs(steps).max(axis=1, keepdims=True)
-        places[moving] += scales * steps * _LONGEST_STEP / np.maximum(sizes, _LONGEST_STEP)
+        places[moving] += scales * steps * _MAX_STEP / np.maximum(sizes, _MAX_STEP)
         moving = moving[sizes[:, 0] > _LAST_STEP]
         if not len(moving):
             break

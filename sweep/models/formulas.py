@@ -14,13 +14,23 @@ from torusweep.errors import InputError, suggestion
 from torusweep.kernels.equations import Expression
 from torusweep.kernels.generation.expressions import FUNCTIONS
 
-MAX_CHARACTERS, DEEPEST, LARGEST_POWER = 10_000, 200, 32
-DEEPEST_CALL = 10  # of functions and powers, where sympy's work can double with each level
+#: Limits on a formula, which bound the time that sympy spends on text from a file.
+MAX_CHARACTERS = 10_000
+MAX_DEPTH = 200
+MAX_POWER = 32
+#: The nesting of functions and powers, where sympy's work can double with each level.
+MAX_CALL_DEPTH = 10
 
 # sympy's exact arithmetic has no bound on its time, so longer numbers than these become floats.
-_EXACT, _EXACT_IN_POWER, _EXACT_OPERATIONS = 2**64, 64, 6
+_EXACT = 2**64
+_EXACT_IN_POWER = 64
+_EXACT_OPERATIONS = 6
+# Numbers are evaluated to more digits than a float holds, and must lie well within a float's range.
+_DIGITS = 20
+_MIN_MAGNITUDE = 1e-300
+_MAX_MAGNITUDE = 1e300
 _NOT_REAL = "a number in it is not finite and real, or is past the limits of 1e-300 and 1e300"
-_TOO_DEEP = f"it nests deeper than the limit of {DEEPEST}"
+_TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH}"
 
 _FUNCTIONS = {name: getattr(sympy, name) for name in (*FUNCTIONS, "sqrt")} | {"abs": sympy.Abs}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -32,7 +42,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 def text_of(formula: Any) -> str:
-    """Of a sympy expression, with every digit of its numbers."""
+    """Write a sympy expression as text, with every digit of its numbers."""
     if not isinstance(formula, sympy.Basic):
         return str(formula)
     return str(
@@ -41,15 +51,16 @@ def text_of(formula: Any) -> str:
 
 
 def parse(text: str, names: Iterable[str]) -> Expression:
+    """Read a formula in these names as a sympy expression, or raise an `InputError`."""
     known = {"pi": sympy.pi, "E": sympy.E} | {name: sympy.Symbol(name, real=True) for name in names}
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"a formula is longer than the limit of {MAX_CHARACTERS:,} characters")
 
     def read(node: ast.expr, depth: int, calls: int) -> Expression:
-        if depth > DEEPEST:
+        if depth > MAX_DEPTH:
             raise InputError(_TOO_DEEP)
-        if calls > DEEPEST_CALL:
-            raise InputError(f"its functions and powers nest deeper than the limit of {DEEPEST_CALL}")
+        if calls > MAX_CALL_DEPTH:
+            raise InputError(f"its functions and powers nest deeper than the limit of {MAX_CALL_DEPTH}")
         match node:
             case ast.Constant(value=int() | float() as value):
                 return _bounded(sympy.sympify(+value))
@@ -98,15 +109,18 @@ def _terms(node: ast.expr) -> list[tuple[int, ast.expr]]:
 
 
 def _call(name: str, arguments: list[Expression]) -> Expression:
-    if len(arguments) != (wanted := 2 if name == "atan2" else 1):
+    wanted = 2 if name == "atan2" else 1
+    if len(arguments) != wanted:
         raise InputError(f"{name} takes {'two arguments' if wanted == 2 else 'one argument'}")
-    return _bounded(_FUNCTIONS[name](*(map(_rounded, arguments) if name == "exp" else arguments)))
+    if name == "exp":
+        arguments = [_rounded(each) for each in arguments]
+    return _bounded(_FUNCTIONS[name](*arguments))
 
 
 def _power(base: Expression, exponent: Expression) -> Expression:
     if exponent.is_number:
-        if not abs(exponent) <= LARGEST_POWER:
-            raise InputError(f"a power is over the limit of {LARGEST_POWER}")
+        if not abs(exponent) <= MAX_POWER:
+            raise InputError(f"a power is over the limit of {MAX_POWER}")
         if (2 * float(exponent)).is_integer():
             exponent = sympy.Rational(round(2 * float(exponent)), 2)
     return _bounded(base ** _rounded(exponent))
@@ -118,21 +132,23 @@ def _rounded(exponent: Expression) -> Expression:
 
 
 def _float(number: Expression) -> Expression:
-    return sympy.Float(float(number.n(20)))
+    return sympy.Float(float(number.n(_DIGITS)))
 
 
 @lru_cache(maxsize=2**14, typed=True)
 def _bounded(formula: Expression) -> Expression:
-    """`formula` with its long numbers rounded, if it is within the limits."""
+    """Round the long numbers of a formula, and raise an `InputError` if it is past the limits."""
     if formula.is_number:
-        value = formula.n(20)
-        if not (value.is_Number and value.is_finite and (not value or 1e-300 < abs(value) < 1e300)):
+        value = formula.n(_DIGITS)
+        if not (value.is_Number and value.is_finite):
+            raise InputError(_NOT_REAL)
+        if value and not _MIN_MAGNITUDE < abs(value) < _MAX_MAGNITUDE:
             raise InputError(_NOT_REAL)
         long = any(max(abs(each.p), each.q) > _EXACT for each in formula.atoms(sympy.Rational))
         return _float(value) if long or sympy.count_ops(formula) > _EXACT_OPERATIONS else formula
     parts = list(map(_bounded, formula.args))
-    if formula.is_Pow and formula.exp.is_number and abs(formula.exp) > LARGEST_POWER:
-        raise InputError(f"a power is over the limit of {LARGEST_POWER}")
+    if formula.is_Pow and formula.exp.is_number and abs(formula.exp) > MAX_POWER:
+        raise InputError(f"a power is over the limit of {MAX_POWER}")
     if isinstance(formula, sympy.Pow | sympy.exp):
         parts[-1] = _rounded(parts[-1])
     return formula if tuple(parts) == formula.args else formula.func(*parts)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict, get_args
 
 import numpy as np
@@ -12,14 +12,17 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from torusweep.errors import InputError, require_choice
+from torusweep.models.compilation import compiled_equations
+from torusweep.models.pulsation import PulsatingFrame
+from torusweep.models.pulsation import mean_from_true as mean_from_true  # SHIM
 from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
+from torusweep.models.systems import SystemName
 
 if TYPE_CHECKING:
-    from torusweep.kernels.compiler import CompiledEquations
     from torusweep.kernels.equations import Equations
     from torusweep.kernels.flow import Flow
 
-#: A state and a period.
+#: A nondimensional state and period, from which to correct an orbit.
 Guess = tuple[Sequence[float], float]
 #: The part that a body plays: the smaller of two or the only one, or else the larger.
 BodyRole = Literal["secondary", "primary"]
@@ -32,10 +35,22 @@ _UNKNOWN_RADIUS = 1e-3
 
 @dataclass(frozen=True)
 class Body:
-    """A body at rest in the model's frame. `radius_km` is NaN where it is not known.
+    """A body at rest in the model's frame. `Model.surface` gives its surface.
 
-    One with `axes_km` is no point mass: it is that ellipsoid, or else a `mesh` with those half-extents. Its
-    `radius_km` is that of a sphere of the same volume. `Model.surface` gives the surface of any body.
+    Attributes
+    ----------
+    name : str
+        Its name, such as "Moon".
+    position : tuple of float
+        The nondimensional position of its centre, with as many coordinates as the model has.
+    radius_km : float, default NaN
+        Its radius in km, if that is known. A body with a shape has that of a sphere of the same volume.
+    gm : float, default 1.0
+        Its nondimensional gravitational parameter.
+    axes_km : tuple of float, default ()
+        The semi-axes of an ellipsoid, or the half-extents of a `mesh`, in km. A point mass has none.
+    mesh : MeshSurface, optional
+        Its surface, if it is a polyhedron.
     """
 
     name: str
@@ -47,12 +62,23 @@ class Body:
 
     @property
     def xyz(self) -> np.ndarray:
+        """The nondimensional position as three coordinates, even in a model of two."""
         return np.array([*self.position, 0.0][:3])
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """A periodic term of the equations, which vanishes with a `setting`."""
+    """A periodic term of the equations.
+
+    Attributes
+    ----------
+    name : str
+        Its name, such as "synodic".
+    frequency : float
+        Its nondimensional angular frequency.
+    setting : str
+        The setting with which it vanishes.
+    """
 
     name: str
     frequency: float
@@ -82,67 +108,118 @@ class ForcingPhases(TypedDict, total=False):
     phases: np.ndarray
 
 
-class Model(ABC):
+class Model(PulsatingFrame, ABC):
     """Equations of motion with values for their parameters. States are positions, then velocities.
 
-    Importing or building a model compiles nothing: that waits for the first use of `flow`.
+    Importing or building a model compiles nothing: that waits for the first use of `flow`. Two models are equal if
+    their `spec` is. To write one, subclass `ThreeBody` or `Configured`, and see `register_model`.
+
+    Attributes
+    ----------
+    kind : str
+        The model's name in survey files and catalogs.
+    Settings : type
+        The pydantic class of its constructor's keywords, which are the keys of a survey's ``[model]`` table.
+    length_km, time_s : float
+        The units of length and time, in km and seconds. They are NaN where the model has no physical scale.
+    size : int
+        The number of components of a state, 6 or 4.
+    spin : float
+        The nondimensional rate at which the frame turns about z.
+    eccentricity : float
+        That of the orbit that the frame follows. With one, the unit of length pulsates.
+    anomaly : float
+        The true anomaly at time zero, in radians. With an eccentricity, time is the true anomaly less this.
+    system : str or None
+        The name of the pair of bodies, such as "earth-moon", if it is a named system.
+    solid : bool
+        Whether the field holds only outside the body, so that families end at its surface.
+    paths : tuple of str
+        The settings that name a file.
+    is_restricted_problem : bool
+        Whether the frame follows the mutual orbit of two point masses, as in the three-body and Hill problems.
+    has_fourth_body : bool
+        Whether a distant body, as a rule the Sun, perturbs the pair. `sun_angle` and `sun_position` locate it.
+    has_longitude : bool
+        False in the zonal problem, whose states (r, z, r', z') lie in a meridian plane. `lift` then restores a
+        longitude, `polar_momentum` is the setting ``hz``, and `spatial` is the field in three dimensions.
+    has_costly_field : bool
+        Whether `plugin_outputs` is too slow to integrate many trajectories with.
     """
 
     kind: ClassVar[str]
     Settings: ClassVar[type[BaseModel]]
 
-    #: Units of length and time; NaN where the model has no physical scale.
     length_km: float = math.nan
     time_s: float = math.nan
-    #: The number of states, 6 or 4.
     size: int = 6
-    #: The rate at which the frame turns about z.
     spin: float = 1.0
-    #: Of the orbit that the frame follows. With one, lengths pulsate, and time is the true anomaly less `anomaly`.
-    eccentricity: float = 0.0
-    anomaly: float = 0.0
-    #: Whether the field holds only outside the body, so that families end at its surface.
     solid: ClassVar[bool] = False
-    #: The settings that name a file.
     paths: ClassVar[tuple[str, ...]] = ()
-    #: The name of the pair of bodies, such as "earth-moon", if it is a named system.
-    system: str | None = None
-    #: Whether the frame follows the mutual orbit of two point masses, as in the three-body and Hill problems.
+    system: SystemName | None = None
     is_restricted_problem: ClassVar[bool] = False
-    #: Whether a distant fourth body, as a rule the Sun, perturbs the pair. `sun_angle` and `sun_position` locate it.
     has_fourth_body: ClassVar[bool] = False
-    #: False where states are reduced to a meridian plane. `lift` then restores a longitude.
     has_longitude: ClassVar[bool] = True
-    #: Whether `plugin_outputs` is too slow to integrate many trajectories with.
     has_costly_field: ClassVar[bool] = False
 
     @classmethod
     def settings_for(cls, keys: Iterable[str]) -> type[BaseModel]:
-        """The settings of a model that is given these keys."""
+        """Choose the class of settings, which is `Settings` unless the model takes keys of the user's choice.
+
+        Parameters
+        ----------
+        keys : iterable of str
+            The names of the settings that are given.
+
+        Returns
+        -------
+        type
+        """
         return cls.Settings
 
     @classmethod
     def restored(cls, **settings: Any) -> Self:
-        """The model of a stored `spec`. It is spared any check of plausibility, so that every catalog opens."""
+        """Make the model of a stored `spec`. It is spared any check of plausibility, so that every catalog opens.
+
+        Parameters
+        ----------
+        **settings
+            The entries of the spec, but for its kind.
+
+        Returns
+        -------
+        Model
+        """
         return cls(**settings)
 
     @property
     @abstractmethod
     def equations(self) -> Callable[[], "Equations"]:
-        """A function that gives them in sympy. It is called only when the cache holds no code for them."""
+        """A function that gives the equations of motion in sympy. A subclass may define it as a static method."""
 
     @property
     def data(self) -> np.ndarray:
-        """What the equations' plugin reads."""
+        """The numbers that the equations' plugin reads, if they have one."""
         return np.empty(0)
 
     def plugin_outputs(self, *arguments: np.ndarray) -> Sequence[np.ndarray]:
-        """The plugin's outputs without the kernels, for `verify`."""
+        """Evaluate the equations' plugin without the kernels, for `verify`.
+
+        Parameters
+        ----------
+        *arguments : ndarray
+            The plugin's arguments, each with one entry for each point.
+
+        Returns
+        -------
+        sequence of ndarray
+            Each output at each point.
+        """
         raise InputError(f"the {self.kind} model has compiled terms, so scipy cannot integrate it again")
 
     @property
     def forcing(self) -> tuple[Forcing, ...]:
-        """One for each of the equations' phases. That of an `eccentricity` comes first."""
+        """The periodic terms, one for each of the equations' phases. That of an `eccentricity` comes first."""
         return ()
 
     @property
@@ -151,10 +228,27 @@ class Model(ABC):
         return self
 
     def replace(self, **settings: Any) -> Self:
-        """The same model with other settings. Another body, system or mesh brings its own constants."""
+        """Make the same model with other settings. Another body, system or mesh brings its own constants.
+
+        Parameters
+        ----------
+        **settings
+            The settings to change. None restores a default.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import torusweep as ts
+        >>> ts.ER3BP(system="earth-moon").replace(system="sun-mars").eccentricity
+        0.0934
+        """
         own = self.spec()
         stale = {name for key, value in settings.items() for name in self._outdated_by(key, value)}
-        return self.restored(**{key: own[key] for key in own if key not in {"kind", *stale}} | settings)
+        kept = {key: value for key, value in own.items() if key != "kind" and key not in stale}
+        return self.restored(**kept | settings)
 
     def _outdated_by(self, key: str, value: Any) -> Iterable[str]:
         """The settings that no longer hold once this one is given."""
@@ -199,7 +293,13 @@ class Model(ABC):
 
     @abstractmethod
     def spec(self) -> dict[str, Any]:
-        """Plain data, every constant resolved, from which `build_model` makes an equal model."""
+        """Describe the model in plain data, every constant resolved, from which an equal one can be built.
+
+        Returns
+        -------
+        dict
+            Its kind and its settings, as in a survey's ``[model]`` table.
+        """
 
     @property
     @abstractmethod
@@ -208,6 +308,7 @@ class Model(ABC):
 
     @property
     def bodies(self) -> list[Body]:
+        """The bodies that trajectories can hit: the secondary, then any primary."""
         return [self.secondary]
 
     @property
@@ -296,6 +397,13 @@ class Model(ABC):
         """The nondimensional angular momentum about z, hz, in a model without longitude. It is NaN in others."""
         return math.nan
 
+    @property
+    def spatial(self) -> "Model":
+        """The model that propagates the states of `lift`, which is this one if its states have six components."""
+        if self.size != 6:
+            raise InputError(f"the {self.kind} model has no counterpart in three dimensions")
+        return self
+
     def lift(self, states: ArrayLike, longitude: ArrayLike = 0.0) -> np.ndarray:
         """Make Cartesian states of six components from the model's own.
 
@@ -357,7 +465,18 @@ class Model(ABC):
         raise InputError(f"the {self.kind} model has no fourth body")
 
     def surface(self, body: Body) -> Surface:
-        """A body's surface, in the mean unit of length. One of unknown size is a sphere of 1e-3 Hill radii."""
+        """Find a body's surface. One of unknown size is a sphere of 1e-3 Hill radii.
+
+        Parameters
+        ----------
+        body : Body
+            One of `bodies`.
+
+        Returns
+        -------
+        Surface
+            The surface, in the mean unit of length.
+        """
         if body.mesh is not None:
             return body.mesh
         axes = np.divide(body.axes_km or [body.radius_km] * 3, self.length_km)
@@ -366,32 +485,89 @@ class Model(ABC):
     def body_fixed(
         self, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
     ) -> np.ndarray:
-        """States of six components from a body's centre, in the axes of its surface and in the mean units.
+        """Measure states from a body's centre, in the axes of its surface.
 
         Those axes are the frame's, unless the body has a shape and rocks in an elliptic frame.
+
+        Parameters
+        ----------
+        body : Body
+            One of `bodies`.
+        states : array_like, shape (..., size)
+            Nondimensional states.
+        start : array_like, default 0.0
+            The nondimensional time.
+        phases : array_like, shape (..., len(forcing)), default (0.0,)
+            The phase of each forcing at time zero, in radians.
+
+        Returns
+        -------
+        ndarray, shape (..., 6)
+            The states, in the mean units of length and time.
         """
         relative = self.to_six_state(states) - np.append(body.xyz, np.zeros(3))
         return self.unpulsated(relative, start, phases) if self.eccentricity else relative
 
     def body_spin(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
-        """The rate at which the axes of `body_fixed` turn about z, in the mean unit of time."""
+        """Find the rate at which the axes of `body_fixed` turn about z.
+
+        Parameters
+        ----------
+        start : array_like, default 0.0
+            The nondimensional time.
+        phases : array_like, shape (..., len(forcing)), default (0.0,)
+            The phase of each forcing at time zero, in radians.
+
+        Returns
+        -------
+        ndarray
+            The rate, in the mean unit of time.
+        """
         return self.spin * self.anomaly_rate(start, phases)
 
     @property
     def hill_radius(self) -> float:
-        """The size of the region about the secondary, which sets every default distance."""
+        """The nondimensional size of the region about the secondary, which sets every default distance."""
         return 1.0
 
     @property
     def hill_speed(self) -> float:
-        """A typical speed there."""
+        """A typical nondimensional speed within the `hill_radius`."""
         return self.hill_radius
 
     def libration_point(self, point: int) -> np.ndarray:
+        """Find an equilibrium.
+
+        Parameters
+        ----------
+        point : int
+            Its number, from 1.
+
+        Returns
+        -------
+        ndarray
+            Its nondimensional position.
+
+        Raises
+        ------
+        InputError
+            If the model has no such point.
+        """
         raise InputError(f"the {self.kind} model has no libration points")
 
     def guesses(self, family: str) -> list[Guess]:
-        """Starts for a family, best first, if the model has a rule of its own for it."""
+        """Propose starts for a family, if the model has a rule of its own for it.
+
+        Parameters
+        ----------
+        family : str
+            The family's name.
+
+        Returns
+        -------
+        list of (state, period)
+            Nondimensional guesses, best first. There are none if the model has no rule for the family.
+        """
         return []
 
     @cached_property
@@ -399,16 +575,17 @@ class Model(ABC):
         """The constant matrix W with a @ W @ b = dq(a)·dp(b) - dq(b)·dp(a), for changes of state a and b."""
         # The momenta are v + spin·(-y, x, 0).
         form = np.eye(self.size, k=self.size // 2) - np.eye(self.size, k=-self.size // 2)
-        form[0, 1], form[1, 0] = -2.0 * self.spin, 2.0 * self.spin
+        form[0, 1] = -2.0 * self.spin
+        form[1, 0] = 2.0 * self.spin
         return form
 
     @cached_property
     def flow(self) -> "Flow":
-        """The compiled equations."""
+        """The compiled equations, which propagate states. The first use compiles them, or loads them from the cache."""
         from torusweep.kernels.flow import Flow
         from torusweep.kernels.forced_flow import ForcedFlow
 
-        compiled = _compiled(self.equations)
+        compiled = compiled_equations(self.equations)
         values = np.append(self.parameter_values(compiled.parameter_names), self.data)
         if compiled.phase_count != len(self.forcing):
             raise InputError(
@@ -418,43 +595,51 @@ class Model(ABC):
         return ForcedFlow(compiled, values) if self.forcing else Flow(compiled, values)
 
     def jacobi(self, states: np.ndarray) -> np.ndarray:
-        """The model's integral of motion at each state. A forced model has none, and gives its unforced parent's."""
+        """Evaluate the integral of motion. A forced model has none, and gives its unforced parent's.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., size)
+            Nondimensional states.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The Jacobi constant 2U - v², or the `integral` of a `UserModel`.
+        """
         return self.unforced.flow.integral(states)[0]
 
-    def true_anomaly(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
-        return self.anomaly + np.asarray(phases)[..., 0] + start
-
-    def anomaly_rate(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
-        """The rate of the model's time over that of true time: one, unless the frame follows an ellipse."""
-        return math.sqrt(1 - self.eccentricity**2) / self.pulsation_factor(start, phases) ** 2
-
-    def pulsation_factor(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
-        """The unit of length at a time, over its mean `length_km`."""
-        return (1 - self.eccentricity**2) / (1 + self.eccentricity * np.cos(self.true_anomaly(start, phases)))
-
-    def unpulsated(
-        self, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
-    ) -> np.ndarray:
-        """States in the same axes, but in the mean units of length and time."""
-        e, anomaly = self.eccentricity, self.true_anomaly(start, phases)[..., None]
-        divisor, (positions, velocities) = 1 + e * np.cos(anomaly), np.split(states, 2, axis=-1)
-        velocities = (divisor * velocities + e * np.sin(anomaly) * positions) / math.sqrt(1 - e**2)
-        return np.concatenate([positions * (1 - e**2) / divisor, velocities], axis=-1)
-
-    def mean_anomaly(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
-        """Differences of it are true times."""
-        return mean_from_true(self.true_anomaly(start, phases), self.eccentricity, np)
-
     def to_six_state(self, states: ArrayLike) -> np.ndarray:
-        """With six components, as catalogs hold them. Four are taken for a plane, with zeros for z."""
+        """Give states six components, as catalogs hold them. Four are taken for a plane, with zeros for z.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., size)
+            Nondimensional states.
+
+        Returns
+        -------
+        ndarray, shape (..., 6)
+        """
         return np.insert(states, [2, 4], 0.0, axis=-1) if self.size == 4 else np.asarray(states)
 
     def from_six_state(self, states: ArrayLike) -> np.ndarray:
+        """Give states the model's own number of components, undoing `to_six_state`.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., 6)
+            Nondimensional states.
+
+        Returns
+        -------
+        ndarray, shape (..., size)
+        """
         return np.delete(states, [2, 5], axis=-1) if self.size == 4 else np.asarray(states)
 
     @property
     def speed_mps(self) -> float:
-        """The unit of speed."""
+        """The unit of speed, in m/s."""
         return 1e3 * self.length_km / self.time_s
 
     @property
@@ -484,7 +669,18 @@ class Model(ABC):
             raise InputError(f"{purpose} needs a model with length_km and time_s, which {self!r} lacks")
 
     def days(self, time: float) -> float:
-        """A nondimensional time in days."""
+        """Convert a time to days.
+
+        Parameters
+        ----------
+        time : float
+            The nondimensional time.
+
+        Returns
+        -------
+        float
+            The days, or NaN if the model has no unit of time.
+        """
         return time * self.time_s / SECONDS_PER_DAY
 
     def __eq__(self, other: object) -> bool:
@@ -498,27 +694,10 @@ class Model(ABC):
         return {name: value for name, value in self.__dict__.items() if name != "flow"}
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
-
-
-@cache
-def _compiled(equations: Callable[[], "Equations"]) -> "CompiledEquations":
-    """Compile a model's equations, or load them from the cache.
-
-    Those of a built-in model depend on this package's sources alone, so a warm cache need not import sympy. Others
-    may depend on anything, so each process writes their code out again, and finds the compiled code by that text.
-    """
-    from torusweep.kernels.compiler import compile_equations
-
-    is_built_in = getattr(equations, "__module__", "").startswith("torusweep.models.")
-    return compile_equations(equations if is_built_in else equations())
-
-
-def mean_from_true(anomaly: Any, e: Any, library: Any) -> Any:
-    """Kepler's equation with no jump, in numpy or in sympy (Broucke and Cefola 1973)."""
-    root, sine, cosine = library.sqrt(1 - e**2), library.sin(anomaly), library.cos(anomaly)
-    return anomaly - 2 * library.atan2(e * sine, 1 + root + e * cosine) - e * root * sine / (1 + e * cosine)
+        values = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        return f"{type(self).__name__}({values})"
 
 
 def same_energy(model: Model, first: float, second: float) -> bool:
+    """Tell whether two Jacobi constants differ by no more than rounding."""
     return abs(first - second) <= _SAME_ENERGY * model.hill_speed**2

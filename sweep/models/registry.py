@@ -35,7 +35,7 @@ class _ModelRegistry(Registry[type[Model]]):
 MODELS = _ModelRegistry("model kind", "torusweep.models", lambda: _BUILT_IN)
 
 
-def register_model(cls: ModelClass) -> ModelClass:
+def register_model(model: ModelClass) -> ModelClass:
     """Make a model from outside torusweep usable in surveys and catalogs. Use it as a decorator.
 
     Dask sends the class to the workers. A catalog holds only the model's kind and settings, so a process that
@@ -44,7 +44,7 @@ def register_model(cls: ModelClass) -> ModelClass:
 
     Parameters
     ----------
-    cls : type
+    model : type
         A subclass of `Model` with a `kind` of its own, and with `Settings`.
 
     Returns
@@ -66,20 +66,22 @@ def register_model(cls: ModelClass) -> ModelClass:
     >>> Binary(0.5).spec()
     {'kind': 'binary', 'mu': 0.5}
     """
-    if not (isinstance(cls, type) and issubclass(cls, Model)):
-        raise InputError(f"register_model takes a subclass of Model, not {cls!r}")
-    kind = vars(cls).get("kind")
+    if not (isinstance(model, type) and issubclass(model, Model)):
+        raise InputError(f"register_model takes a subclass of Model, not {model!r}")
+    kind = vars(model).get("kind")
     if not isinstance(kind, str) or not kind:
-        raise InputError(f"{cls.__name__} needs a kind of its own, such as kind = {cls.__name__.lower()!r}")
+        raise InputError(
+            f"{model.__name__} needs a kind of its own, such as kind = {model.__name__.lower()!r}"
+        )
     if kind in _BUILT_IN:
-        raise InputError(f"{kind!r} is the kind of a built-in model; give {cls.__name__} another")
-    missing = sorted(cls.__abstractmethods__)
-    if not hasattr(cls, "Settings"):
+        raise InputError(f"{kind!r} is the kind of a built-in model; give {model.__name__} another")
+    missing = sorted(model.__abstractmethods__)
+    if not hasattr(model, "Settings"):
         missing.append("Settings")
     if missing:
-        raise InputError(f"{cls.__name__} must define {', '.join(missing)}")
-    MODELS.register(kind, cls)
-    return cls
+        raise InputError(f"{model.__name__} must define {', '.join(missing)}")
+    MODELS.register(kind, model)
+    return model
 
 
 def model_class(kind: str) -> type[Model]:
@@ -89,17 +91,19 @@ def model_class(kind: str) -> type[Model]:
             f"unknown model kind {kind!r}; {suggestion(kind, MODELS.names())} (a model from outside torusweep "
             "needs its package installed, or ts.register_model called in this process)"
         )
-    cls = MODELS[kind]
-    if not (isinstance(cls, type) and issubclass(cls, Model) and getattr(cls, "kind", None) == kind):
-        raise InputError(f"the entry point {kind!r} must name a subclass of Model of that kind, not {cls!r}")
-    return cls
+    found = MODELS[kind]
+    if not (isinstance(found, type) and issubclass(found, Model) and getattr(found, "kind", None) == kind):
+        raise InputError(
+            f"the entry point {kind!r} must name a subclass of Model of that kind, not {found!r}"
+        )
+    return found
 
 
 def build_model(spec: Mapping[str, Any]) -> Model:
     """Make the model of a `Model.spec()`, as a catalog or a task holds it."""
     settings = dict(spec)
-    cls = model_class(settings.pop("kind", "cr3bp"))
-    known = cls.settings_for(settings).model_fields
+    found = model_class(settings.pop("kind", "cr3bp"))
+    known = found.settings_for(settings).model_fields
     for key in settings:
         require_choice("model setting", key, known)
-    return cls.restored(**settings)
+    return found.restored(**settings)

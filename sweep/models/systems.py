@@ -1,4 +1,4 @@
-"""Constants of the named three-body systems.
+"""Constants of the named three-body systems, small bodies and planets.
 
 Mass ratios are those of JPL's periodic-orbit catalog, and Richmond's (2024) for Sun-Mars and Ganymede. Lengths are
 physical mean distances and radii are mean radii. The unit of time follows from Kepler's third law.
@@ -6,11 +6,28 @@ physical mean distances and radii are mean radii. The unit of time follows from 
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
+
+#: The keys of `SYSTEMS`, `SMALL_BODIES` and `PLANETS`.
+SystemName = Literal[
+    "earth-moon",
+    "sun-earth",
+    "sun-mars",
+    "sun-venus",
+    "jupiter-ganymede",
+    "mars-phobos",
+    "jupiter-europa",
+    "saturn-titan",
+    "saturn-enceladus",
+]
+SmallBodyName = Literal["phobos", "bennu", "ryugu", "toutatis"]
+PlanetName = Literal["earth", "kw4"]
 
 
 @dataclass(frozen=True)
 class System:
+    """The constants of two bodies in orbit."""
+
     mu: float
     length_km: float
     total_gm_km3_s2: float
@@ -19,10 +36,11 @@ class System:
 
     @property
     def time_s(self) -> float:
+        """The unit of time, in seconds."""
         return math.sqrt(self.length_km**3 / self.total_gm_km3_s2)
 
 
-SYSTEMS = {
+SYSTEMS: dict[str, System] = {
     "earth-moon": System(1.215058560962404e-2, 384400.0, 403503.2355, 6371.0, 1737.1),
     "sun-earth": System(3.0542e-6, 149597870.7, 1.32712843545e11, 695700.0, 6371.0),
     "sun-mars": System(3.22715e-7, 227940827.0, 1.32712482870e11, 695700.0, 3389.5),
@@ -35,10 +53,12 @@ SYSTEMS = {
 }
 
 
-GM_SUN_KM3_S2, SUN_RADIUS_KM, AU_KM = 1.32712440018e11, 695700.0, 149597870.7
+GM_SUN_KM3_S2 = 1.32712440018e11
+SUN_RADIUS_KM = 695700.0
+AU_KM = 149597870.7
 
 
-def _about_the_sun(au: float) -> float:
+def _mean_motion_rad_s(au: float) -> float:
     return math.sqrt(GM_SUN_KM3_S2 / (au * AU_KM) ** 3)
 
 
@@ -54,11 +74,16 @@ SMALL_BODIES: dict[str, dict[str, Any]] = {
     },
     "bennu": {
         "gm_km3_s2": 4.892e-9,
-        "rate_rad_s": _about_the_sun(1.126),
+        "rate_rad_s": _mean_motion_rad_s(1.126),
         "radius_km": 0.25278,
         "frame": "hill",
     },
-    "ryugu": {"gm_km3_s2": 3.2e-8, "rate_rad_s": _about_the_sun(1.190), "radius_km": 0.4465, "frame": "hill"},
+    "ryugu": {
+        "gm_km3_s2": 3.2e-8,
+        "rate_rad_s": _mean_motion_rad_s(1.190),
+        "radius_km": 0.4465,
+        "frame": "hill",
+    },
     "toutatis": {
         "gm_km3_s2": 1.7926e-6,
         "rate_rad_s": 1.34e-5,
@@ -73,10 +98,10 @@ SMALL_BODIES: dict[str, dict[str, Any]] = {
 OTHER_RATES: dict[tuple[str, str], float] = {
     ("bennu", "spinning"): 2 * math.pi / (4.296057 * 3600),
     ("ryugu", "spinning"): 2 * math.pi / (7.63262 * 3600),
-    ("toutatis", "hill"): _about_the_sun(2.53),
+    ("toutatis", "hill"): _mean_motion_rad_s(2.53),
 }
 
-#: After Baresi (2017), whose unit of time for 1999 KW4 sets its GM.
+#: The planets of Baresi (2017), whose unit of time for 1999 KW4 sets its GM.
 PLANETS: dict[str, dict[str, Any]] = {
     "earth": {
         "gm_km3_s2": 398600.4418,

@@ -34,6 +34,7 @@ MODELS = [CR3BP, ER3BP, BCR4BP, HILL, SHADED, LOCKED, SPINNING, ZONAL]
         (lambda model: model.shadow, [SHADED]),
         (lambda model: not model.has_longitude, [ZONAL]),
         (lambda model: model.polar_momentum == 0.5, [ZONAL]),
+        (lambda model: model.spatial is not model, [ZONAL]),
     ],
 )
 def test_each_capability_belongs_to_the_right_models(ask, expected):
@@ -55,6 +56,8 @@ def test_the_defaults_of_a_model_that_lacks_a_capability():
     assert SHADED.shadow == Shadow(SHADED.secondary.radius_km / SHADED.length_km, 0.02)
     with pytest.raises(ts.InputError, match="no fourth body"):
         CR3BP.sun_position()
+    with pytest.raises(ts.InputError, match="no counterpart in three dimensions"):
+        _ = ts.RotatingKepler(body="earth").spatial
 
 
 def test_a_subclass_with_its_own_equations_is_no_cr3bp():

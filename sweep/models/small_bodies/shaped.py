@@ -12,8 +12,9 @@ from pydantic import Field
 from torusweep.errors import InputError
 from torusweep.kernels import events
 from torusweep.models.equilibria import exterior_equilibria
-from torusweep.models.hill import SmallBody, SmallBodySettings
-from torusweep.models.model import Body, Forcing, Guess, Model, mean_from_true
+from torusweep.models.hill import SmallBody, SmallBodyKeywords, SmallBodySettings
+from torusweep.models.model import Body, Forcing, Guess, Model
+from torusweep.models.pulsation import mean_from_true
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
@@ -21,82 +22,148 @@ if TYPE_CHECKING:
 #: The half-axis by which each point lies, and its azimuth.
 _HALF_AXES = {1: ("-x", math.pi), 2: ("+x", 0.0), 4: ("+y", math.pi / 2), 5: ("-y", -math.pi / 2)}
 # An equilibrium further than this from a half-axis, in radians, does not take its number.
-_WIDEST_ANGLE = math.radians(75)
+_MAX_ANGLE = math.radians(75)
+# The radii of the circles that start a family, best first, in longest semi-axes of the body.
+_GUESS_RADII = (3.0, 2.0, 5.0, 1.5, 8.0)
+# The search for such a circle's next crossing of the x axis gives up after about sixteen turns of the frame.
+_MAX_HALF_PERIOD = 100.0
+
+#: Whether the frame spins with the body alone, or follows its orbit about a larger one.
+FrameName = Literal["spinning", "hill"]
 
 
-def shaped_equations(field: str, elliptic: bool) -> "Equations":
-    """`field` is a module of `kernels.fields`. On an ellipse the body turns uniformly, and so rocks in the frame."""
+def shaped_equations(field: str, *, elliptic: bool) -> "Equations":
+    """Write the equations about a body whose gravity is this module of `kernels.fields`.
+
+    On an ellipse the body turns uniformly, and so rocks in the frame.
+    """
     import sympy
 
     from torusweep.kernels.equations import Plugin
     from torusweep.models.rotating import jacobi, pulsating, rotating, symbols, t, x, y, z
 
     tide, e, phase, *outputs = symbols("tide eccentricity phase u gx gy gz")
-    name, (own, *pull) = f"torusweep.kernels.fields.{field}:gravity", outputs
+    name = f"torusweep.kernels.fields.{field}:gravity"
+    own, *pull = outputs
     frame = (x**2 + y**2 + tide * (2 * x**2 - y**2 - z**2)) / 2
     if not elliptic:
         plugin = Plugin(name, (x, y, z), tuple(outputs))
         return rotating(frame, pull, parameters=(tide,), integral=jacobi(frame + own), plugins=(plugin,))
     anomaly = phase + t
-    divisor, lead = 1 + e * sympy.cos(anomaly), anomaly - mean_from_true(anomaly, e, sympy)
-    stretch, turn = (1 - e**2) / divisor, sympy.rot_axis3(lead)
+    divisor = 1 + e * sympy.cos(anomaly)
+    equation_of_centre = anomaly - mean_from_true(anomaly, e, sympy)
+    pulsation = (1 - e**2) / divisor
+    turn = sympy.rot_axis3(equation_of_centre)
     return rotating(
         pulsating(frame, e, anomaly),
-        list(turn * sympy.Matrix(pull) * stretch**2 / divisor),
+        list(turn * sympy.Matrix(pull) * pulsation**2 / divisor),
         parameters=(tide, e),
         time=t,
         phases=(phase,),
-        plugins=(Plugin(name, tuple(turn.T * sympy.Matrix([x, y, z]) * stretch), tuple(outputs)),),
+        plugins=(Plugin(name, tuple(turn.T * sympy.Matrix([x, y, z]) * pulsation), tuple(outputs)),),
     )
 
 
 class ShapedSettings(SmallBodySettings):
-    frame: Literal["spinning", "hill"] = "spinning"
-    #: Makes the Hill problem an elliptic one.
-    eccentricity: float | None = Field(None, ge=0, lt=1)
+    """The settings of every model of a body with a shape."""
+
+    frame: FrameName = Field(
+        "spinning",
+        description="'spinning' for a lone body that spins about z, or 'hill' for one that is locked to a larger body "
+        "along -x. A named body has its own default.",
+    )
+    eccentricity: float | None = Field(
+        None, ge=0, lt=1, description="The eccentricity of the body's orbit, in a Hill frame."
+    )
+
+
+class ShapedKeywords(SmallBodyKeywords, total=False):
+    """The keywords of `ShapedSettings`, for type checkers."""
+
+    frame: FrameName
+    eccentricity: float | None
 
 
 class Shaped(SmallBody):
+    """A base for models of a body with a shape, which is at rest in the frame unless its orbit is elliptic."""
+
     solid = True
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        if math.isnan(self.length_km):
+        if not self.has_length:
             raise InputError(f"the {self.kind} model needs a body, or gm_km3_s2 and rate_rad_s")
-        self._tide = float(self.settings.frame == "hill")
+        self._tide = 1.0 if self.settings.frame == "hill" else 0.0
         if self.forcing and not self._tide:
             raise InputError("eccentricity goes with frame = 'hill'")
 
     @property
     @abstractmethod
-    def axes_km(self) -> tuple[float, ...]: ...
+    def axes_km(self) -> tuple[float, ...]:
+        """The half-extents of the body along x, y and z, in km."""
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The `tide`, which is 1 in a Hill frame and else 0, and any eccentricity."""
         return {"tide": self._tide} | (self._values("eccentricity") if self.forcing else {})
 
     @property
     def forcing(self) -> tuple[Forcing, ...]:
+        """The "sidereal" forcing of the elliptic orbit, if the model has an eccentricity."""
         return () if self.settings.eccentricity is None else (Forcing("sidereal", 1.0, "eccentricity"),)
 
     @cached_property
     def unforced(self) -> Model:
+        """This body's model on a circular orbit, with no eccentricity."""
         return self.replace(eccentricity=None) if self.forcing else self
 
     @property
     def secondary(self) -> Body:
-        return Body(self._name, (0.0, 0.0, 0.0), math.prod(self.axes_km) ** (1 / 3), axes_km=self.axes_km)
+        """The body, at the origin."""
+        return Body(
+            self._body_name, (0.0, 0.0, 0.0), math.prod(self.axes_km) ** (1 / 3), axes_km=self.axes_km
+        )
 
     @property
     def hill_radius(self) -> float:
+        """The nondimensional distance at which a point mass would have its equilibria on the x axis."""
         return (1 + 2 * self._tide) ** (-1 / 3)
 
     def is_tidally_locked(self, body: Body) -> bool:
+        """Tell whether the body keeps its -x side to a larger one, as it does in a Hill frame.
+
+        Parameters
+        ----------
+        body : Body
+            One of `bodies`.
+
+        Returns
+        -------
+        bool
+        """
         return self.settings.frame == "hill"
 
     def body_fixed(
         self, body: Body, states: np.ndarray, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)
     ) -> np.ndarray:
+        """Measure states from the body's centre, in its own axes, which rock in an elliptic frame.
+
+        Parameters
+        ----------
+        body : Body
+            One of `bodies`.
+        states : array_like, shape (..., size)
+            Nondimensional states.
+        start : array_like, default 0.0
+            The nondimensional time.
+        phases : array_like, shape (..., len(forcing)), default (0.0,)
+            The phase of each forcing at time zero, in radians.
+
+        Returns
+        -------
+        ndarray, shape (..., 6)
+            The states, in the mean units of length and time.
+        """
         relative = super().body_fixed(body, states, start, phases)
         if not self.eccentricity:
             return relative
@@ -108,6 +175,20 @@ class Shaped(SmallBody):
         return np.stack([position.real, position.imag, z, velocity.real, velocity.imag, vz], axis=-1)
 
     def body_spin(self, start: ArrayLike = 0.0, phases: ArrayLike = (0.0,)) -> np.ndarray:
+        """Find the rate at which the body turns about z, which is one at all times.
+
+        Parameters
+        ----------
+        start : array_like, default 0.0
+            The nondimensional time.
+        phases : array_like, shape (..., len(forcing)), default (0.0,)
+            The phase of each forcing at time zero, in radians.
+
+        Returns
+        -------
+        ndarray
+            The rate, in the mean unit of time.
+        """
         return np.ones_like(self.true_anomaly(start, phases))
 
     @cached_property
@@ -119,9 +200,22 @@ class Shaped(SmallBody):
         return (1, 2) if self._tide else (1, 2, 4, 5)
 
     def libration_point(self, point: int) -> np.ndarray:
-        """The equilibrium outside the body that is nearest in azimuth to -x (point 1), +x (2), +y (4) or -y (5).
+        """Find the equilibrium outside the body that is nearest in azimuth to a half-axis.
 
-        No two numbers name the same one. Raises `InputError` if the body has none there.
+        Parameters
+        ----------
+        point : int
+            1 for -x, 2 for +x, 4 for +y, or 5 for -y. No two numbers name the same equilibrium.
+
+        Returns
+        -------
+        ndarray
+            Its nondimensional position.
+
+        Raises
+        ------
+        InputError
+            If the body has none there.
         """
         from scipy.optimize import linear_sum_assignment
 
@@ -132,31 +226,42 @@ class Shaped(SmallBody):
         wanted = np.array([_HALF_AXES[number][1] for number in numbers])
         angles = np.abs(np.angle(np.outer(np.exp(-1j * wanted), found[:, 0] + 1j * found[:, 1])))
         # A number left without a point costs more than all the angles together.
-        costs = np.where(angles < _WIDEST_ANGLE, angles, len(numbers) * math.pi)
+        costs = np.where(angles < _MAX_ANGLE, angles, len(numbers) * math.pi)
         for row, column in zip(*linear_sum_assignment(costs), strict=True):
-            if numbers[row] == point and angles[row, column] < _WIDEST_ANGLE:
+            if numbers[row] == point and angles[row, column] < _MAX_ANGLE:
                 return found[column].copy()
         places = ((found * self.length_km).round(3) + 0.0).tolist()
         others = f"those outside it are at {places} km" if places else "it has none outside it at all"
         raise InputError(
-            f"there is no point {point}: no equilibrium lies outside {self._name} on its {_HALF_AXES[point][0]} "
+            f"there is no point {point}: no equilibrium lies outside {self._body_name} on its {_HALF_AXES[point][0]} "
             f"side, and {others}. A lower rate_rad_s or a higher gm_km3_s2 moves them outwards"
         )
 
     def guesses(self, family: str) -> list[Guess]:
-        """A Kepler circle. Retrograde, it blends into the distant epicycle of Hill's problem."""
+        """Propose Kepler circles as starts for a prograde or a retrograde family.
+
+        A retrograde one blends into the distant epicycle of Hill's problem.
+
+        Parameters
+        ----------
+        family : str
+            The family's name.
+
+        Returns
+        -------
+        list of (state, period)
+            Nondimensional guesses, best first. There are none if the model has no rule for the family.
+        """
         if family not in ("retrograde", "dro", "prograde", "lpo"):
             return []
-        sense, guesses = 1 if family in ("prograde", "lpo") else -1, list[Guess]()
-        for radius in np.array([3.0, 2.0, 5.0, 1.5, 8.0]) * max(self.axes_km) / self.length_km:
-            state = [
-                radius,
-                0,
-                0,
-                0,
-                sense * math.sqrt(1 / radius + self._tide * radius**2 * (sense < 0)) - radius,
-                0,
-            ]
-            half = self.flow.propagate(state, 100.0, events=[events.plane([0, 1], stop_after=1)]).time
-            guesses.append((state, 2 * float(half)))
+        guesses: list[Guess] = []
+        for radius in np.array(_GUESS_RADII) * max(self.axes_km) / self.length_km:
+            if family in ("prograde", "lpo"):
+                speed = math.sqrt(1 / radius)
+            else:
+                speed = -math.sqrt(1 / radius + self._tide * radius**2)
+            state = [radius, 0, 0, 0, speed - radius, 0]
+            x_axis = events.plane([0, 1], stop_after=1)
+            half_period = self.flow.propagate(state, _MAX_HALF_PERIOD, events=[x_axis]).time
+            guesses.append((state, 2 * float(half_period)))
         return guesses
