@@ -38,18 +38,21 @@ class TorusGeometry:
         error: float | None = None,
         clock: ForcingAngles = (),
         *,
+        forcing_angles: ForcingAngles = (),
         reversor: Signs | Literal["detect"] | None = "detect",
         trajectory_size: float | None = None,
     ) -> None:
+        if clock and forcing_angles:
+            raise InputError("clock is another name for forcing_angles; give only one of them")
         self.model = model
         self.period = float(period)
         self.rho = np.array(rho, float).ravel()
-        self.forcing_angles = tuple(clock)
+        self.forcing_angles = tuple(forcing_angles or clock)
         array = np.array(curves, float)
         _check_shape(array.shape, len(self.rho), model)
         if not 0 < self.period < math.inf:
             raise InputError(f"a torus's period must be positive, not {period!r}")
-        _check_forcing_angles(clock, model)
+        _check_forcing_angles(self.forcing_angles, model)
         self.grid = grid_of(array.shape[1:-1])
         self.curves = array.reshape(len(array), self.grid.size, -1)
         self._error = error
@@ -82,14 +85,14 @@ class TorusGeometry:
             self.period,
             self.rho,
             error,
-            self.forcing_angles,
+            forcing_angles=self.forcing_angles,
             reversor=self._reversor,
             trajectory_size=trajectory_size,
         )
 
     @property
     def clock(self) -> ForcingAngles:
-        """The `forcing_angles`, under the name that the constructor and catalogs give them."""
+        """Another name for `forcing_angles`, and that of their column in a catalog."""
         return self.forcing_angles
 
     @property
@@ -343,5 +346,5 @@ def _check_forcing_angles(forcing_angles: ForcingAngles, model: Model) -> None:
     named = sorted(name for name in forcing_angles if name != FREE)
     if named != sorted(each.name for each in model.forcing):
         raise InputError(
-            f"a torus of {model!r} has one angle for each forcing, and not the clock {forcing_angles!r}"
+            f"a torus of {model!r} has one angle for each forcing, and not the forcing angles {forcing_angles!r}"
         )

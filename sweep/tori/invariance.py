@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from torusweep.models.model import Model
+from torusweep.models.model import ForcingPhases, Model
 from torusweep.numerics.fourier import Grid
 from torusweep.tori.forcing_angles import ForcingAngles, forcing_phases, segment_times
 
@@ -19,14 +19,15 @@ def invariance_error(
     curves: np.ndarray,
     period: float,
     rho: np.ndarray,
-    by: np.ndarray,
+    offset: np.ndarray,
 ) -> float:
-    """The largest gap between the flow of a curve and the next curve, at the nodes' angles plus `by`."""
-    points = np.array([*(grid.shift(curve, by) for curve in curves), grid.shift(curves[0], by + rho)])
-    when = (
-        forcing_phases(model, forcing_angles, grid.angles + by, segment_times(period, len(curves)))
-        if forcing_angles
-        else {}
-    )
-    arcs = model.flow.propagate(points[:-1], period / len(curves), max_steps=MAX_STEPS, **when)
-    return float(np.abs(arcs.states - points[1:]).max()) if arcs.finished else math.inf
+    """The largest gap between the flow of a curve and the next curve, at the nodes' angles plus `offset`."""
+    starts = [grid.shift(curve, offset) for curve in curves]
+    joints = np.array([*starts, grid.shift(curves[0], offset + rho)])
+    forcing: ForcingPhases = {}
+    if forcing_angles:
+        forcing = forcing_phases(
+            model, forcing_angles, grid.angles + offset, segment_times(period, len(curves))
+        )
+    arcs = model.flow.propagate(joints[:-1], period / len(curves), max_steps=MAX_STEPS, **forcing)
+    return float(np.abs(arcs.states - joints[1:]).max()) if arcs.finished else math.inf

@@ -4,38 +4,49 @@ The torus grows from a tiny one at the libration point. Frequencies would be poo
 the squares of the amplitudes, and their map can fold. So two linear measures of the invariant curve serve instead.
 """
 
-import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.models.model import Model
 from torusweep.numerics.fourier import Grid
-from torusweep.numerics.newton import newton
-from torusweep.numerics.problem import ArclengthConstraint, Retry, Termination
+from torusweep.numerics.problem import ArclengthConstraint, Termination
 from torusweep.orbits.named.families import family
 from torusweep.orbits.orbit import Orbit
-from torusweep.tori.accuracy import TOLERANCE, Accuracy
-from torusweep.tori.search.targeting import MAX_NODES, UnreachableError
+from torusweep.tori.accuracy import Accuracy
+from torusweep.tori.options import MAX_TARGET_NODES, TOLERANCE
+from torusweep.tori.search.targeting import UnreachableError
 from torusweep.tori.seeds import centre_modes, linear_torus
+from torusweep.tori.solvers.corrector import correct_torus
 from torusweep.tori.solvers.problem import TorusProblem
 from torusweep.tori.torus import Torus
+
+#: The periodic family round which the torus is computed: that of the larger oscillation.
+_Parent = Literal["vertical", "lyapunov"]
 
 _X_AND_Z = [0, 2]
 #: In Hill radii: small enough to be nearly linear, and far above rounding at any mass ratio.
 _SEED_SIZE = 1e-3
 #: Steps in amplitude, in Hill radii. Steps shrink to the last only where the family ends.
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.1, 2e-4
+_FIRST_STEP = 0.02
+_MAX_STEP = 0.1
+_MIN_STEP = 2e-4
+#: The step grows gently after a success, and shrinks sharply after a failure.
+_STEP_GROWTH = 1.5
+_STEP_SHRINKAGE = 3
+#: The most steps, which bounds the cost of amplitudes that are never reached.
 _MAX_STEPS = 200
 #: The amplitudes are met to the torus's tolerance. That of a thin one is this share of its smaller amplitude, down
 #: to the noise of integration.
-_TOLERANCE_SHARE, _NOISE = 1e-5, 1e-12
+_TOLERANCE_SHARE = 1e-5
+_NOISE = 1e-12
 #: The step of a finite difference, as a share of the size that it changes.
 _DIFFERENCE = 1e-4
-#: The share of an amplitude by which the final check, on its coarser grid, may differ.
-_CHECK_ERROR = 1e-4
+#: The final check samples a period so many times, and on that coarser grid an amplitude may differ by this share.
+_CHECK_SAMPLES = 32
+_MAX_CHECK_ERROR = 1e-4
 
 
 def lissajous(model: Model, point: int, amplitude_x_km: float, amplitude_z_km: float) -> Torus:
@@ -62,6 +73,21 @@ def lissajous(model: Model, point: int, amplitude_x_km: float, amplitude_z_km: f
     ------
     UnreachableError
         If the family ends first. It does so where ω falls to ν, beyond which lie the quasi-halo orbits.
+    InputError
+        If an amplitude is not positive, or the model has no length or no such point.
+
+    References
+    ----------
+    Canalias (2007), for the amplitudes.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> model = ts.CR3BP.named("earth-moon")
+    >>> torus = ts.lissajous(model, point=2, amplitude_x_km=2000, amplitude_z_km=3000)
+    >>> x, y, z = (torus.fourier_amplitudes * model.length_km).tolist()
+    >>> round(x), round(z)
+    (2000, 3000)
     """
     goal_km = np.array(
         [
@@ -69,22 +95,23 @@ def lissajous(model: Model, point: int, amplitude_x_km: float, amplitude_z_km: f
             number("amplitude_z_km", amplitude_z_km, positive=True),
         ]
     )
-    if not isinstance(model, Model) or math.isnan(model.length_km):
+    if not isinstance(model, Model) or not model.has_length:
         raise InputError("amplitudes in kilometres need a model with a length_km")
     goal = goal_km / model.length_km
-    parent = "vertical" if goal[1] > goal[0] else "lyapunov"
+    parent: _Parent = "vertical" if goal[1] > goal[0] else "lyapunov"
     tolerance = float(np.clip(_TOLERANCE_SHARE * goal.min(), _NOISE, TOLERANCE))
 
-    torus, refusal = _grow(*_seed(model, point, parent), goal, Accuracy(tolerance, max_nodes=MAX_NODES))
-    if refusal:
+    seed, measures = _seed(model, point, parent)
+    torus, termination = _grow(seed, measures, goal, Accuracy(tolerance, max_nodes=MAX_TARGET_NODES))
+    if termination:
         wide, tall = torus.fourier_amplitudes[_X_AND_Z] * model.length_km
         beat = min(torus.omega1, torus.omega0 - torus.omega1)
         detail = (
             f"the Lissajous orbits of L{point} were followed to ({wide:.6g}, {tall:.6g}) km, where their two "
-            f"frequencies differ by {beat:.2g}, and they end where that is zero; {refusal.detail}"
+            f"frequencies differ by {beat:.2g}, and they end where that is zero; {termination.detail}"
         )
         target = f"amplitude_x_km = {goal_km[0]}, amplitude_z_km = {goal_km[1]}"
-        raise UnreachableError(target, Termination(refusal.reason, detail), torus)
+        raise UnreachableError(target, Termination(termination.reason, detail), torus)
     _check(torus, parent, goal)
     return torus
 
@@ -98,9 +125,11 @@ class _Size:
     level: float = 0.0
 
     def gradient(self, grid: Grid) -> np.ndarray:
+        """The derivative of the component by the state at each node."""
         return (np.exp(1j * self.harmonic * grid.angles) * self.direction).real / grid.size
 
     def equation(self, grid: Grid, curve: np.ndarray, times: np.ndarray) -> tuple[float, np.ndarray, float]:
+        """The excess of the component over the level, and its derivatives by the curve and the times."""
         gradient = self.gradient(grid)
         return float((gradient * curve).sum()) - self.level, gradient, 0.0
 
@@ -114,7 +143,7 @@ class _Member(NamedTuple):
     jacobian: np.ndarray
 
 
-def _seed(model: Model, point: int, parent: str) -> tuple[Torus, tuple[_Size, _Size]]:
+def _seed(model: Model, point: int, parent: _Parent) -> tuple[Torus, tuple[_Size, _Size]]:
     """A linear torus about a small orbit of the `parent` family, and the measures of its two oscillations."""
 
     def offset_of(orbit: Orbit) -> np.ndarray:
@@ -139,7 +168,7 @@ def _grow(
     member = _correct(seed, measures, sizes, accuracy)
     if isinstance(member, Termination):
         raise ConvergenceError(f"no small torus was found about this libration point ({member})")
-    refusal = Termination("count", f"{_MAX_STEPS} steps did not reach it")
+    termination = Termination("count", f"{_MAX_STEPS} steps did not reach it")
     hill_radius = seed.model.hill_radius
     step = _FIRST_STEP * hill_radius
     for _ in range(_MAX_STEPS):
@@ -149,76 +178,56 @@ def _grow(
         distance = float(np.linalg.norm(misfit))
         length = min(step, distance)
         change = misfit * length / distance
-        trial = _correct(
-            member.torus, measures, member.sizes + np.linalg.solve(member.jacobian, change), accuracy
-        )
-        if (
-            isinstance(trial, _Member)
-            and np.linalg.norm(trial.amplitudes - member.amplitudes - change) > length / 2
-        ):
-            trial = Termination("fold", "their amplitudes grow no further that way")
+        sizes = member.sizes + np.linalg.solve(member.jacobian, change)
+        trial = _correct(member.torus, measures, sizes, accuracy)
+        if isinstance(trial, _Member):
+            prediction_error = np.linalg.norm(trial.amplitudes - member.amplitudes - change)
+            if prediction_error > length / 2:
+                trial = Termination("fold", "their amplitudes grow no further that way")
         if isinstance(trial, _Member):
             member = trial
-            step = min(1.5 * step, _LONGEST_STEP * hill_radius)
+            step = min(_STEP_GROWTH * step, _MAX_STEP * hill_radius)
             continue
-        refusal = trial
-        step = length / 3
-        if step < _SHORTEST_STEP * hill_radius:
+        termination = trial
+        step = length / _STEP_SHRINKAGE
+        if step < _MIN_STEP * hill_radius:
             break
-    return member.torus, refusal
+    return member.torus, termination
 
 
 def _correct(
     start: Torus, measures: tuple[_Size, _Size], sizes: np.ndarray, accuracy: Accuracy
 ) -> _Member | Termination:
     """The torus near `start` with these `sizes`. Newton's first step is the tangent prediction."""
-    own, other = measures
-    hold = _Size(other.harmonic, other.direction, sizes[1])
+    of_orbit, of_mode = measures
+    hold = replace(of_mode, level=sizes[1])
     growth = float(np.abs(start.model.flow.propagate(start.curve[0], start.period, stm=True).stms).max())
-    problem = TorusProblem(start, [hold], accuracy, start.trajectory_size, growth, avoid=False)
+    problem = TorusProblem(start, [hold], accuracy, start.trajectory_size, growth, avoid_resonances=False)
     problem.refine_for_poor_guess(start)
-    verdict: Torus | Retry[Torus] | Termination = Retry(start)
-    while isinstance(verdict, Retry):
-        mesh = problem.mesh
-        z = problem.vector(verdict.draft)
-        normal = np.zeros(mesh.length)
-        normal[mesh.first] = own.gradient(mesh.grid).ravel()
-        system = problem.system(
-            ArclengthConstraint(z + normal * (sizes[0] - normal @ z) / (normal @ normal), normal), z
-        )
-        result = newton(system, z, trusting=True)
-        if result.converged:
-            verdict = problem.accept_step(result.z, start)
-        elif not problem.fall_back(result.residual):
-            return Termination(
-                "no_convergence", f"Newton's method stopped at a residual of {result.residual:.1e}"
-            )
-    if isinstance(verdict, Termination):
-        return verdict
-    # Its scale was the seed's, and is to be measured again.
-    verdict = verdict.copy(error=verdict.error)
 
-    # The hold is the first of the border rows, and the plane, whose normal the system rescales, is the last.
-    gaps = mesh.segments * len(mesh.half.nodes) * mesh.size
-    units = np.zeros((2, gaps + mesh.length - mesh.times.start))
-    units[0, -1] = 1 / np.abs(normal).sum()
-    units[1, gaps] = 1.0
-    solve = system.factorise(result.z)
-    amplitudes = verdict.fourier_amplitudes[_X_AND_Z]
+    def constraint_at(z: np.ndarray) -> ArclengthConstraint:
+        normal = problem.curve_row(of_orbit.gradient)
+        return ArclengthConstraint(z + normal * (sizes[0] - normal @ z) / (normal @ normal), normal)
+
+    solution = correct_torus(problem, start, start, constraint_at)
+    if isinstance(solution, Termination):
+        return solution
+    # The solver gives it the trajectory size of `start`, which it outgrows. The copy measures its own.
+    torus = solution.torus.copy(error=solution.torus.error)
     step = _DIFFERENCE * sizes[1]
-    columns = []
-    for tangent in map(solve, units):
-        ahead, behind = (mesh.torus(start.model, result.z + side * step * tangent) for side in (1, -1))
-        columns.append((ahead.fourier_amplitudes - behind.fourier_amplitudes)[_X_AND_Z] / (2 * step))
-    return _Member(verdict, sizes, amplitudes, np.transpose(columns))
+    columns = [
+        (ahead.fourier_amplitudes - behind.fourier_amplitudes)[_X_AND_Z] / (2 * step)
+        for ahead, behind in solution.neighbours(step)
+    ]
+    return _Member(torus, sizes, torus.fourier_amplitudes[_X_AND_Z], np.transpose(columns))
 
 
-def _check(torus: Torus, parent: str, goal: np.ndarray) -> None:
+def _check(torus: Torus, parent: _Parent, goal: np.ndarray) -> None:
     """Test the definition: x has the amplitude Ax at the frequency ω, and z has Az at ν and nothing at ω.
 
     The search took the largest terms. This takes them by frequency, ω and ν being close at any collinear point.
     """
-    along = 32
+    along = _CHECK_SAMPLES
     around = torus.grid.size + 1
     positions = torus.surface(along, around)[:-1, :, _X_AND_Z]
     terms = 2 * np.abs(np.fft.fft2(positions, axes=(0, 1))) / (along * around)
@@ -228,7 +237,7 @@ def _check(torus: Torus, parent: str, goal: np.ndarray) -> None:
     found = np.array([in_plane[0], vertical[1]])
     # A quasi-halo orbit's z is locked to its in-plane motion.
     is_halo = in_plane[1] > found[1] / 2
-    if is_halo or (np.abs(found - goal) > _CHECK_ERROR * goal + _NOISE).any():
+    if is_halo or (np.abs(found - goal) > _MAX_CHECK_ERROR * goal + _NOISE).any():
         wide, tall = found * torus.model.length_km
         raise ConvergenceError(
             f"the search ended on {torus!r}, which is not that Lissajous orbit: "

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from torusweep.errors import ConvergenceError, InputError
+from torusweep.errors import InputError
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.correction import at_perpendicular_crossing, correct
@@ -13,32 +13,46 @@ from torusweep.orbits.orbit import Orbit
 from torusweep.orbits.symmetry import sign_changes
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.geometry import size_of
-from torusweep.tori.holds import Hold
-from torusweep.tori.solvers.problem import TorusProblem
+from torusweep.tori.holds import HoldEquation
+from torusweep.tori.solvers.problem import TorusProblem, problem_at
+from torusweep.tori.solvers.tangents import torus_behind
 from torusweep.tori.torus import Torus
 
+#: The nodes along each angle of a first, nearly linear torus, by the number of its centre modes.
 _FIRST_NODES = {1: 15, 2: 7}
+#: The fractions of its period at which an orbit's size and speed are sampled.
 _SAMPLES = np.arange(16) / 16
-# The point behind the start only gives the tangent.
+#: The arclength to the point behind the start, which only gives the tangent.
 _BEHIND = 1e-5
-# An orbit's state is left as the place for the curve, unless the flow is this much faster there than elsewhere.
-_HASTY = 4.0
+#: An orbit's state is left as the place for the curve, unless the flow is this much faster there than elsewhere.
+_MAX_SPEED_RATIO = 4.0
+#: An orbit that closes worse than this is not moved, since correcting it would change it.
+_MAX_CLOSURE_TO_MOVE = 1e-6
+#: Where an orbit closes worse than this, that is blamed for its lack of centre modes.
+_MAX_CLOSURE_FOR_MODES = 1e-7
+#: A state is on a mirror if it is within this distance of its image, which allows for the error of an orbit.
+_ON_THE_MIRROR = 1e-9
 
 
 def smoothest(orbit: Orbit) -> Orbit:
     """The same orbit, starting where an invariant curve is smooth: not in a close pass, and on a mirror if it can."""
+    model = orbit.model
     states = orbit.states(_SAMPLES)
-    pace = np.linalg.norm(orbit.model.flow.field(states), axis=1)
-    if pace[0] < _HASTY * pace.min() or orbit.closure > 1e-6:
+    speeds = np.linalg.norm(model.flow.field(states), axis=1)
+    limit = _MAX_SPEED_RATIO * speeds.min()
+    if speeds[0] < limit or orbit.closure > _MAX_CLOSURE_TO_MOVE:
         return orbit
-    moved = at_perpendicular_crossing(correct(orbit.model, states[pace.argmin()], orbit.period, orbit.family))
-    calm = np.linalg.norm(orbit.model.flow.field(moved.state)) < _HASTY * pace.min()
-    return moved if calm else Orbit(orbit.model, states[pace.argmin()], orbit.period, orbit.family)
+    slowest = states[speeds.argmin()]
+    on_a_mirror = at_perpendicular_crossing(correct(model, slowest, orbit.period, orbit.family))
+    if np.linalg.norm(model.flow.field(on_a_mirror.state)) < limit:
+        return on_a_mirror
+    return Orbit(model, slowest, orbit.period, orbit.family)
 
 
 def centre_modes(orbit: Orbit, numbers: Sequence[int]) -> list[CentreMode]:
+    """The centre modes of an orbit that have these numbers, or else an `InputError` that says why it lacks one."""
     modes = orbit.centre_modes
-    if not modes and orbit.closure > 1e-7:
+    if not modes and orbit.closure > _MAX_CLOSURE_FOR_MODES:
         raise InputError(
             f"{orbit!r} is not periodic enough to have tori: it closes to {orbit.closure:.0e}; use correct"
         )
@@ -54,7 +68,7 @@ def linear_torus(orbit: Orbit, modes: Sequence[CentreMode], sizes: np.ndarray) -
     grid = grid_of((_FIRST_NODES[len(modes)],) * len(modes))
     vectors = np.array([mode.vector for mode in modes]) * np.sqrt(2)
     for signs in sign_changes(orbit.model, orbit.state, -1):
-        if np.allclose(signs * orbit.state, orbit.state, rtol=0, atol=1e-9):
+        if np.allclose(signs * orbit.state, orbit.state, rtol=0, atol=_ON_THE_MIRROR):
             # S conj(v) is an eigenvector for the same multiplier: turn v until the two are equal.
             vectors = vectors * np.exp(-0.5j * np.angle((signs * vectors**2).sum(axis=1)))[:, None]
             break
@@ -65,45 +79,37 @@ def linear_torus(orbit: Orbit, modes: Sequence[CentreMode], sizes: np.ndarray) -
 def leave_orbit(
     orbit: Orbit,
     shares: dict[int, float],
-    holds: Callable[[Torus, Torus], Sequence[Hold]],
+    holds: Callable[[Torus, Torus], Sequence[HoldEquation]],
     accuracy: Accuracy,
     steps: Steps,
 ) -> Continuation[Torus]:
-    """`shares` are the relative sizes of the modes, by number. `holds` gets the torus of no size and a small one."""
+    """Start the branch of tori that grows from a periodic orbit.
+
+    `shares` are the relative sizes of the centre modes, by number. `holds` gets the torus of no size and a small one.
+    """
     orbit = smoothest(orbit)
-    modes, scale = centre_modes(orbit, list(shares)), size_of(orbit.states(_SAMPLES))
+    modes = centre_modes(orbit, list(shares))
+    scale = size_of(orbit.states(_SAMPLES))
     sizes = np.array(list(shares.values())) * scale / np.linalg.norm(list(shares.values()))
-    start, behind = (linear_torus(orbit, modes, factor * sizes) for factor in (0.0, -_BEHIND))
+    start = linear_torus(orbit, modes, 0.0 * sizes)
+    behind = linear_torus(orbit, modes, -_BEHIND * sizes)
+    growth = float(np.abs(orbit.monodromy).max())
     problem = TorusProblem(
-        behind, holds(start, behind), accuracy, scale, float(np.abs(orbit.monodromy).max()), steps.hops
+        behind, holds(start, behind), accuracy, scale, growth, avoid_resonances=steps.cross_gaps
     )
     return Continuation(problem, behind, start, steps)
 
 
-def problem_at(torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, avoid: bool = False) -> TorusProblem:
-    if torus.forcing_angles:
-        raise InputError(
-            "a forced torus starts no branch; continue its unforced parent, and carry each member over"
-        )
-    return TorusProblem(torus, holds, accuracy, torus.trajectory_size, 1.0, avoid)
-
-
 def leave_torus(
-    torus: Torus, holds: Sequence[Hold], accuracy: Accuracy, steps: Steps, direction: float | np.ndarray
+    torus: Torus,
+    holds: Sequence[HoldEquation],
+    accuracy: Accuracy,
+    steps: Steps,
+    direction: float | np.ndarray,
 ) -> Continuation[Torus]:
-    """`direction` is positive to make the curve grow and negative to shrink it, or else a change of frequencies."""
-    problem = problem_at(torus, holds, accuracy, steps.hops)
-    mesh, z, tangent = problem.linearised(torus, _outward_tangent)
-    if not np.isfinite(tangent).all():
-        raise ConvergenceError("the equations are singular at the starting torus, so no branch leaves it")
-    if isinstance(direction, np.ndarray):
-        period, *rho = tangent[mesh.times]
-        direction = float((np.append(0.0, rho) - torus.frequencies * period) @ direction)
-    behind = mesh.torus(torus.model, z - np.copysign(_BEHIND, direction) * tangent)
-    return Continuation(problem, behind, torus, steps)
+    """Start the branch of tori that passes through a torus.
 
-
-def _outward_tangent(problem: TorusProblem, z: np.ndarray) -> np.ndarray:
-    outwards, curve = np.zeros(len(z)), problem.mesh.curves(z)[0]
-    problem.mesh.curves(outwards)[0] = curve - curve.mean(axis=0)
-    return problem.tangent(z, outwards)
+    `direction` is positive to make the curve grow and negative to shrink it, or else a change of frequencies.
+    """
+    problem = problem_at(torus, holds, accuracy, avoid_resonances=steps.cross_gaps)
+    return Continuation(problem, torus_behind(problem, torus, direction, _BEHIND), torus, steps)

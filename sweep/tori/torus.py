@@ -43,8 +43,9 @@ class Torus(TorusGeometry):
     error : float, optional
         The invariance error, nondimensional, if it is known. Otherwise it is measured on first use.
     clock : tuple of str, default ()
-        The forcing angles: for θ0, θ1, ..., the name of the forcing whose phase it is, or "free". It is empty in
-        an unforced model.
+        Another name for `forcing_angles`.
+    forcing_angles : tuple of str, default ()
+        For θ0, θ1, ..., the name of the forcing whose phase it is, or "free". It is empty in an unforced model.
     reversor : tuple of float, None or "detect", default "detect"
         The signs of the reflection S with u(-θ) = S u(θ), or None to use no symmetry.
     trajectory_size : float, optional
@@ -62,7 +63,7 @@ class Torus(TorusGeometry):
     rho : ndarray
         The rotation angles, in radians.
     forcing_angles : tuple of str
-        What was given as `clock`.
+        The forcing that each angle follows.
     grid : Grid
         The angles of the nodes.
 
@@ -86,7 +87,7 @@ class Torus(TorusGeometry):
     (17, 8, 6)
     >>> rebuilt = ts.Torus(torus.model, [torus.curve], torus.period, torus.rho)
     >>> round(rebuilt.omega0, 3)
-    1.867
+    1.866
     """
 
     @cached_property

@@ -13,8 +13,8 @@ def _segments(torus, angles):
 
 def transition_matrices(torus, angles):
     whole = np.eye(torus.model.size)
-    for states, span, when in _segments(torus, angles):
-        whole = torus.model.flow.propagate(states, span, stm=True, **when).stms @ whole
+    for states, span, forcing in _segments(torus, angles):
+        whole = torus.model.flow.propagate(states, span, stm=True, **forcing).stms @ whole
     return whole
 
 
@@ -48,8 +48,10 @@ def dense_positions(torus, times, trajectories):
     count = times // torus.segments
     fractions = np.arange(1, count + 1) / count
     pieces = [
-        torus.model.flow.propagate(states, span, fractions=fractions, tolerance=1e-11, **when).sampled_states
-        for states, span, when in _segments(torus, angles)
+        torus.model.flow.propagate(
+            states, span, fractions=fractions, tolerance=1e-11, **forcing
+        ).sampled_states
+        for states, span, forcing in _segments(torus, angles)
     ]
     return np.concatenate(pieces, axis=1).swapaxes(0, 1)[..., : torus.model.size // 2]
 
@@ -71,7 +73,8 @@ def normal_growth(torus, periods):
     around = interpolate(torus.curve, angles + 1e-4) - interpolate(torus.curve, angles - 1e-4)
     tangents = np.stack([along, around], axis=-1)
     bases = np.linalg.qr(np.concatenate([tangents, torus.model.symplectic_form @ tangents], axis=-1))[0]
-    vector, logs = np.ones(6), []
+    vector = np.ones(6)
+    logs = []
     for matrix, basis in zip(transition_matrices(torus, angles[:-1]), bases[1:], strict=True):
         vector = matrix @ vector
         vector -= basis @ (basis.T @ vector)

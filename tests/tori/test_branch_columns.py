@@ -8,13 +8,13 @@ from support.tori import LUJAN_MU, interpolate, lujan_halo
 from support.toy_cluster import threaded_client
 
 import torusweep as ts
-from torusweep.records.rows import torus_rows
+from torusweep.records.torus import TorusRecord
 
 HALO = {"kind": "orbits", "family": "halo", "point": 2, "branch": "south", "max_multiple": 0}
 BRANCH = {"kind": "tori", "hold": "period", "step": 0.02}
 STAGES = {
     "wide": HALO | {"omega0": 1.868404},
-    "hopping": BRANCH | {"source": "wide", "count": 60, "max_nodes": 95},
+    "crossing": BRANCH | {"source": "wide", "count": 60, "max_nodes": 95},
     "twins": HALO | {"omega0": [1.945, 1.9451]},
     "thinned": BRANCH | {"source": "twins", "count": 12, "resolution": 0.002},
     "small": HALO | {"omega0": 1.95},
@@ -31,12 +31,12 @@ def atlas(tmp_path_factory):
     return ts.open_catalog(path)
 
 
-def test_a_hop_is_a_leap_across_a_resonance(atlas):
-    turns = atlas.query("tori", "stage == 'hopping'").rho1.values / (2 * np.pi)
+def test_hops_counts_the_resonance_gaps_crossed(atlas):
+    turns = atlas.query("tori", "stage == 'crossing'").rho1.values / (2 * np.pi)
     steps = np.diff(turns)
-    (leap,) = np.flatnonzero(steps > 3 * np.median(steps))
-    assert turns[leap] < 1 / 4 < turns[leap + 1]
-    assert atlas.query("branches", "stage == 'hopping'").hops.values.tolist() == [1]
+    (gap,) = np.flatnonzero(steps > 3 * np.median(steps))
+    assert turns[gap] < 1 / 4 < turns[gap + 1]
+    assert atlas.query("branches", "stage == 'crossing'").hops.values.tolist() == [1]
     assert not atlas.query("branches", "stage == 'thinned'").hops.any()
 
 
@@ -49,7 +49,7 @@ def test_duplicates_are_the_tori_that_a_branch_computed_and_did_not_store(atlas)
     assert not atlas.query("branches", "stage != 'thinned'").duplicates.any()
 
 
-def test_a_strategy_names_the_course_that_its_tori_take(atlas):
+def test_a_strategy_names_the_direction_that_its_tori_take(atlas):
     """Their parent holds its period, so it runs along ω1: at 90° in the plane of ω0 and ω1."""
     courses = {"stair": [], "roots": []}
     for row in atlas.select("branches", "strategy != ''").rows:
@@ -65,7 +65,7 @@ def test_a_strategy_names_the_course_that_its_tori_take(atlas):
 
 def test_a_3d_torus_turns_by_its_two_stored_angles():
     torus = ts.continue_tori(lujan_halo(2.821444), "period", 2, mode="both", step=0.004, max_nodes=33)[-1]
-    row = {name: values[0] for name, values in torus_rows(torus.model, [torus]).items()}
+    row = {name: values[0] for name, values in TorusRecord().to_rows(torus.model, [torus]).items()}
     nodes = torus.curve.reshape(row["n1"], row["n2"], 6)
 
     def miss(first, second):
@@ -82,7 +82,7 @@ def test_a_forced_torus_has_the_mean_jacobi_constant_of_its_first_curve():
     model = ts.BCR4BP(**SETTINGS, **SUN)
     parent = ts.family(model.unforced, "halo", point=2, until=lambda orbit: orbit.period < 3.05)
     torus = ts.carry(parent.at(period=3.1)[0], model)
-    rows = torus_rows(model, [torus])
+    rows = TorusRecord().to_rows(model, [torus])
     between = interpolate(rows["nodes"][: rows["n1"][0]], 2 * np.pi * (np.arange(200) + 0.5) / 200)
     constants = cr3bp_jacobi(SETTINGS["mu"], between)
     assert np.ptp(constants) > 1e-3

@@ -7,7 +7,7 @@ from support.tori import lujan_halo, lujan_halos, scipy_error
 import torusweep as ts
 from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.resonance import irrationality
-from torusweep.tori.seeds import problem_at
+from torusweep.tori.solvers.problem import problem_at
 
 
 def test_the_branch_of_the_manual():
@@ -75,16 +75,17 @@ def test_segments_are_added_and_kept_where_one_curve_cannot_hold_the_tolerance()
     assert scipy_error(last) < 4e-12
 
 
-def test_a_hop_crosses_a_resonance_that_stops_plain_continuation():
+def test_a_branch_crosses_a_resonance_gap_that_stops_plain_continuation():
     """Lujan (2023) reports that this branch runs on to 3:1."""
-    plain, hopping = (
+    plain, crossing = (
         ts.continue_tori(lujan_halo(1.868404), "period", 200, step=0.02, max_nodes=95, avoid_resonances=avoid)
         for avoid in (False, True)
     )
-    assert plain[-1].rho1 < 2 * np.pi / 4 < hopping[-1].rho1 < 2 * np.pi / 3
-    assert hopping.hops and not plain.hops
-    assert hopping.end.reason == "resonance" and "3:1" in hopping.end.detail
-    assert scipy_error(hopping[-1]) < 1e-9
+    assert plain[-1].rho1 < 2 * np.pi / 4 < crossing[-1].rho1 < 2 * np.pi / 3
+    assert crossing.gaps_crossed and not plain.gaps_crossed
+    assert crossing.hops == crossing.gaps_crossed
+    assert crossing.end.reason == "resonance" and "3:1" in crossing.end.detail
+    assert scipy_error(crossing[-1]) < 1e-9
 
 
 def test_a_shrinking_branch_stops_at_its_orbit():
@@ -155,8 +156,8 @@ def test_a_torus_is_refined_at_its_own_frequencies():
     assert fine.frequencies == pytest.approx(rough.frequencies, abs=1e-13)
 
 
-def test_a_leap_stays_among_the_quasi_halos():
-    # From here, a long leap at the 2:1 resonance would land on a circle twenty units out.
+def test_a_crossing_by_reflection_stays_among_the_quasi_halos():
+    # From here, a long reflection at the 2:1 resonance would land on a circle twenty units out.
     tori = ts.continue_tori(lujan_halo(2.20521227), "period", 70, step=0.0125, max_nodes=225)
     assert len(tori) > 50 and all(3.0 < torus.jacobi < 3.1 for torus in tori)
 

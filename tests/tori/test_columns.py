@@ -35,7 +35,8 @@ kind = "grid"
 source = "branches"
 spacing = 0.0002
 """
-LENGTH_KM, GM_KM3_S2 = 238040.0, 3.7931213e7
+LENGTH_KM = 238040.0
+GM_KM3_S2 = 3.7931213e7
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +46,8 @@ def atlas(tmp_path_factory):
 
 @pytest.mark.validation
 def test_the_frequencies_and_the_energy_are_those_of_the_nodes(atlas):
-    row, mu = atlas.row("tori", 3), atlas.model().mu
+    row = atlas.row("tori", 3)
+    mu = atlas.model().mu
     curve = row["nodes"][: row["n1"]]
     assert (len(row["nodes"]), row["n2"]) == (row["segments"] * row["n1"], 1)
     end = cr3bp_flow(mu, interpolate(curve, [0.4])[0], row["period"])
@@ -76,7 +78,8 @@ def test_the_sizes_are_those_of_dense_samples(atlas):
 @pytest.mark.validation
 def test_the_stability_is_the_growth_that_scipy_finds(atlas):
     row = atlas.row("tori", 3)
-    vector, logs = np.ones(6), []
+    vector = np.ones(6)
+    logs = []
     for start in interpolate(row["nodes"][: row["n1"]], row["rho1"] * np.arange(14)):
         vector = cr3bp_monodromy(atlas.model().mu, start, row["period"]) @ vector
         logs.append(np.log(np.linalg.norm(vector)))

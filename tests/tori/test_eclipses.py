@@ -62,7 +62,8 @@ def test_each_body_has_its_own_patches(torus):
 
 def test_the_time_to_the_next_eclipse(torus):
     def rates(time, y):
-        r, sun = y[:3], sun_at(first + (1 - RATE) * np.array(time))
+        r = y[:3]
+        sun = sun_at(first + (1 - RATE) * np.array(time))
         pulls = (1 - MU, r - [-MU, 0, 0]), (MU, r - [1 - MU, 0, 0]), (MASS, r - sun), (MASS, sun)
         gravity = sum(-mass * apart / (apart @ apart) ** 1.5 for mass, apart in pulls)
         return np.append(y[3:], gravity + np.array([r[0] + 2 * y[4], r[1] - 2 * y[3], 0]))
@@ -72,7 +73,8 @@ def test_the_time_to_the_next_eclipse(torus):
     cells = np.argwhere((found["lit_days"] > 2) & (found["lit_days"] < 8) & (found["theta0"] == 0))
     assert len(cells) > 3
     for cell in map(tuple, cells[:: len(cells) // 3]):
-        first, times = found["theta1"][cell], np.linspace(0, 2.5, 2500)
+        first = found["theta1"][cell]
+        times = np.linspace(0, 2.5, 2500)
         flight = solve_ivp(rates, (0, 2.5), torus.states(0.0, first), "DOP853", times, rtol=1e-11, atol=1e-12)
         dark = np.any(
             [in_penumbra(flight.y[:3].T, first + (1 - RATE) * times, body) for body in BODIES], axis=0

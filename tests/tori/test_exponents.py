@@ -8,7 +8,7 @@ from support.torus_measures import normal_growth, operator_eigenvalues, qr_growt
 
 import torusweep as ts
 from torusweep.numerics.problem import Termination
-from torusweep.records.rows import torus_rows
+from torusweep.records.torus import TorusRecord
 
 
 @cache
@@ -45,7 +45,7 @@ def test_an_unresolved_exponent_is_flagged_in_every_measure():
     """This torus is at a change of stability, where the transfer operator gives a growth of 1e-4 in a period."""
     torus = stored(605)
     assert not torus.hyperbolic
-    row = torus_rows(torus.model, [torus])
+    row = TorusRecord().to_rows(torus.model, [torus])
     assert row["normal"][0] == "unresolved"
     assert np.isnan(row["exponents"][0]).tolist() == [True, False, False]
     assert all(np.isnan(row[name]).all() for name in ("stability", "multipliers_real", "multipliers_imag"))
@@ -54,7 +54,9 @@ def test_an_unresolved_exponent_is_flagged_in_every_measure():
 
 
 def test_an_unresolved_torus_is_no_transition():
-    elliptic, unresolved, hyperbolic = stored(4686), stored(605), stored(4817)
+    elliptic = stored(4686)
+    unresolved = stored(605)
+    hyperbolic = stored(4817)
     branch = ts.Branch([elliptic, unresolved, elliptic, unresolved, hyperbolic], Termination("count", ""), 0)
     assert branch.transitions == [4]
 

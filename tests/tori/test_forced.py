@@ -31,7 +31,8 @@ def nrho(resonance, model=MODEL):
 
 @pytest.mark.parametrize("resonance", TABLE)
 def test_the_table(resonance):
-    orbit, torus = nrho(resonance, PERIODIC[resonance[4:]]), nrho(resonance)
+    orbit = nrho(resonance, PERIODIC[resonance[4:]])
+    torus = nrho(resonance)
     for found, (*state, exponent), digits in zip((orbit, torus), TABLE[resonance], (1e-6, 1e-5), strict=True):
         np.testing.assert_allclose(found.curve[0, ::2], state, atol=digits)
         assert found.exponents[0] == pytest.approx(exponent, abs=100 * digits)
@@ -39,7 +40,9 @@ def test_the_table(resonance):
 
 
 def test_scipy_stays_on_the_torus_between_its_nodes():
-    torus, (theta0, anomaly), time = nrho("9:2 synodic"), (0.6, 2.1), 1.7
+    torus = nrho("9:2 synodic")
+    theta0, anomaly = 0.6, 2.1
+    time = 1.7
     eccentric = 2 * np.arctan(np.sqrt((1 - E) / (1 + E)) * np.tan(anomaly / 2))
     sun_angle = 2 * theta0 + RATE * (anomaly - eccentric + E * np.sin(eccentric))
     end = four_body_flow(torus.states(theta0, anomaly), anomaly, sun_angle, time)
@@ -47,7 +50,8 @@ def test_scipy_stays_on_the_torus_between_its_nodes():
 
 
 def test_a_forced_orbit_has_the_eigenvalues_of_scipys_monodromy_matrix():
-    orbit, step = nrho("9:2 synodic", PERIODIC["synodic"]), 1e-20j
+    orbit = nrho("9:2 synodic", PERIODIC["synodic"])
+    step = 1e-20j
     columns = [
         four_body_flow(orbit.curve[0] + step * unit, 0.0, 0.0, orbit.period, eccentricity=0.0) / step
         for unit in np.eye(6)
@@ -73,12 +77,13 @@ def test_a_forced_torus_keeps_the_pair_at_one_of_its_free_angle():
     assert torus.exponents[1:].tolist() == [0, 0]
 
 
-def test_his_secondary_exponent_and_his_eclipses():
+def test_the_secondary_exponent_and_the_eclipses_of_villegas_pinto():
     torus = nrho("9:2 synodic")
     assert torus.exponents[1] == pytest.approx(0.003, abs=3e-4)
-    found, revolution = ts.torus_map(torus), MODEL.days(torus.period)
+    found = ts.torus_map(torus)
+    revolution = MODEL.days(torus.period)
     assert found.eclipse_patches == 2 and not found["shadow_primary"].any()
-    # He counts the whole revolutions of θ0 from zero that stay lit.
+    # Villegas Pinto counts the whole revolutions of θ0 from zero that stay lit.
     assert found["lit_days"][0].max() // revolution * revolution == pytest.approx(177, abs=0.5)
     assert ts.torus_map(nrho("4:1 synodic")).eclipse_patches == 0
 
@@ -87,16 +92,11 @@ def test_a_torus_gains_an_angle_and_keeps_its_frequencies():
     small = ts.continue_tori(halos().at(period=3.3)[0], count=3, step=0.02)[-1]
     torus = ts.carry(small, PERIODIC["sidereal"].replace(eccentricity=0.02))
     np.testing.assert_allclose(torus.frequencies, [*small.frequencies, 1])
-    assert (
-        ts.Torus(
-            torus.model,
-            torus.curves.reshape(-1, *torus.grid.shape, 6),
-            torus.period,
-            torus.rho,
-            forcing_angles=torus.forcing_angles,
-        ).error
-        < 1e-9
-    )
+    parts = (torus.model, torus.curves.reshape(-1, *torus.grid.shape, 6), torus.period, torus.rho)
+    assert ts.Torus(*parts, forcing_angles=torus.forcing_angles).error < 1e-9
+    assert ts.Torus(*parts, clock=torus.clock).forcing_angles == ("free", "free", "sidereal")
+    with pytest.raises(ts.InputError, match="only one"):
+        ts.Torus(*parts, clock=torus.clock, forcing_angles=torus.forcing_angles)
     with pytest.raises(ts.InputError, match="more than three dimensions"):
         ts.carry(small, MODEL)
 

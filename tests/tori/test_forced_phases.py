@@ -51,7 +51,9 @@ def test_scipy_closes_the_orbit_at_any_angle_of_the_sun(resonance, angle):
 def test_a_torus_with_both_forcings_out_of_phase(sun_angle_deg):
     """At 38°, the nearest symmetric solution is at perilune at time zero."""
     model = ts.ECR4BP(eccentricity=E, anomaly_deg=50, sun_angle_deg=sun_angle_deg, **SETTINGS, **SUN)
-    torus, theta1, time = ts.carry(nrho("9:2 synodic"), model), 2.1, 1.6
+    torus = ts.carry(nrho("9:2 synodic"), model)
+    theta1 = 2.1
+    time = 1.6
     anomaly = np.radians(50) + theta1
     eccentric = 2 * np.arctan(np.sqrt((1 - E) / (1 + E)) * np.tan(anomaly / 2))
     sun_angle = np.radians(sun_angle_deg) + RATE * (anomaly - eccentric + E * np.sin(eccentric))
@@ -97,7 +99,8 @@ def test_a_resonant_orbit_of_the_elliptic_hill_problem():
     orbit = ts.carry(parent, model)
 
     def rates(anomaly, state):
-        position, (u, v, _) = state[:3], state[3:]
+        position = state[:3]
+        u, v, _ = state[3:]
         pull = [3 * position[0], 0, 0] - position / np.linalg.norm(position) ** 3
         return [*state[3:], *(pull / (1 + 0.05 * np.cos(anomaly)) + [2 * v, -2 * u, -position[2]])]
 

@@ -77,7 +77,8 @@ def test_the_gap_at_8_1_holds_two_periodic_orbits():
 
 
 def test_relative_motion_is_bounded_only_at_equal_periods():
-    orbit, times = lujan_halo(STABLE), np.linspace(0, 2000, 300)
+    orbit = lujan_halo(STABLE)
+    times = np.linspace(0, 2000, 300)
     tori = [ts.continue_tori(orbit, hold, 4, step=0.01)[3] for hold in ("period", "omega1")]
     bounded, drifting = (np.abs(ts.relative_motion(torus, orbit, times)[:, :3]).max() for torus in tori)
     assert bounded < 4 * tori[0].amplitudes[1] < drifting / 5
@@ -85,8 +86,8 @@ def test_relative_motion_is_bounded_only_at_equal_periods():
 
 def test_the_stable_region_holds_the_tori_that_exist():
     orbit = lujan_halo(STABLE)
-    half, most = ts.stable_region(orbit, (0.5, 0.97), points=200)
+    half, nearly_all = ts.stable_region(orbit, (0.5, 0.97), points=200)
     torus = ts.continue_tori(orbit, "period", 7, mode="both", step=0.004, max_nodes=33)[6]
-    assert np.linalg.norm(torus.curve - orbit.state, axis=1).mean() < half < most < 0.5
+    assert np.linalg.norm(torus.curve - orbit.state, axis=1).mean() < half < nearly_all < 0.5
     with pytest.raises(ts.InputError, match="unstable"):
         ts.stable_region(lujan_halo(1.95))

@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 from support.references import cr3bp_field
 
 import torusweep as ts
-from torusweep.tori.accuracy import TOLERANCE
-from torusweep.tori.search.characteristics import measure_of
+from torusweep.tori.options import TOLERANCE
+from torusweep.tori.search.gradients import measure_of
 
 SUN_EARTH = ts.CR3BP(3.040423398444176e-6, system="sun-earth")
 EARTH_MOON = ts.CR3BP(0.01215058191870689, system="earth-moon")
@@ -59,7 +59,7 @@ def fitted_amplitudes_km(torus, order=9):
         terms = [
             (p, q)
             for q in range(fundamental[1], order + 1, 2)
-            for p in range(-order * (q > 0), order + 1)
+            for p in range(-order if q > 0 else 0, order + 1)
             if abs(p + q) <= 7
         ]
         angles = np.outer(times, np.array(terms) @ [omega, nu])

@@ -61,8 +61,8 @@ def test_a_toruss_manifold_has_the_mean_growth_of_a_nearby_flight(quasi_halo, ki
     """Benettin's method: a neighbour is flown for a period, and drawn back to the same distance."""
     offset = np.full(6, 1e-9)
     growths = []
-    for lap in range(24):
-        base = quasi_halo.states(0.0, direction * lap * quasi_halo.rho1)
+    for revolution in range(24):
+        base = quasi_halo.states(0.0, direction * revolution * quasi_halo.rho1)
         own, other = cr3bp_flow(MU, [base, base + offset], direction * quasi_halo.period)
         growths.append(np.linalg.norm(other - own) / np.linalg.norm(offset))
         offset = (other - own) / growths[-1]

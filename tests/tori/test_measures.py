@@ -30,7 +30,8 @@ def test_the_multiplier_is_the_growth_along_a_trajectory():
     """On Lujan's (2023) region C torus, where the largest eigenvalue on 41 nodes is a spurious 3.18."""
     torus = ts.torus_at(lujan_halo(3.232268), 3.232268, 2.564819)
     starts = torus.states(0.0, torus.rho1 * np.arange(3000))
-    vector, logs = np.ones(6), []
+    vector = np.ones(6)
+    logs = []
     for stm in torus.model.flow.propagate(starts, torus.period, stm=True).stms:
         vector = stm @ vector
         logs.append(np.log(np.linalg.norm(vector)))

@@ -58,7 +58,7 @@ def test_the_stable_region_scales_with_the_hill_radius():
 @pytest.mark.validation
 def test_by_scipy_trajectories_stay_inside_the_stable_region_and_leave_outside_it():
     orbit = dro(1e-6)
-    half, most = ts.stable_region(orbit, (0.5, 0.97), points=200)
+    half, nearly_all = ts.stable_region(orbit, (0.5, 0.97), points=200)
     vectors = np.array([mode.vector for mode in orbit.centre_modes])
     directions = (np.random.default_rng(1).normal(size=(20, 2, 2)) @ [1, 1j] @ vectors).real
     directions /= np.linalg.norm(directions, axis=1)[:, None]
@@ -71,4 +71,4 @@ def test_by_scipy_trajectories_stay_inside_the_stable_region_and_leave_outside_i
 
     assert share_astray(half / 4) == 0
     assert 0.25 <= share_astray(half) <= 0.75
-    assert share_astray(most) >= 0.85
+    assert share_astray(nearly_all) >= 0.85

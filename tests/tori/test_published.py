@@ -45,11 +45,9 @@ def test_lujan_2023_tori_on_either_side_of_the_lunar_surface():
 def test_public_quasi_nrho():
     """The torus in GMOS/orbits.mat of the repository shin091602/susumu_julia_library."""
     data = json.loads(PUBLIC_TORUS.read_text())
-    period, rho, theirs = (
-        data["stroboscopic_time"],
-        float(np.ravel(data["rotation_angle"])[0]),
-        np.array(data["curves"][0]),
-    )
+    period = data["stroboscopic_time"]
+    rho = float(np.ravel(data["rotation_angle"])[0])
+    theirs = np.array(data["curves"][0])
     model = ts.CR3BP(mu=data["mu"])
     halos = ts.family(model, "halo", point=2, branch="south" if theirs[0, 2] < 0 else "north")
     torus = ts.torus_at(halos.at(period=period)[0], 2 * np.pi / period, rho % (2 * np.pi) / period)

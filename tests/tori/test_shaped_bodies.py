@@ -9,7 +9,7 @@ from support.meshes import BILOBED, BRICK, HORSESHOE, KLEOPATRA
 import torusweep as ts
 from torusweep.models.contact import touches
 from torusweep.plots.torus import plot_torus
-from torusweep.tori.analysis.contact import surface_refusal
+from torusweep.tori.analysis.contact import surface_impact
 
 # It spins so fast that point 2 is 6 km from its end.
 MODEL = ts.Polyhedron(**BRICK.mesh(), gm_km3_s2=0.31, rate_rad_s=8e-4)
@@ -66,8 +66,8 @@ def test_a_branch_of_tori_ends_at_the_mesh(branch):
 
 def test_a_torus_that_enters_the_mesh_is_refused(branch):
     inside = ts.Torus(MODEL, branch[-1].curves * 0.99, branch[-1].period, branch[-1].rho)
-    assert surface_refusal(inside).reason == "impact"
-    assert surface_refusal(branch[-1]) is None
+    assert surface_impact(inside).reason == "impact"
+    assert surface_impact(branch[-1]) is None
 
 
 def test_a_map_is_of_the_height_over_the_mesh(branch):

@@ -6,7 +6,7 @@ from support.references import cr3bp_jacobi
 from support.tori import lujan_halo, lujan_halos, scipy_error
 
 import torusweep as ts
-from torusweep.tori.search.characteristics import gradients, measure_of
+from torusweep.tori.search.gradients import gradients, measure_of
 
 
 @pytest.fixture(scope="module")

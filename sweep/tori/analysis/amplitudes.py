@@ -15,15 +15,16 @@ from torusweep.tori.geometry import TorusGeometry
 #: An interval is divided if its `roughness`, times its share of the period, exceeds this. That overstates the
 #: error of the quadrature, and leaves amplitudes right to about 0.1%.
 _MAX_ROUGHNESS = 2e-3
+#: It is divided into this many parts.
 _PARTS = 4
 _FRACTIONS = np.arange(1, _PARTS) / (_PARTS - 1)
 #: Enough for a pass that lasts a millionth of the period.
 _MAX_DIVISIONS = 8
-#: The samples need only be right to a small part of the curve's radius.
+#: The samples need only be right to a small part of the curve's radius, and no better than the second number.
 _TOLERANCE_PER_RADIUS = 1e-5
-_TIGHTEST_TOLERANCE = 1e-12
+_MIN_TOLERANCE = 1e-12
 #: A radius this much smaller than the largest is rounding error, and not worth resolving.
-_SMALLEST_RADIUS = 1e-8
+_MIN_RELATIVE_RADIUS = 1e-8
 
 
 class _Level(NamedTuple):
@@ -42,34 +43,34 @@ def measure_amplitudes(
 
     Parameters
     ----------
-    torus
+    torus : TorusGeometry
         Gives the model, and the phases of any forcing.
-    grid
+    grid : Grid
         The angles on the first curve from which the trajectories start.
-    curves
-        Their states, of shape (segments, times, nodes, states). Each segment begins where the last ends.
-    step
-        The time between two samples.
-    mirror
+    curves : ndarray of shape (segments, times, nodes, states)
+        Their states. Each segment begins where the last ends.
+    step : float
+        The time between two samples, nondimensional.
+    mirror : tuple of float, default ()
         If the samples cover only half of the period, the signs that reflect positions into the other half.
     """
+    # The kernels take two angles, of which a 2-D torus's second has one node.
     node_shape = (*grid.shape, 1)[:2]
     intervals = curves.shape[1] - 1
     starts = np.arange(len(curves)) * intervals * step
     duration = len(curves) * intervals * step
     levels = []
     for division in range(_MAX_DIVISIONS + 1):
-        loops = np.ascontiguousarray(curves).reshape(*curves.shape[:2], *node_shape, -1)
-        centres, radii = centres_and_radii(loops)
+        on_grid = np.ascontiguousarray(curves).reshape(*curves.shape[:2], *node_shape, -1)
+        centres, radii = centres_and_radii(on_grid)
         if division == 0:
-            rough_middle = _middle(
-                [_Level(centres, radii, step, np.zeros((len(curves), intervals), bool))], mirror
-            )
+            undivided = np.zeros((len(curves), intervals), bool)
+            rough_middle = _middle([_Level(centres, radii, step, undivided)], mirror)
         set_first_radii(radii, centres, rough_middle)
         if division == 0:
             scales = radii[..., :3].mean(axis=(0, 1))
-            scales = np.maximum(scales, _SMALLEST_RADIUS * scales.max())
-        divided = roughness(loops, centres, radii, step, scales) > _MAX_ROUGHNESS * torus.period / step
+            scales = np.maximum(scales, _MIN_RELATIVE_RADIUS * scales.max())
+        divided = roughness(on_grid, centres, radii, step, scales) > _MAX_ROUGHNESS * torus.period / step
         if division == _MAX_DIVISIONS:
             divided[:] = False
         levels.append(_Level(centres, radii, step, divided))
@@ -82,7 +83,7 @@ def measure_amplitudes(
             curves[arcs, times],
             (_PARTS - 1) * step,
             fractions=_FRACTIONS,
-            tolerance=max(_TOLERANCE_PER_RADIUS * scales[1:].max(), _TIGHTEST_TOLERANCE),
+            tolerance=max(_TOLERANCE_PER_RADIUS * scales[1:].max(), _MIN_TOLERANCE),
             **torus.forcing_phases(grid.angles, starts[:, None]),
         ).sampled_states.swapaxes(1, 2)
         curves = np.concatenate([curves[arcs, times, None], between, curves[arcs, times + 1, None]], axis=1)

@@ -13,7 +13,7 @@ import numpy as np
 from torusweep.kernels.tori.cocycle import interpolated
 from torusweep.kernels.tori.qr import follow_frame, running_products
 from torusweep.numerics.fourier import Grid, grid_of, quick_count
-from torusweep.tori.analysis.normal import ELLIPTIC, bump, is_bounded
+from torusweep.tori.analysis.normal import ELLIPTIC, birkhoff_weights, is_bounded
 from torusweep.tori.forcing_angles import FREE, segment_times
 from torusweep.tori.geometry import TorusGeometry
 
@@ -21,22 +21,28 @@ from torusweep.tori.geometry import TorusGeometry
 #: long enough to put that under `ELLIPTIC`.
 _RUNS = (1000, 4000, 16000, 64000)
 #: The run is lengthened until each exponent is known to the first share of itself. It is resolved with the second.
-_AIM, _RESOLVED = 1e-3, 1e-2
+_TARGET_UNCERTAINTY = 1e-3
+_MAX_UNCERTAINTY = 1e-2
 #: Transition matrices are multiplied together up to this size. Beyond it, their errors would hide small exponents.
-_LARGEST_FACTOR = 1e3
+_MAX_FACTOR = 1e3
 #: The least relative error of a transition matrix.
 _INTEGRATION_ERROR = 1e-12
 #: A real bundle's sign is read from its harmonics up to this order, in half turns of each angle.
 _HALF_HARMONICS = 8
 #: The end of a run, where the bundle has been found, is long enough to tell those harmonics apart.
 _SIGN_PERIODS = 4000
-#: The growths of a complex quadruplet's two columns are equal, to their doubt and this.
+#: The growths of a complex quadruplet's two columns are equal, to so many times their uncertainty plus the second
+#: number.
+_SAME_GROWTH_UNCERTAINTIES = 3
 _SAME_GROWTH = 1e-7
 #: A second run starts at this angle. With a nearly rational rotation, one run sees only a few points of the curve.
 _OTHER_START = math.pi * (math.sqrt(5) - 1)
 #: Interpolation through six points is as good as the Fourier series on a grid this much finer.
 _FINER = 8
+#: The Fourier series of a 3-D torus is summed at so many points at once, which bounds the memory.
 _POINTS_AT_ONCE = 1000
+#: In radians: how closely a line of the spectrum is located.
+_ANGLE_TOLERANCE = 1e-9
 _UNRESOLVED = complex(math.nan, math.nan)
 
 
@@ -71,14 +77,18 @@ def run_multipliers(torus: TorusGeometry) -> np.ndarray:
             _mean_growths(triangles[periods // 2 :]),
             _mean_growths(follow_frame(*flow.run(_OTHER_START, periods))[1]),
         ]
-        doubts = np.abs(others - growths).max(axis=0)
-        if (is_bounded(np.array([growths, *others]), periods) | (doubts < _AIM * growths)).all():
+        uncertainties = np.abs(others - growths).max(axis=0)
+        if (
+            is_bounded(np.array([growths, *others]), periods)
+            | (uncertainties < _TARGET_UNCERTAINTY * growths)
+        ).all():
             break
     # The errors of the matrices matter most where a pair is about to join or leave the unit circle.
     for angle in (flow.error, -flow.error):
         others.append(_mean_growths(follow_frame(flow.turned(matrices, angle), excluded)[1]))
-    resolved = np.abs(others - growths).max(axis=0) <= _RESOLVED * growths
+    resolved = np.abs(others - growths).max(axis=0) <= _MAX_UNCERTAINTY * growths
     negligible = np.abs([growths, *others]).max(axis=0) < ELLIPTIC
+    # The number of multipliers that are not known to be on or inside the unit circle.
     outside = int(np.flatnonzero(~negligible).max(initial=-1)) + 1
 
     unstable = np.full(outside, _UNRESOLVED)
@@ -87,7 +97,8 @@ def run_multipliers(torus: TorusGeometry) -> np.ndarray:
             continue
         size = math.exp(growths[column])
         pair = slice(column, column + 2)
-        if column + 1 < outside and np.ptp(growths[pair]) < 3 * doubts[pair].sum() + _SAME_GROWTH:
+        allowed = _SAME_GROWTH_UNCERTAINTIES * uncertainties[pair].sum() + _SAME_GROWTH
+        if column + 1 < outside and np.ptp(growths[pair]) < allowed:
             (angle,) = _angles(_solutions(frames, triangles, pair))
             unstable[pair] = size * np.exp([1j * angle, -1j * angle])
         else:
@@ -110,7 +121,8 @@ class _LinearFlow:
         self._rho = torus.rho
         self._form = torus.model.symplectic_form
         # A transition matrix needs more harmonics than the curve.
-        self._grid = grid = grid_of(tuple(2 * n - 1 for n in torus.grid.shape))
+        grid = grid_of(tuple(2 * n - 1 for n in torus.grid.shape))
+        self._grid = grid
         self._factors = _merged(_segment_stms(torus, grid))
         tangents = _free_tangents(torus, grid)
         ahead = grid.shift(tangents.reshape(grid.size, -1), torus.rho) if tangents.size else tangents
@@ -118,8 +130,10 @@ class _LinearFlow:
         # At the end of each period: the directions along the torus, and their conjugates.
         self._excluded = np.concatenate([ahead, ahead @ self._form], axis=1)
         self.normal_size = torus.model.size - self._excluded.shape[1]
-        #: The relative error of the matrices: from truncation, or seen in how they carry the torus's tangents.
-        self.error = float(np.max([_INTEGRATION_ERROR, self._truncation(), self._leak(tangents, ahead)]))
+        #: The relative error of the matrices: from truncation, or seen in how they map the torus's tangents.
+        self.error = float(
+            np.max([_INTEGRATION_ERROR, self._truncation(), self._tangent_defect(tangents, ahead)])
+        )
         self._tables = [each.reshape(grid.size, -1) for each in (self._factors, self._excluded)]
         if len(grid.shape) == 1:
             finer = (quick_count(_FINER * grid.size),)
@@ -129,22 +143,23 @@ class _LinearFlow:
             ]
 
     def _truncation(self) -> float:
+        """The relative size of the matrices' last two harmonics."""
         scaled = self._factors / np.abs(self._factors).max(axis=(0, 2, 3), keepdims=True)
         return np.max([self._grid.spectrum(scaled, axis)[-2:] for axis in range(len(self._rho))])
 
-    def _leak(self, tangents: np.ndarray, ahead: np.ndarray) -> float:
+    def _tangent_defect(self, tangents: np.ndarray, ahead: np.ndarray) -> float:
+        """The relative error with which the matrices map the `tangents` onto those one period `ahead`."""
         whole = self._factors[:, 0]
         for factor in range(1, self._factors.shape[1]):
             whole = self._factors[:, factor] @ whole
-        misses = np.linalg.norm(tangents @ whole.swapaxes(1, 2) - ahead, axis=2)
+        defects = np.linalg.norm(tangents @ whole.swapaxes(1, 2) - ahead, axis=2)
         scales = np.linalg.norm(tangents, axis=2) * np.abs(whole).max(axis=(1, 2))[:, None]
-        return (misses / scales).mean(axis=0).max(initial=0.0)
+        return (defects / scales).mean(axis=0).max(initial=0.0)
 
     def run(self, start: float, periods: int) -> tuple[np.ndarray, np.ndarray]:
         """The arguments of `follow_frame`, for the trajectory that leaves the first curve at the angle `start`."""
-        angles = (start * np.arange(1, 1 + len(self._rho)) + np.outer(range(periods), self._rho)) % (
-            2 * np.pi
-        )
+        first_angles = start * np.arange(1, 1 + len(self._rho))
+        angles = (first_angles + np.outer(range(periods), self._rho)) % (2 * np.pi)
         if len(self._rho) == 1:
             matrices, excluded = (interpolated(table, angles.ravel() / (2 * np.pi)) for table in self._tables)
         else:
@@ -165,8 +180,8 @@ class _LinearFlow:
 def _segment_stms(torus: TorusGeometry, grid: Grid) -> np.ndarray:
     """The transition matrices, of shape (segments, nodes, states, states)."""
     curves = [torus.grid.resample(curve, grid.shape) for curve in torus.curves]
-    when = torus.forcing_phases(grid.angles, segment_times(torus.period, torus.segments))
-    return torus.model.flow.propagate(curves, torus.period / torus.segments, stm=True, **when).stms
+    forcing = torus.forcing_phases(grid.angles, segment_times(torus.period, torus.segments))
+    return torus.model.flow.propagate(curves, torus.period / torus.segments, stm=True, **forcing).stms
 
 
 def _merged(stms: np.ndarray) -> np.ndarray:
@@ -174,7 +189,7 @@ def _merged(stms: np.ndarray) -> np.ndarray:
     factors = [stms[0]]
     for stm in stms[1:]:
         joined = stm @ factors[-1]
-        if np.abs(joined).max() < _LARGEST_FACTOR:
+        if np.abs(joined).max() < _MAX_FACTOR:
             factors[-1] = joined
         else:
             factors.append(stm)
@@ -187,14 +202,16 @@ def _free_tangents(torus: TorusGeometry, grid: Grid) -> np.ndarray:
     around = grid.derivatives(curve)
     field = torus.model.flow.field(curve, **torus.forcing_phases(grid.angles))
     along = field - np.tensordot(torus.frequencies[1:], around, axes=1)
-    free = [name == FREE for name in torus.forcing_angles] if torus.forcing_angles else slice(None)
-    return np.stack([along, *around], axis=1)[:, free]
+    tangents = np.stack([along, *around], axis=1)
+    if not torus.forcing_angles:
+        return tangents
+    return tangents[:, [name == FREE for name in torus.forcing_angles]]
 
 
 def _mean_growths(triangles: np.ndarray) -> np.ndarray:
     """The logarithmic growth in one period of the larger of each pair."""
-    stretches = triangles.diagonal(axis1=1, axis2=2)[:, : triangles.shape[1] // 2]
-    return bump(len(triangles)) @ np.log(stretches)
+    expansions = triangles.diagonal(axis1=1, axis2=2)[:, : triangles.shape[1] // 2]
+    return birkhoff_weights(len(triangles)) @ np.log(expansions)
 
 
 def _solutions(frames: np.ndarray, triangles: np.ndarray, columns: slice) -> np.ndarray:
@@ -209,7 +226,7 @@ def _angles(solutions: np.ndarray) -> list[float]:
     from scipy.optimize import minimize_scalar
 
     periods = np.arange(len(solutions))
-    weighted = solutions * bump(len(periods))[:, None, None]
+    weighted = solutions * birkhoff_weights(len(periods))[:, None, None]
     spacing = 2 * np.pi / len(periods)
 
     def line(angle: float) -> np.ndarray:
@@ -223,7 +240,7 @@ def _angles(solutions: np.ndarray) -> list[float]:
         offset = minimize_scalar(
             lambda offset, peak=peak: -np.linalg.norm(line(peak + offset)),
             bounds=(-spacing, spacing),
-            options={"xatol": 1e-9},
+            options={"xatol": _ANGLE_TOLERANCE},
         ).x
         angles.append(abs(math.remainder(peak + offset, 2 * math.pi)))
         # The combinations of solutions that lack this line are those of the other pairs.
@@ -239,7 +256,7 @@ def _sign(directions: np.ndarray, rho: np.ndarray) -> float:
     """
     orders = np.array(list(product(range(-_HALF_HARMONICS, _HALF_HARMONICS + 1), repeat=len(rho))))
     periods = np.arange(len(directions))
-    weighted = directions * bump(len(periods))[:, None]
+    weighted = directions * birkhoff_weights(len(periods))[:, None]
     alternating = weighted * (-1.0) ** periods[:, None]
     strengths = np.zeros(2)
     for order in orders[len(orders) // 2 :]:

@@ -1,29 +1,62 @@
 """The best torus of a family (after Lujan 2023, chapter 6), by scipy's SLSQP over the frequencies."""
 
-import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from torusweep.errors import InputError, number
 from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit
-from torusweep.tori.accuracy import MAX_NODES, TOLERANCE, Accuracy
+from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.branch import continue_tori
-from torusweep.tori.search.characteristics import Measure, gradients, measure_of, reach_of
-from torusweep.tori.search.reaching import Miss, reach
+from torusweep.tori.options import MAX_NODES, TOLERANCE
+from torusweep.tori.search.gradients import Measure, frequency_scales, gradients, measure_of
+from torusweep.tori.search.reaching import SEARCH_STEP, Miss, reach
 from torusweep.tori.search.targeting import UNRESOLVED, UnreachableError
 from torusweep.tori.torus import Torus
 
-Bounds = Mapping[str | Measure, float]
+#: Levels of quantities, each given by its name or as a function. A mapping's key type is invariant, hence all three.
+Bounds = Mapping[str, float] | Mapping[Measure, float] | Mapping[str | Measure, float]
 
+#: From an orbit, the search starts this many tori away, since derivatives by frequency are singular at the orbit.
+_FIRST_TORI = 8
+#: The most boxes searched, which bounds the cost.
 _MAX_ROUNDS = 60
-# In units of frequency: the widest box for one round, and how far outside a constraint still meets it.
-_WIDEST, _FEASIBLE = 0.03, 1e-7
+#: The half-width of one round's box, in frequency. A family is nearly linear within the largest, and the search has
+#: come to its edge at the least.
+_MAX_WIDTH = 0.03
+_FIRST_WIDTH = _MAX_WIDTH / 3
+_MIN_WIDTH = 1e-5
+#: The box grows gently after a round that succeeds, and shrinks sharply after one that leaves the family.
+_WIDTH_GROWTH = 1.5
+_WIDTH_SHRINKAGE = 4
+#: How far outside a constraint still satisfies it, in frequency.
+_MAX_VIOLATION = 1e-7
+#: A round that changes the frequencies less than this has converged.
+_MIN_PROGRESS = 1e-10
+#: Frequencies this near to a known torus's are its own.
+_SAME_FREQUENCIES = 1e-13
+#: A constraint is moved to within this share of the box, which leaves room for its curvature.
+_REACHABLE_SHARE = 0.7
+#: A result beyond this share of the box lies on its side.
+_INSIDE_SHARE = 0.999
+#: The terms are scaled to change by about one across the box. The next round finishes what one leaves undone.
+_SLSQP_OPTIONS = {"ftol": 1e-11, "maxiter": 20}
+#: Keeps a divisor from being zero.
+_TINY = 1e-300
 
 
 class _OffTheFamilyError(Exception):
-    pass
+    """SLSQP asked for frequencies at which no torus was found, or at which a term is unresolved."""
+
+
+class _Term(NamedTuple):
+    """The objective or a constraint, sign·(measure - level), which is to be least, zero or positive."""
+
+    measure: Measure
+    sign: int
+    level: float
 
 
 def optimise(
@@ -37,134 +70,175 @@ def optimise(
     max_nodes: int = MAX_NODES,
     tolerance: float = TOLERANCE,
 ) -> Torus:
-    """The torus near `start` at which `objective` is locally least, within the constraints.
+    """Find the torus of a family at which a quantity is locally least, within constraints.
 
-    The objective and the constraints' keys are characteristics, named as for `torus_at`, or any smooth functions
-    of a torus. If the best lies where the family ends, the result is the last torus found before that edge.
+    Parameters
+    ----------
+    start : Orbit or Torus
+        A torus of the family, or an orbit that it surrounds, in a model with no forcing.
+    objective : str or callable
+        A quantity, named as for `torus_at`, or any smooth function of a torus.
+    maximise : bool, default False
+        Whether to seek the greatest value instead.
+    equal, at_least, at_most : mapping, optional
+        The constraints: from quantities, given as the `objective` is, to levels in their own units.
+    max_nodes : int, default 161
+        The most nodes along each angle that adaptation may use.
+    tolerance : float, default 1e-9
+        The largest invariance error between the nodes, nondimensional.
+
+    Returns
+    -------
+    Torus
+        The local optimum. If that lies where the family ends, this is the last torus found before that edge.
+
+    Raises
+    ------
+    UnreachableError
+        If no torus near `start` satisfies the constraints, or its stability is needed and unresolved.
+    InputError
+        If a quantity is unknown, or this torus or model has none.
+
+    References
+    ----------
+    Lujan (2023), chapter 6.
     """
     if isinstance(start, Orbit):
-        start = continue_tori(start, count=8, step=0.02)[-1]
+        start = continue_tori(start, count=_FIRST_TORI, step=SEARCH_STEP)[-1]
     if not isinstance(start, Torus):
         raise InputError(f"start must be an orbit or a torus, not {type(start).__name__}")
-    sides = [(1, equal), (1, at_least), (-1, at_most)]
-    names = [
-        key for key in (objective, *(key for _, each in sides for key in each or {})) if isinstance(key, str)
-    ]
+    constraints: list[tuple[str | Measure, int, float]] = []
+    for sign, bounds in ((1, equal), (1, at_least), (-1, at_most)):
+        if bounds:
+            constraints += [(key, sign, level) for key, level in bounds.items()]
+    keys = [objective, *(key for key, _, _ in constraints)]
+    names = [key for key in keys if isinstance(key, str)]
     if "omega2" in names and len(start.frequencies) < 3:
         raise InputError("only a 3-D torus has an omega2")
-    if math.isnan(start.model.length_km) and any(name.endswith("_km") for name in names):
+    if not start.model.has_length and any(name.endswith("_km") for name in names):
         raise InputError("a characteristic in kilometres needs a model with a length_km")
-    terms = [(measure_of(objective), -1 if maximise else 1, 0.0)]
-    terms += [
-        (measure_of(key), sign, number(str(key), v))
-        for sign, bounds in sides
-        for key, v in (bounds or {}).items()
-    ]
-    search = _Search(start, terms, len(equal or {}), Accuracy.checked(tolerance, None, None, max_nodes))
-    if not search.is_resolved(start):
-        raise UnreachableError("the best objective", UNRESOLVED, start)
-    best, width = start, _WIDEST / 3
-    for _ in range(_MAX_ROUNDS):
-        try:
-            found, inside = search.within_a_box(best, width)
-        except _OffTheFamilyError:
-            if (width := width / 4) < 1e-5:
-                break
-            continue
-        moved = np.abs(found.frequencies - best.frequencies).max()
-        best, width = found, min(1.5 * width, _WIDEST)
-        if moved < 1e-10 or (inside and search.violation(best) < _FEASIBLE):
-            break
-    if search.violation(best) > _FEASIBLE:
-        raise UnreachableError("these constraints", search.refusal, best)
-    return best
+    terms = [_Term(measure_of(objective), -1 if maximise else 1, 0.0)]
+    terms += [_Term(measure_of(key), sign, number(str(key), level)) for key, sign, level in constraints]
+    accuracy = Accuracy.checked(tolerance, None, None, max_nodes)
+    return _Search(start, terms, len(equal or {}), accuracy).run()
 
 
 class _Search:
-    """SLSQP trusts a function everywhere, but a family has edges and gaps. So each round stays within a small box."""
+    """Rounds of SLSQP, each within a small box, since it trusts a function everywhere and a family has edges and gaps.
 
-    def __init__(
-        self, start: Torus, terms: list[tuple[Measure, int, float]], equalities: int, accuracy: Accuracy
-    ) -> None:
-        self._terms, self._equalities, self._accuracy = terms, equalities, accuracy
+    The `terms` are the objective, then so many `equalities`, and then the inequalities.
+    """
+
+    def __init__(self, start: Torus, terms: list[_Term], equalities: int, accuracy: Accuracy) -> None:
+        self._terms = terms
+        self._equalities = equalities
+        self._accuracy = accuracy
         self._known = [start]
-        self._gradients: dict[int, np.ndarray] = {}
-        self.refusal = Termination("infeasible", "nearby tori come no closer to meeting them")
+        self._known_gradients: dict[Torus, np.ndarray] = {}
+        self._termination = Termination("infeasible", "nearby tori come no closer to meeting them")
+
+    def run(self) -> Torus:
+        """Move the box until the best torus lies inside it."""
+        best = self._known[0]
+        if not self._is_resolved(best):
+            raise UnreachableError("the best objective", UNRESOLVED, best)
+        width = _FIRST_WIDTH
+        for _ in range(_MAX_ROUNDS):
+            try:
+                found, is_inside = self._within_a_box(best, width)
+            except _OffTheFamilyError:
+                width /= _WIDTH_SHRINKAGE
+                if width < _MIN_WIDTH:
+                    break
+                continue
+            moved = np.abs(found.frequencies - best.frequencies).max()
+            best = found
+            width = min(_WIDTH_GROWTH * width, _MAX_WIDTH)
+            if moved < _MIN_PROGRESS or (is_inside and self._violation(best) < _MAX_VIOLATION):
+                break
+        if self._violation(best) > _MAX_VIOLATION:
+            raise UnreachableError("these constraints", self._termination, best)
+        return best
 
     def _torus(self, frequencies: np.ndarray) -> Torus:
         near = min(self._known, key=lambda torus: np.linalg.norm(torus.frequencies - frequencies))
-        if np.abs(near.frequencies - frequencies).max() < 1e-13:
+        if np.abs(near.frequencies - frequencies).max() < _SAME_FREQUENCIES:
             return near
-        if isinstance(found := reach(near, frequencies, self._accuracy), Miss):
-            self.refusal = found.refusal
+        found = reach(near, frequencies, self._accuracy)
+        if isinstance(found, Miss):
+            self._termination = found.termination
             raise _OffTheFamilyError
         if np.isnan(self._values(found)).any():
-            self.refusal = UNRESOLVED
+            self._termination = UNRESOLVED
             raise _OffTheFamilyError
         self._known.append(found)
         return found
 
-    def is_resolved(self, torus: Torus) -> bool:
-        """Whether every term has a value and a slope there. Those of stability may be NaN."""
-        return not (np.isnan(self._values(torus)).any() or np.isnan(self._slopes(torus)).any())
+    def _is_resolved(self, torus: Torus) -> bool:
+        """Whether every term has a value and a gradient at a torus. Those of stability may be NaN."""
+        return not (np.isnan(self._values(torus)).any() or np.isnan(self._gradients(torus)).any())
 
     def _values(self, torus: Torus) -> np.ndarray:
-        return np.array([sign * (measure(torus) - level) for measure, sign, level in self._terms])
+        return np.array([term.sign * (term.measure(torus) - term.level) for term in self._terms])
 
-    def _slopes(self, torus: Torus) -> np.ndarray:
-        if id(torus) not in self._gradients:
-            measures, signs, _ = zip(*self._terms, strict=True)
-            self._gradients[id(torus)] = gradients(torus, measures) * np.array(signs)[:, None]
-        return self._gradients[id(torus)]
+    def _gradients(self, torus: Torus) -> np.ndarray:
+        if torus not in self._known_gradients:
+            signs = np.array([term.sign for term in self._terms])
+            unsigned = gradients(torus, [term.measure for term in self._terms])
+            self._known_gradients[torus] = unsigned * signs[:, None]
+        return self._known_gradients[torus]
 
     def _excesses(self, torus: Torus) -> np.ndarray:
-        """How far each constraint is from being met, in frequency, and with the sign of its value."""
-        distances = (self._values(torus) / (np.linalg.norm(self._slopes(torus), axis=1) + 1e-300))[1:]
+        """How far each constraint is from being satisfied, in frequency, and with the sign of its value."""
+        distances = (self._values(torus) / (np.linalg.norm(self._gradients(torus), axis=1) + _TINY))[1:]
         return np.append(distances[: self._equalities], np.minimum(distances[self._equalities :], 0))
 
-    def violation(self, torus: Torus) -> float:
+    def _violation(self, torus: Torus) -> float:
         return float(np.abs(self._excesses(torus)).max(initial=0.0))
 
-    def within_a_box(self, centre: Torus, width: float) -> tuple[Torus, bool]:
-        """The best torus in the box, and whether it is clear of the box's sides."""
+    def _within_a_box(self, centre: Torus, width: float) -> tuple[Torus, bool]:
+        """The best torus in the box, and whether it is clear of the box's sides, with no constraint relaxed."""
         from scipy.optimize import minimize
 
-        half = np.minimum(width, reach_of(centre) * width / _WIDEST)
-        rates = self._slopes(centre) * half
-        scales = np.linalg.norm(rates, axis=1) + 1e-300
+        half_widths = np.minimum(width, frequency_scales(centre) * width / _MAX_WIDTH)
+        rates = self._gradients(centre) * half_widths
+        scales = np.linalg.norm(rates, axis=1) + _TINY
         # Constraints that are out of reach are moved part of the way in, so that the round has a solution.
-        excess = self._excesses(centre) * np.linalg.norm(self._slopes(centre)[1:], axis=1)
-        needed = np.abs(np.linalg.lstsq(rates[1:][excess != 0], excess[excess != 0])[0]).max(initial=0.0)
-        relaxed = np.append(self._values(centre)[0], excess * max(0.0, 1 - 0.7 / (needed + 1e-300)))
+        excess = self._excesses(centre) * np.linalg.norm(self._gradients(centre)[1:], axis=1)
+        violated = excess != 0
+        boxes_needed = np.abs(np.linalg.lstsq(rates[1:][violated], excess[violated])[0]).max(initial=0.0)
+        relaxation = max(0.0, 1 - _REACHABLE_SHARE / (boxes_needed + _TINY))
+        offsets = np.append(self._values(centre)[0], excess * relaxation)
 
         def values(x: np.ndarray) -> np.ndarray:
-            return (self._values(self._torus(centre.frequencies + half * x)) - relaxed) / scales
+            return (self._values(self._torus(centre.frequencies + half_widths * x)) - offsets) / scales
 
         def resolved(x: np.ndarray) -> Torus:
-            torus = self._torus(centre.frequencies + half * x)
-            if not self.is_resolved(torus):
-                self.refusal = UNRESOLVED
+            torus = self._torus(centre.frequencies + half_widths * x)
+            if not self._is_resolved(torus):
+                self._termination = UNRESOLVED
                 raise _OffTheFamilyError
             return torus
 
-        def slopes(x: np.ndarray) -> np.ndarray:
-            return self._slopes(resolved(x)) * half / scales[:, None]
+        def jacobian(x: np.ndarray) -> np.ndarray:
+            return self._gradients(resolved(x)) * half_widths / scales[:, None]
 
         constraints = [
             {
                 "type": "eq" if k <= self._equalities else "ineq",
                 "fun": lambda x, k=k: values(x)[k],
-                "jac": lambda x, k=k: slopes(x)[k],
+                "jac": lambda x, k=k: jacobian(x)[k],
             }
             for k in range(1, len(self._terms))
         ]
         result = minimize(
             lambda x: values(x)[0],
-            np.zeros(len(half)),
-            jac=lambda x: slopes(x)[0].copy(),
+            np.zeros(len(half_widths)),
+            jac=lambda x: jacobian(x)[0].copy(),
             method="SLSQP",
-            bounds=[(-1, 1)] * len(half),
+            bounds=[(-1, 1)] * len(half_widths),
             constraints=constraints,
-            options={"ftol": 1e-11, "maxiter": 20},
+            options=_SLSQP_OPTIONS,
         )
-        return resolved(result.x), bool(np.abs(result.x).max() < 0.999 and needed <= 0.7)
+        is_inside = np.abs(result.x).max() < _INSIDE_SHARE and boxes_needed <= _REACHABLE_SHARE
+        return resolved(result.x), bool(is_inside)

@@ -3,27 +3,40 @@
 import math
 from collections.abc import Callable
 
-Direction = tuple[str, float | None]
+from torusweep.tori.options import Hold, Strategy
+
+#: The hold of a new branch, and its slope if the hold is "slope".
+Direction = tuple[Hold, float | None]
 
 
-def _stair(hold: str, slope: float) -> list[Direction]:
+def _stair(hold: Hold, slope: float) -> list[Direction]:
     """Turn from constant period to constant ω1, and back."""
-    return [(other, None) for other in ("period", "omega1") if {hold, other} == {"period", "omega1"}]
+    if hold == "period":
+        return [("omega1", None)]
+    if hold == "omega1":
+        return [("period", None)]
+    return []
 
 
-def _bounce(hold: str, slope: float) -> list[Direction]:
+def _bounce(hold: Hold, slope: float) -> list[Direction]:
     """Reflect the slope, which zigzags up the wedge between two resonances."""
-    return [("slope", -slope)] if hold in ("rotation", "slope", "jacobi") and math.isfinite(slope) else []
+    if hold in ("rotation", "slope", "jacobi") and math.isfinite(slope):
+        return [("slope", -slope)]
+    return []
 
 
-def _roots(hold: str, slope: float) -> list[Direction]:
-    """Fan out: along the constant rotation, which meets no resonance, and at 45° to each side of the old course."""
-    turned = [math.tan(math.atan(slope) + side * math.pi / 4) for side in (1, -1)]
-    return [*([("rotation", None)] if hold != "rotation" else []), *(("slope", each) for each in turned)]
+def _roots(hold: Hold, slope: float) -> list[Direction]:
+    """Fan out: along the constant rotation, which crosses no resonance, and at 45° to each side of the old slope."""
+    directions: list[Direction] = []
+    if hold != "rotation":
+        directions.append(("rotation", None))
+    for side in (1, -1):
+        directions.append(("slope", math.tan(math.atan(slope) + side * math.pi / 4)))
+    return directions
 
 
 #: Each takes the hold of the branch that ended and its last slope, dω1/dω0.
-STRATEGIES: dict[str, Callable[[str, float], list[Direction]]] = {
+STRATEGIES: dict[Strategy, Callable[[Hold, float], list[Direction]]] = {
     "stair": _stair,
     "bounce": _bounce,
     "roots": _roots,

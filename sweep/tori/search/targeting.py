@@ -1,28 +1,50 @@
-"""The torus with given frequencies or other characteristics (Lujan 2023, chapters 5 and 6)."""
+"""The torus with given frequencies or other quantities (Lujan 2023, chapters 5 and 6)."""
 
 import math
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit
-from torusweep.tori.accuracy import TOLERANCE, Accuracy
+from torusweep.tori.accuracy import Accuracy
 from torusweep.tori.branch import continue_tori
-from torusweep.tori.search.characteristics import gradients, measure_of
-from torusweep.tori.search.reaching import Miss, reach
+from torusweep.tori.geometry import size_of
+from torusweep.tori.options import MAX_TARGET_NODES, TOLERANCE
+from torusweep.tori.search.gradients import Measure, gradients, measure_of
+from torusweep.tori.search.reaching import SEARCH_STEP, Miss, reach
 from torusweep.tori.search.routes import find
-from torusweep.tori.seeds import centre_modes, size_of
+from torusweep.tori.seeds import centre_modes
 from torusweep.tori.torus import Torus
 
-MAX_NODES = 401
-_MAX_ITERATIONS = 60
-# Relative to each target. Apsides and multipliers are themselves good to little more than the second.
-_AIM, _ENOUGH = 1e-11, 3e-8
-#: In squared Hill speeds. At a tiny mass ratio all Jacobi constants are nearly 3, so a miss is measured against this.
+#: The targets that are at least one, and span decades.
+_MULTIPLIER_TARGETS = ("stability", "multiplier")
+#: In squared Hill speeds. At a tiny mass ratio all Jacobi constants are nearly 3, so a misfit is measured against this.
 _ENERGY_SCALE = 300.0
+#: The relative misfit at which to stop, and the largest to accept. Apsides and multipliers are themselves good to
+#: little more than the second.
+_TARGET_MISFIT = 1e-11
+_MAX_MISFIT = 3e-8
+#: Most iterations are steps cut short by the trust region, so there are many more than Newton's method would need.
+_MAX_ITERATIONS = 60
+
+#: From an orbit, the search starts at one of so many tori of each mode. They only start it, so they get few nodes.
+_FIRST_TORI = 9
+_MAX_FIRST_NODES = 63
+
+#: The trust region bounds the relative change of the curve's size in one step, within which the family is nearly
+#: linear. The search gives up at the least.
+_FIRST_RADIUS = 0.3
+_MAX_RADIUS = 1.0
+_MIN_RADIUS = 1e-3
+#: The region grows gently after a step that helps, and shrinks sharply after one that does not.
+_RADIUS_GROWTH = 1.5
+_RADIUS_SHRINKAGE = 3
+#: A change of frequency counts as this many times as large a relative change of size, and the reverse.
+_FREQUENCY_WEIGHT = 10
+_SIZE_WEIGHT = 1 / _FREQUENCY_WEIGHT
+
 #: Why a search by stability stops at a torus whose multipliers, or whose neighbours', are NaN.
 UNRESOLVED = Termination(
     "unresolved",
@@ -32,13 +54,32 @@ UNRESOLVED = Termination(
 
 
 class UnreachableError(ConvergenceError):
-    """No torus was found for a target. `nearest` is the closest that was, if any, and `reason` says what stopped it."""
+    """No torus was found for a target.
+
+    Parameters
+    ----------
+    target : str
+        What was sought, in words.
+    refusal : Termination
+        The termination of the search: why it stopped.
+    nearest : Torus or None
+        The closest torus that was found.
+
+    Attributes
+    ----------
+    reason : str
+        What stopped the search, in a word: "resonance", "fold" or "tolerance", for example.
+    nearest : Torus or None
+        The closest torus that was found.
+    """
 
     def __init__(self, target: str, refusal: Termination, nearest: Torus | None) -> None:
-        self.reason, self.nearest = refusal.reason, nearest
-        super().__init__(
-            f"no torus was found with {target} ({refusal})" + f"; the nearest is {nearest!r}" * bool(nearest)
-        )
+        self.reason = refusal.reason
+        self.nearest = nearest
+        message = f"no torus was found with {target} ({refusal})"
+        if nearest:
+            message += f"; the nearest is {nearest!r}"
+        super().__init__(message)
 
 
 def torus_at(
@@ -47,39 +88,86 @@ def torus_at(
     omega1: float | None = None,
     *,
     nodes: int | None = None,
-    max_nodes: int = MAX_NODES,
+    max_nodes: int = MAX_TARGET_NODES,
     tolerance: float = TOLERANCE,
-    **characteristics: float,
+    **quantities: float,
 ) -> Torus:
-    """A torus in the family of `start` with these frequencies, or with one or two other characteristics.
+    """Find the torus of a family that has given frequencies, or given values of other quantities.
 
-    `omega1` may also be given as ω0 - ω1. The others are jacobi, period, rho1, amplitude1, periapsis, apoapsis (each
-    length also in `_km`), stability, multiplier and omega2; and amplitude_x_km and amplitude_z_km, which are the
-    Fourier amplitudes that `lissajous` takes. Where several tori fit, this is the first on the way.
+    Give from one target to as many as the torus has frequencies. Where several tori fit, the result is the first on
+    the way from `start`. At a torus's own frequencies, this refines it.
+
+    Parameters
+    ----------
+    start : Orbit or Torus
+        A torus of the family, or an orbit that it surrounds, in a model with no forcing.
+    omega0, omega1 : float, optional
+        The frequencies, nondimensional. With `omega0`, `omega1` may also be given as ω0 - ω1.
+    nodes : int, optional
+        A fixed, odd number of nodes. By default it adapts.
+    max_nodes : int, default 401
+        The most nodes along each angle that adaptation may use.
+    tolerance : float, default 1e-9
+        The largest invariance error between the nodes, nondimensional.
+    **quantities : float
+        Other targets, by name: jacobi, period, rho1 (in radians), omega2, stability, multiplier, amplitude1, periapsis
+        and apoapsis, all nondimensional; the last three in km, as amplitude1_km, periapsis_km and apoapsis_km;
+        amplitude_x_km and amplitude_z_km, the Fourier amplitudes that `lissajous` takes; and any registered
+        `Quantity` that is a target of tori.
+
+    Returns
+    -------
+    Torus
+        A torus with those values, and an `error` under `tolerance`.
+
+    Raises
+    ------
+    UnreachableError
+        If the family ends first, or a resonance is in the way. It holds the `nearest` torus found.
+    InputError
+        If a target is unknown or impossible, or there are too many or none.
+
+    References
+    ----------
+    Lujan (2023), chapters 5 and 6.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> halo = ts.family(ts.CR3BP.named("earth-moon"), "halo", point=2).at(period=3.366)[0]
+    >>> torus = ts.torus_at(halo, omega0=1.86, omega1=0.17)
+    >>> round(torus.omega0, 9), round(torus.omega1, 9)
+    (1.86, 0.17)
+    >>> other = ts.torus_at(torus, period=3.37, jacobi=3.12)
+    >>> round(other.period, 6), round(other.jacobi, 6)
+    (3.37, 3.12)
     """
     if not isinstance(start, Orbit | Torus):
         raise InputError(f"start must be an orbit or a torus, not {type(start).__name__}")
     accuracy = Accuracy.checked(tolerance, nodes, None, max_nodes)
-    targets = checked_targets({"omega0": omega0, "omega1": omega1, **characteristics})
-    names = [f"omega{k}" for k in range(len(start.frequencies) if isinstance(start, Torus) else 2)]
-    if not 0 < len(targets) <= len(names) or ("omega2" in targets and len(names) < 3):
+    targets = checked_targets({"omega0": omega0, "omega1": omega1, **quantities})
+    dimension = len(start.frequencies) if isinstance(start, Torus) else 2
+    if not 0 < len(targets) <= dimension or ("omega2" in targets and dimension < 3):
         raise InputError(
-            f"give from one to {len(names)} characteristics of this torus, not {', '.join(targets) or 'none'}"
+            f"give from one to {dimension} characteristics of this torus, not {', '.join(targets) or 'none'}"
         )
-    if any(math.isnan(start.model.length_km) and name.endswith("_km") for name in targets):
+    if not start.model.has_length and any(name.endswith("_km") for name in targets):
         raise InputError("a target in kilometres needs a model with a length_km")
-    if targets.keys() == set(names):
-        found = _at_frequencies(start, np.array([targets[name] for name in names]), accuracy)
+    frequency_names = [f"omega{k}" for k in range(dimension)]
+    if targets.keys() == set(frequency_names):
+        found = _at_frequencies(start, np.array([targets[name] for name in frequency_names]), accuracy)
     else:
-        found = _by_newton(
-            start if isinstance(start, Torus) else _first_torus(start, targets), targets, accuracy
-        )
+        misfits = [_misfit_measure(name, value) for name, value in targets.items()]
+        torus = start if isinstance(start, Torus) else _first_torus(start, misfits)
+        found = _by_newton(torus, misfits, accuracy)
     if isinstance(found, Miss):
-        raise UnreachableError(", ".join(f"{name} = {value}" for name, value in targets.items()), *found)
+        wanted = ", ".join(f"{name} = {value}" for name, value in targets.items())
+        raise UnreachableError(wanted, found.termination, found.nearest)
     return found
 
 
 def checked_targets(given: Mapping[str, float | None]) -> dict[str, float]:
+    """The targets that are not None, or else an `InputError` for an unknown name or an impossible value."""
     for name in given:
         measure_of(name)
     targets = {
@@ -87,58 +175,72 @@ def checked_targets(given: Mapping[str, float | None]) -> dict[str, float]:
         for name, value in given.items()
         if value is not None
     }
-    for name in ("stability", "multiplier"):
+    for name in _MULTIPLIER_TARGETS:
         if targets.get(name, 1.0) < 1:
             raise InputError(f"{name} is at least 1 for every torus, so it cannot be {targets[name]}")
     return targets
 
 
 def _at_frequencies(start: Orbit | Torus, goal: np.ndarray, accuracy: Accuracy) -> Torus | Miss:
+    """Try the shortest routes first, from each centre mode of an orbit and to each reading of ω1."""
     if isinstance(start, Orbit):
         centre_modes(start, [0])
         origins = [np.array([2 * math.pi, mode.rho]) / start.period for mode in start.centre_modes]
     else:
         origins = [start.frequencies]
-    goals = [goal, np.array([goal[0], goal[0] - goal[1], *goal[2:]])]
+    readings = [goal, np.array([goal[0], goal[0] - goal[1], *goal[2:]])]
     routes = sorted(
-        (float(np.linalg.norm(g - o)), mode, k) for mode, o in enumerate(origins) for k, g in enumerate(goals)
+        (float(np.linalg.norm(reading - origin)), mode, index)
+        for mode, origin in enumerate(origins)
+        for index, reading in enumerate(readings)
     )
-    misses = []
-    for _, mode, k in routes[: len(origins)]:
-        if isinstance(found := find(start, goals[k], accuracy, mode), Torus):
+    failures = []
+    for _, mode, index in routes[: len(origins)]:
+        found = find(start, readings[index], accuracy, mode)
+        if isinstance(found, Torus):
             return found
-        misses.append(found)
-    return misses[0]
+        failures.append(found)
+    return failures[0]
 
 
-def _misfit_of(name: str, wanted: float, torus: Torus) -> float:
-    """Multipliers span decades, and are compared by their logarithms."""
-    value = measure_of(name)(torus)
-    if name in ("multiplier", "stability"):
-        return math.log(value / wanted)
-    scale = abs(wanted) or 1.0
-    if name == "jacobi":
-        scale = min(scale, _ENERGY_SCALE * torus.model.hill_speed**2)
-    return (value - wanted) / scale
+def _misfit_measure(name: str, wanted: float) -> Measure:
+    """The function that gives a torus's relative distance from one target."""
+    measure = measure_of(name)
+
+    def misfit(torus: Torus) -> float:
+        value = measure(torus)
+        if name in _MULTIPLIER_TARGETS:
+            return math.log(value / wanted)
+        scale = abs(wanted) or 1.0
+        if name == "jacobi":
+            scale = min(scale, _ENERGY_SCALE * torus.model.hill_speed**2)
+        return (value - wanted) / scale
+
+    return misfit
 
 
-def _misfit(torus: Torus, targets: Mapping[str, float]) -> np.ndarray:
-    return np.array([_misfit_of(name, wanted, torus) for name, wanted in targets.items()])
+def _values(torus: Torus, measures: Sequence[Measure]) -> np.ndarray:
+    return np.array([measure(torus) for measure in measures])
 
 
-def _first_torus(orbit: Orbit, targets: Mapping[str, float]) -> Torus:
-    """The best of a few. The smallest would not do, as derivatives by frequency are singular at the orbit."""
+def _log_size(torus: Torus) -> float:
+    return math.log(size_of(torus.curve))
+
+
+def _first_torus(orbit: Orbit, misfits: Sequence[Measure]) -> Torus:
+    """The best of a few small tori. The smallest would not do: derivatives by frequency are singular at the orbit."""
     centre_modes(orbit, [0])
-    tori = [
-        torus
-        for mode in range(len(orbit.centre_modes))
-        for torus in continue_tori(orbit, count=9, mode=mode, step=0.02, max_nodes=63)[::2]
-    ]
+    tori = []
+    for mode in range(len(orbit.centre_modes)):
+        branch = continue_tori(
+            orbit, count=_FIRST_TORI, mode=mode, step=SEARCH_STEP, max_nodes=_MAX_FIRST_NODES
+        )
+        tori += branch[::2]
     if not tori:
         raise ConvergenceError(f"no branch of tori would leave {orbit!r}")
     candidates = tori[1:] or tori
-    misfits = [np.linalg.norm(_misfit(torus, targets)) for torus in candidates]
-    return candidates[np.nan_to_num(misfits, nan=np.inf).argmin()]
+    distances = [np.linalg.norm(_values(torus, misfits)) for torus in candidates]
+    return candidates[np.nan_to_num(distances, nan=np.inf).argmin()]
 
 
 def _inverse_root(vector: np.ndarray) -> np.ndarray:
@@ -147,39 +249,41 @@ def _inverse_root(vector: np.ndarray) -> np.ndarray:
     return np.eye(len(vector)) - np.outer(vector, vector) / (root * (1 + root))
 
 
-def _by_newton(torus: Torus, targets: Mapping[str, float], accuracy: Accuracy) -> Torus | Miss:
-    """Least changes of frequency, cut short to stay where the family is nearly linear."""
-    start = (
-        reach(torus, torus.frequencies, accuracy)
-        if accuracy.nodes or torus.error > accuracy.tolerance
-        else torus
-    )
-    if isinstance(start, Miss):
-        return start
-    torus, radius = start, 0.3
-    refusal = Termination("extremum", "nearby tori come no closer to it")
+def _by_newton(torus: Torus, misfits: Sequence[Measure], accuracy: Accuracy) -> Torus | Miss:
+    """Take the least changes of frequency that remove the `misfits`, cut short to stay within a trust region."""
+    if accuracy.nodes or torus.error > accuracy.tolerance:
+        refined = reach(torus, torus.frequencies, accuracy)
+        if isinstance(refined, Miss):
+            return refined
+        torus = refined
+    radius = _FIRST_RADIUS
+    termination = Termination("extremum", "nearby tori come no closer to it")
     for _ in range(_MAX_ITERATIONS):
-        misfit = _misfit(torus, targets)
-        if np.abs(misfit).max() < _AIM:
+        misfit = _values(torus, misfits)
+        if np.abs(misfit).max() < _TARGET_MISFIT:
             break
         if np.isnan(misfit).any():
             return Miss(UNRESOLVED, torus)
-        measures = [partial(_misfit_of, name, value) for name, value in targets.items()]
-        *jacobian, growth = gradients(torus, [*measures, lambda each: math.log(size_of(each.curve))])
+        *jacobian, size_gradient = gradients(torus, [*misfits, _log_size])
         if np.isnan(jacobian).any():
-            refusal = UNRESOLVED
+            termination = UNRESOLVED
             break
         # Changes of size count too, so that a free direction runs along the periodic orbits and not into them.
-        metric = _inverse_root(0.1 * growth)
+        metric = _inverse_root(_SIZE_WEIGHT * size_gradient)
         inverse = metric @ np.linalg.pinv(jacobian @ metric)
         step = -inverse @ misfit
-        needed = max(abs(growth @ step), 10 * float(np.linalg.norm(step))) / radius
-        found = reach(torus, torus.frequencies + step / max(needed, 1.0), accuracy)
+        length = max(abs(size_gradient @ step), _FREQUENCY_WEIGHT * float(np.linalg.norm(step)))
+        radii_needed = length / radius
+        found = reach(torus, torus.frequencies + step / max(radii_needed, 1.0), accuracy)
         if isinstance(found, Miss):
-            refusal = found.refusal
-        better = found if isinstance(found, Torus) else None
-        if better and np.linalg.norm(inverse @ _misfit(better, targets)) < np.linalg.norm(step):
-            torus, radius = better, min(1.5 * radius, 1.0)
-        elif np.abs(misfit).max() < _ENOUGH or (radius := min(radius, radius * needed) / 3) < 1e-3:
+            termination = found.termination
+        elif np.linalg.norm(inverse @ _values(found, misfits)) < np.linalg.norm(step):
+            torus = found
+            radius = min(_RADIUS_GROWTH * radius, _MAX_RADIUS)
+            continue
+        radius = min(radius, radius * radii_needed) / _RADIUS_SHRINKAGE
+        if np.abs(misfit).max() < _MAX_MISFIT or radius < _MIN_RADIUS:
             break
-    return torus if np.abs(_misfit(torus, targets)).max() < _ENOUGH else Miss(refusal, torus)
+    if np.abs(_values(torus, misfits)).max() < _MAX_MISFIT:
+        return torus
+    return Miss(termination, torus)

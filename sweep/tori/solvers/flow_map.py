@@ -8,41 +8,50 @@ and on a grid fine enough for products not to alias. Hence the grid is finer tha
 import numpy as np
 
 from torusweep.kernels.tori.collocation import inverses
+from torusweep.numerics.fourier import Grid
 from torusweep.tori.analysis.normal import NormalPlane
-from torusweep.tori.solvers.condensed import Condensed, CondensedSolve
+from torusweep.tori.solvers.condensed import CondensedJacobian, CondensedSolve
 
 
 def flow_map_solver(
-    system: Condensed, tangents: np.ndarray, form: np.ndarray, kept: tuple[int, ...]
+    jacobian: CondensedJacobian, tangents: np.ndarray, form: np.ndarray, kept: tuple[int, ...]
 ) -> CondensedSolve | None:
-    """`tangents`, of shape (nodes, states, angles), are at θ - rho/2. None if the torus has no such frame."""
-    half, grid, rho = system.half, system.half.grid, system.rho
-    size, angles = tangents.shape[1:]
-    mirrored = _Mirrored(system, form)
-    stms, normal, multipliers = mirrored.stms, np.empty((grid.size, size, 0)), []
-    if size > 2 * angles:
-        if (size, angles) != (6, 2):
-            return None
-        if not (
-            bundles := NormalPlane(grid, tangents.swapaxes(1, 2), stms, rho[0], form, rough=True).bundles(
-                grid
-            )
-        ):
-            return None
-        normal, multipliers = np.stack([b.vectors for b in bundles], axis=-1), [b.multiplier for b in bundles]
+    """Invert the Jacobian harmonic by harmonic, or give None if the torus has no frame in which to do so.
 
-    def completed(known: np.ndarray) -> np.ndarray:
+    Parameters
+    ----------
+    jacobian : CondensedJacobian
+        On the oversampled grid.
+    tangents : ndarray of shape (nodes, states, angles)
+        The torus's tangents at θ - rho/2.
+    form : ndarray
+        The symplectic form.
+    kept : tuple of int
+        The node counts whose harmonics the curve may have.
+    """
+    reduced = jacobian.reduced
+    grid = reduced.grid
+    rho = jacobian.rho
+    size, angles = tangents.shape[1:]
+    equations = _ExpandedEquations(jacobian, form)
+    bundles = _hyperbolic_bundles(grid, tangents, equations.stms, rho, form)
+    if bundles is None:
+        return None
+    normal, multipliers = bundles
+
+    def with_conjugates(known: np.ndarray) -> np.ndarray:
         along = known[..., :angles]
         conjugates = np.linalg.inv(form) @ along @ inverses(along.swapaxes(1, 2) @ along)
         return np.concatenate([known, conjugates], axis=2)
 
     known = np.concatenate([tangents, normal], axis=2)
-    frame, inverse_ahead = completed(known), inverses(np.ascontiguousarray(completed(grid.shift(known, rho))))
+    frame = with_conjugates(known)
+    inverse_ahead = inverses(np.ascontiguousarray(with_conjugates(grid.shift(known, rho))))
     if not np.isfinite(inverse_ahead).all():
         return None
-    twist = inverse_ahead[:, :-angles] @ (stms @ frame[..., -angles:])
+    twist = inverse_ahead[:, :-angles] @ (equations.stms @ frame[..., -angles:])
     gains = grid.cohomological_gains(rho, [1.0] * angles + multipliers)[..., None]
-    ahead = grid.shift_gains(rho / 2, kept)[..., None, None]
+    half_shift = grid.shift_gains(rho / 2, kept)[..., None, None]
 
     def respond(
         gaps: np.ndarray, actions: np.ndarray | float = 0.0, phases: np.ndarray | float = 0.0
@@ -53,36 +62,59 @@ def flow_map_solver(
         rest = parts[:, :-angles] - twist @ conjugate
         others = grid.filtered(rest, gains)
         others[:, :angles] += phases
-        change = grid.filtered(frame @ np.concatenate([others, conjugate], axis=1), ahead)
-        if half.symmetric:
-            return (change + half.signs[:, None] * change[grid.opposite]) / 2, rest[:, :angles].mean(axis=0)
+        change = grid.filtered(frame @ np.concatenate([others, conjugate], axis=1), half_shift)
+        if reduced.symmetric:
+            symmetrised = (change + reduced.signs[:, None] * change[grid.opposite]) / 2
+            return symmetrised, rest[:, :angles].mean(axis=0)
         return change, np.concatenate([rest[:, :angles], parts[:, -angles:]], axis=1).mean(axis=0)
 
     # The unknown numbers are the scalars, the mean actions and, without symmetry, the mean phases.
-    scalars, means = len(system.corner), angles * (1 if half.symmetric else 2)
-    forcing, corner = np.zeros((grid.size, size, scalars + means)), np.zeros((scalars, scalars + means))
-    forcing[..., :scalars], corner[:, :scalars] = -mirrored.whole(system.columns), system.corner
-    free = np.eye(2 * angles, scalars + means, scalars)
-    changes, obstructions = respond(forcing, free[:angles], free[angles:])
-    rows = system.rows.reshape(scalars, -1)
+    scalars = len(jacobian.corner)
+    means = angles if reduced.symmetric else 2 * angles
+    unit_gaps = np.zeros((grid.size, size, scalars + means))
+    unit_gaps[..., :scalars] = -equations.expand(jacobian.columns)
+    corner = np.zeros((scalars, scalars + means))
+    corner[:, :scalars] = jacobian.corner
+    unit_means = np.eye(2 * angles, scalars + means, scalars)
+    changes, obstructions = respond(unit_gaps, unit_means[:angles], unit_means[angles:])
+    rows = jacobian.rows.reshape(scalars, -1)
     inverse = np.linalg.inv(np.vstack([obstructions, rows @ changes.reshape(rows.shape[1], -1) + corner]))
 
     def solve(gaps: np.ndarray, border: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        change, obstruction = respond(mirrored.whole(gaps[..., None]))
+        change, obstruction = respond(equations.expand(gaps[..., None]))
         numbers = inverse @ np.append(-obstruction, border - rows @ change.ravel())
         return change[..., 0] + changes @ numbers, numbers[:scalars]
 
     return solve
 
 
-class _Mirrored:
-    """The equations at all nodes. At a node's mirror they are its own, carried backwards and reflected."""
+def _hyperbolic_bundles(
+    grid: Grid, tangents: np.ndarray, stms: np.ndarray, rho: np.ndarray, form: np.ndarray
+) -> tuple[np.ndarray, list[float]] | None:
+    """The normal directions at each node, as columns, and their multipliers; None unless all are hyperbolic."""
+    size, angles = tangents.shape[1:]
+    if size <= 2 * angles:
+        return np.empty((grid.size, size, 0)), []
+    if (size, angles) != (6, 2):
+        return None
+    bundles = NormalPlane(grid, tangents.swapaxes(1, 2), stms, rho[0], form, rough=True).bundles(grid)
+    if not bundles:
+        return None
+    return np.stack([each.vectors for each in bundles], axis=-1), [each.multiplier for each in bundles]
 
-    def __init__(self, system: Condensed, form: np.ndarray) -> None:
-        self._half, self.stms = system.half, system.stms
-        if self._half.symmetric:
-            self._back = self._half.reflected_inverses(system.stms, form)
-            self.stms = self._half.expand(system.stms, self._back * self._half.signs)
 
-    def whole(self, gaps: np.ndarray) -> np.ndarray:
-        return self._half.expand(gaps, -self._back @ gaps) if self._half.symmetric else gaps
+class _ExpandedEquations:
+    """The equations at all nodes. At a node's mirror they are its own, flown backwards and reflected."""
+
+    def __init__(self, jacobian: CondensedJacobian, form: np.ndarray) -> None:
+        self._reduced = jacobian.reduced
+        self.stms = jacobian.stms
+        if self._reduced.symmetric:
+            self._backwards = self._reduced.reflected_inverses(jacobian.stms, form)
+            self.stms = self._reduced.expand(jacobian.stms, self._backwards * self._reduced.signs)
+
+    def expand(self, gaps: np.ndarray) -> np.ndarray:
+        """Right-hand sides at all nodes, from those at the independent ones."""
+        if self._reduced.symmetric:
+            return self._reduced.expand(gaps, -self._backwards @ gaps)
+        return gaps
