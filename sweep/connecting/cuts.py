@@ -4,140 +4,166 @@ from dataclasses import replace
 
 import numpy as np
 
-from torusweep.connecting.index import Patches
+from torusweep.connecting.embedding import TINY, embedded, embedded_slopes
+from torusweep.connecting.patches import Patches
 from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
-from torusweep.models.model import Model
 
-#: The fastest that a crossing may move with its lap, in the units of `embedded`. Cuts spiral without end where arcs
+#: The fastest that a crossing may move with its phase, in the units of `embedded`. Cuts spiral without end where arcs
 #: linger round another orbit, so some such limit must decide which connections there are.
-STRETCH_LIMIT = 1e5
+MAX_STRETCH = 1e5
+#: A cut is no longer refined once it has this many points, which bounds the time and the memory.
 MAX_POINTS = 150_000
-_ALONG, _SPACING = 256, 0.02
-_TORUS_GRID, _PATCH, _HALVINGS = (48, 24), 0.15, 6
 
+# An orbit's cut, at a density of 1. Lengths are in the units of `embedded`.
+#: The number of intervals of phase on each side before refining.
+_CURVE_INTERVALS = 256
+#: Neighbouring crossings are refined until they are this close.
+_SPACING = 0.02
+#: The ends of neighbouring arcs need only be within this many spacings, since they are not searched.
+_END_SPACINGS = 10
+#: Neighbours still this many spacings apart could not be refined, and so lie across a break.
+_BREAK_SPACINGS = 1.5
+#: A chord spans at most about a third of a spacing, or a relative change of 1/30 in the curve's derivative.
+_CHORDS_PER_SPACING = 3
+_CHORDS_PER_BEND = 30
 
-def hill_units(model: Model) -> np.ndarray:
-    return np.repeat([model.hill_radius, model.hill_speed], 3)
-
-
-def embedded(model: Model, states: np.ndarray) -> np.ndarray:
-    """States in Hill units, with velocities squeezed so that a close pass does not fly off to infinity."""
-    length = model.hill_radius
-    velocities = states[..., 3:] / model.hill_speed
-    squeezed = velocities / np.sqrt(1 + (velocities**2).sum(axis=-1, keepdims=True) / 4)
-    return np.concatenate([(states[..., :3] - model.secondary.position) / length, squeezed], axis=-1)
-
-
-def embedded_slopes(model: Model, states: np.ndarray, tangents: np.ndarray) -> np.ndarray:
-    """The derivatives of `embedded` along the last axis of `tangents`, which comes out next to last."""
-    slopes, velocities = (
-        tangents.swapaxes(-1, -2) / hill_units(model),
-        states[..., None, 3:] / model.hill_speed,
-    )
-    square = 1 + (velocities**2).sum(axis=-1, keepdims=True) / 4
-    along = (velocities * slopes[..., 3:]).sum(axis=-1, keepdims=True) / (4 * square)
-    return np.concatenate(
-        [slopes[..., :3], (slopes[..., 3:] - velocities * along) / np.sqrt(square)], axis=-1
-    )
+# A torus's cut, at a density of 1.
+#: The number of cells along the phase and round the angle, on each side, before refining.
+_TORUS_GRID = (48, 24)
+#: A cell is halved until its edges are this short, but no more than so many times.
+_MAX_EDGE = 0.15
+_MAX_HALVINGS = 6
+#: After the last halving, edges this many times too long are still better kept than lost.
+_LAST_EDGE_FACTOR = 4
+#: The integrator's tolerance. It can be loose, since every candidate is followed again at full accuracy.
+_SURFACE_TOLERANCE = 1e-10
 
 
 def sample_cuts(manifold: Manifold, bounds: Bounds, density: float = 1.0) -> list[Patches]:
-    """The first `bounds.cuts` cuts of both sides, refined where they stretch and broken where arcs end."""
-    return (_curves if manifold.dimension == 1 else _surfaces)(manifold, bounds, density)
+    """Sample the first `bounds.cuts` cuts of both sides, refined where they stretch and broken where arcs end."""
+    if manifold.dimension == 1:
+        return _sample_curves(manifold, bounds, density)
+    return _sample_surfaces(manifold, bounds, density)
 
 
-def _surfaces(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]:
-    """Each cell is its tangent plane, and is halved along its longer edge until that is short."""
-    along, around = (max(round(density * n), 2) for n in _TORUS_GRID)
+def _sample_surfaces(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]:
+    """Sample a torus's cuts as tangent planes of cells, halving each along its longer edge until that is short."""
+    along, around = (max(round(density * count), 2) for count in _TORUS_GRID)
     points = manifold.points(along, around) + np.array([0, 0.5 / along, 0])
-    widths, wanted = (
-        np.tile([1 / along, 2 * np.pi / around], (len(points), 1)),
-        np.ones((len(points), bounds.cuts), bool),
-    )
+    widths = np.tile([1 / along, 2 * np.pi / around], (len(points), 1))
+    # For each cell, the cuts that have no patch for it yet.
+    wanted = np.ones((len(points), bounds.cuts), bool)
     parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in range(bounds.cuts)]
-    # Every candidate is followed again at full accuracy.
-    bounds = replace(bounds, tolerance=1e-10)
-    for depth in range(_HALVINGS + 1):
+    bounds = replace(bounds, tolerance=_SURFACE_TOLERANCE)
+    for depth in range(_MAX_HALVINGS + 1):
         arcs = shoot(manifold, points, bounds, tangents=True)
         centres = embedded(manifold.model, arcs.crossings)
         edges = embedded_slopes(manifold.model, arcs.crossings, arcs.tangents) * widths[:, None, :, None]
         lengths = np.linalg.norm(edges, axis=-1)
         present = np.isfinite(lengths).all(axis=-1)
-        done = wanted & (lengths.max(axis=-1) <= _PATCH / density * (4 if depth == _HALVINGS else 1))
-        for k, kept in enumerate(done.T):
-            parts[k].append((centres[kept, k], edges[kept, k], points[kept], widths[kept]))
+
+        max_edge = _MAX_EDGE / density
+        if depth == _MAX_HALVINGS:
+            max_edge *= _LAST_EDGE_FACTOR
+        done = wanted & (lengths.max(axis=-1) <= max_edge)
+        for cut, kept in enumerate(done.T):
+            parts[cut].append((centres[kept, cut], edges[kept, cut], points[kept], widths[kept]))
+
         wanted &= present & ~done
-        axes = np.where(wanted[..., None], lengths, 0).max(axis=1).argmax(axis=1)
+        split_axes = np.where(wanted[..., None], lengths, 0).max(axis=1).argmax(axis=1)
         if depth == 0:
             # An empty cell may hold the rim of a neighbour's piece of the cut.
             grid = present.reshape(2, along, around, -1)
-            rims = [
-                (np.roll(grid, 1, axis) | np.roll(grid, -1, axis)).reshape(present.shape) & ~present
-                for axis in (1, 2)
-            ]
-            axes = np.where(wanted.any(axis=1), axes, rims[1].any(axis=1))
-            wanted |= rims[0] | rims[1]
+            rim_along, rim_around = (_beside(grid, axis).reshape(present.shape) & ~present for axis in (1, 2))
+            split_axes = np.where(wanted.any(axis=1), split_axes, rim_around.any(axis=1))
+            wanted |= rim_along | rim_around
         split = wanted.any(axis=1)
         if not split.any() or 2 * split.sum() > MAX_POINTS:
             break
-        shifts = widths[split] * np.eye(2)[axes[split]] / 4
-        points = np.concatenate([points[split] + side * np.pad(shifts, ((0, 0), (1, 0))) for side in (-1, 1)])
-        widths, wanted = np.tile(widths[split] - 2 * shifts, (2, 1)), np.tile(wanted[split], (2, 1))
+
+        shifts = widths[split] * np.eye(2)[split_axes[split]] / 4
+        point_shifts = np.pad(shifts, ((0, 0), (1, 0)))
+        points = np.concatenate([points[split] - point_shifts, points[split] + point_shifts])
+        widths = np.tile(widths[split] - 2 * shifts, (2, 1))
+        wanted = np.tile(wanted[split], (2, 1))
     return [Patches(*map(np.concatenate, zip(*part, strict=True))) for part in parts]
 
 
-def _curves(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]:
-    """Chords between neighbours, but for those that refining could not shorten: they lie across a break."""
-    laps, spacing = np.linspace(0, 1, max(round(density * _ALONG), 2) + 1), _SPACING / density
-    start = np.column_stack([np.repeat([1, -1], len(laps)), np.tile(laps, 2), np.zeros(2 * len(laps))])
-    points, crossings = _refined(manifold, bounds, start, spacing)
+def _beside(mask: np.ndarray, axis: int) -> np.ndarray:
+    """Mark the cells that have a marked neighbour along a periodic axis."""
+    return np.roll(mask, 1, axis) | np.roll(mask, -1, axis)
+
+
+def _sample_curves(manifold: Manifold, bounds: Bounds, density: float) -> list[Patches]:
+    """Sample an orbit's cuts as chords between neighbouring crossings."""
+    phases = np.linspace(0, 1, max(round(density * _CURVE_INTERVALS), 2) + 1)
+    spacing = _SPACING / density
+    grid = np.column_stack([np.repeat([1, -1], len(phases)), np.tile(phases, 2), np.zeros(2 * len(phases))])
+    points, crossings = _bisected(manifold, bounds, grid, spacing)
     return [_chords(points, places, spacing) for places in embedded(manifold.model, crossings).swapaxes(0, 1)]
 
 
 def _chords(points: np.ndarray, places: np.ndarray, spacing: float) -> Patches:
-    """Later cuts need far more points than this one, so those that add no length, turn or stretch to it are dropped."""
-    edges, widths = np.diff(places, axis=0), np.diff(points, axis=0)
-    lengths = np.linalg.norm(edges, axis=1) + 1e-300
-    whole = (lengths <= 1.5 * spacing) & (widths[:, 0] == 0)
+    """Join the `places` of one cut by chords, except across its breaks.
+
+    Later cuts need far more points than this one, so those that add no length, turn or stretch to it are dropped.
+    """
+    edges = np.diff(places, axis=0)
+    widths = np.diff(points, axis=0)
+    lengths = np.linalg.norm(edges, axis=1) + TINY
+    on_one_side = widths[:, 0] == 0
+    unbroken = (lengths <= _BREAK_SPACINGS * spacing) & on_one_side
+
     rates = edges / widths[:, 1:2]
     bends = np.linalg.norm(np.diff(rates, axis=0, prepend=rates[:1]), axis=1) * np.abs(widths[:, 1]) / lengths
-    progress = np.append(
-        0, np.cumsum(np.nan_to_num(3 * lengths / spacing + 30 * np.minimum(bends, 1)))
-    ).astype(int)
-    kept = np.flatnonzero(
-        np.concatenate([[True], (np.diff(progress)[:-1] > 0) | ~(whole[1:] & whole[:-1]), [True]])
-    )
-    first, last = kept[:-1][whole[kept[:-1]]], kept[1:][whole[kept[:-1]]]
+    chords_needed = _CHORDS_PER_SPACING * lengths / spacing + _CHORDS_PER_BEND * np.minimum(bends, 1)
+    chord_numbers = np.append(0, np.cumsum(np.nan_to_num(chords_needed))).astype(int)
+    starts_a_chord = np.diff(chord_numbers)[:-1] > 0
+    beside_a_break = ~(unbroken[1:] & unbroken[:-1])
+    kept = np.flatnonzero(np.concatenate([[True], starts_a_chord | beside_a_break, [True]]))
+
+    is_chord = unbroken[kept[:-1]]
+    first = kept[:-1][is_chord]
+    last = kept[1:][is_chord]
     return Patches(
-        (places[first] + places[last]) / 2,
-        (places[last] - places[first])[:, None],
-        (points[first] + points[last]) / 2,
-        (points[last] - points[first])[:, 1:2],
+        centres=(places[first] + places[last]) / 2,
+        edges=(places[last] - places[first])[:, None],
+        points=(points[first] + points[last]) / 2,
+        widths=(points[last] - points[first])[:, 1:2],
     )
 
 
-def _refined(
+def _bisected(
     manifold: Manifold, bounds: Bounds, points: np.ndarray, spacing: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    def followed(new: np.ndarray) -> np.ndarray:
-        """The crossings, and then the ends: between arcs that end far apart, others may go on."""
+    """Add points between neighbours until their crossings are within `spacing`. Return the points and crossings."""
+
+    def crossings_and_end(new: np.ndarray) -> np.ndarray:
+        # The ends are compared too, since between two arcs that end far apart others may go on.
         arcs = shoot(manifold, new, bounds)
         return np.concatenate([arcs.crossings, arcs.ends[:, None]], axis=1)
 
-    states, limits = followed(points), np.append(np.full(bounds.cuts, spacing), 10 * spacing)
-    left, right = np.arange(len(points) - 1), np.arange(1, len(points))
+    states = crossings_and_end(points)
+    limits = np.append(np.full(bounds.cuts, spacing), _END_SPACINGS * spacing)
+    # Bisection goes two levels beyond the greatest stretch that a connection may have.
+    min_width = spacing / (4 * MAX_STRETCH)
+    left = np.arange(len(points) - 1)
+    right = left + 1
     while len(points) < MAX_POINTS:
         one, other = (embedded(manifold.model, states[ends]) for ends in (left, right))
-        apart = (np.linalg.norm(one - other, axis=-1) > limits) | (
-            np.isnan(one[..., 0]) != np.isnan(other[..., 0])
-        )
-        split = apart.any(axis=1) & (points[right, 1] - points[left, 1] > spacing / (4 * STRETCH_LIMIT))
+        far_apart = np.linalg.norm(one - other, axis=-1) > limits
+        one_has_ended = np.isnan(one[..., 0]) != np.isnan(other[..., 0])
+        split = (far_apart | one_has_ended).any(axis=1) & (points[right, 1] - points[left, 1] > min_width)
         if not split.any():
             break
-        left, right, middle = left[split], right[split], len(points) + np.arange(split.sum())
+        left = left[split]
+        right = right[split]
+        middle = len(points) + np.arange(split.sum())
         new = (points[left] + points[right]) / 2
-        points, states = np.concatenate([points, new]), np.concatenate([states, followed(new)])
-        left, right = np.append(left, middle), np.append(middle, right)
+        points = np.concatenate([points, new])
+        states = np.concatenate([states, crossings_and_end(new)])
+        left = np.append(left, middle)
+        right = np.append(middle, right)
     order = np.lexsort((points[:, 1], -points[:, 0]))
     return points[order], states[order, :-1]

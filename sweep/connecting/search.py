@@ -1,67 +1,111 @@
 """The connections, and the near misses, between two orbits or tori."""
 
-import math
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from torusweep.connecting.connection import Connection
-from torusweep.connecting.correction import Leg, meet, polish
-from torusweep.connecting.cuts import embedded, sample_cuts
-from torusweep.connecting.index import Patches, approaches, intersections
+from torusweep.connecting.correction import Leg, multiple_shooting, single_shooting
+from torusweep.connecting.cuts import sample_cuts
+from torusweep.connecting.embedding import embedded
+from torusweep.connecting.index import approaches, intersections
+from torusweep.connecting.patches import Patches
 from torusweep.errors import InputError, number, whole_number
 from torusweep.manifolds.arcs import Bounds
 from torusweep.manifolds.manifold import Manifold
+from torusweep.manifolds.options import ManifoldKind
 from torusweep.manifolds.sections import Section
 from torusweep.models.model import same_energy
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
 
-# In Hill radii.
-_ESCAPE, _LEFT = 2.5, 0.05
+#: By default an arc has escaped this many Hill radii from the smaller body, or at this many times its source's
+#: apoapsis if that is further, so that the source itself is well inside.
+_ESCAPE_HILL_RADII = 2.5
+_ESCAPE_APOAPSES = 1.5
+#: An arc has left its source when it is this many Hill radii from it.
+_DEPARTED_HILL_RADII = 0.05
+#: A source is flown for this many periods to see if it crosses the section, so that a crossing at its start is seen.
+_CROSSING_TEST_PERIODS = 1.01
+#: An orbit whose z and vz are under this is planar, but for rounding.
+_MAX_PLANAR_STATE = 1e-10
+#: A cut whose z is under this many Hill radii is planar, but for rounding that its arcs have magnified.
+_MAX_PLANAR_HEIGHT = 1e-7
+
+#: The most close approaches of two cuts that are corrected into near misses, which bounds the time.
 _MAX_APPROACHES = 64
-# In the units of `embedded`: crossings closer than this are one connection, and one near miss.
-_SAME, _SAME_MISS = 1e-5, 0.03
+#: In Hill speeds. A smaller burn is what rounding leaves of a true connection.
+_MIN_BURN = 1e-7
+
+#: Points that agree to this many decimals are corrected only once.
+_SAME_POINT_DECIMALS = 7
+#: Crossings closer than this are one connection, or one near miss, in the units of `embedded`. A near miss is a flat
+#: minimum, so two searches of it end much further apart.
+_SAME_CONNECTION = 1e-5
+_SAME_NEAR_MISS = 0.03
+#: The time of flight counts in that distance with this weight, to part trajectories that share a crossing.
+_TIME_WEIGHT = 0.01
+
+
+def is_planar_orbit(source: object) -> bool:
+    """Tell whether this is a periodic orbit in the plane z = 0."""
+    return isinstance(source, Orbit) and bool(np.abs(source.state[[2, 5]]).max() < _MAX_PLANAR_STATE)
 
 
 def leg_of(
     source: Orbit | Torus,
-    kind: str,
+    kind: ManifoldKind,
     cuts: int,
     section: Section | None = None,
     step_off_km: float | None = None,
     duration: float | None = None,
     escape: float | None = None,
 ) -> Leg:
+    """Build one leg of a connection, with the defaults that `connections` describes."""
     manifold = Manifold(source, kind, step_off_km)
-    if source.model.forcing or source.model.size != 6:
+    model = source.model
+    if model.forcing or model.size != 6:
         raise InputError("connections need a model with six states and no forcing")
     if escape is None:
-        escape = max(_ESCAPE * source.model.hill_radius, 1.5 * source.apoapsis)
-    section = Section.through_secondary(source.model) if section is None else section
+        escape = max(_ESCAPE_HILL_RADII * model.hill_radius, _ESCAPE_APOAPSES * source.apoapsis)
+    if section is None:
+        section = Section.through_secondary(model)
     bounds = Bounds.checked(manifold, section, cuts, duration, escape)
-    own = source.curve if isinstance(source, Torus) else source.state
-    if len(source.model.flow.propagate(own, 1.01 * source.period, events=[section.event]).hits.time):
+    states = source.curve if isinstance(source, Torus) else source.state
+    flown = model.flow.propagate(states, _CROSSING_TEST_PERIODS * source.period, events=[section.event])
+    if len(flown.hits.time):
         # The source crosses the section itself, and so would its arcs before they had left it.
-        bounds = replace(bounds, after=max(manifold.time_to(_LEFT * source.model.hill_radius), 0.0))
+        departed = manifold.time_to(_DEPARTED_HILL_RADII * model.hill_radius)
+        bounds = replace(bounds, after=max(departed, 0.0))
     return Leg(manifold, bounds)
 
 
 def _legs(
-    departure: Orbit | Torus, arrival: Orbit | Torus, cuts: Sequence[int], *options: object
+    departure: Orbit | Torus,
+    arrival: Orbit | Torus,
+    cuts: Sequence[int],
+    section: Section | None,
+    step_off_km: float | None,
+    duration: float | None,
+    escape: float | None,
 ) -> tuple[Leg, Leg]:
+    """Check a user's arguments, and build the unstable and the stable leg."""
     if np.shape(cuts) != (2,):
         raise InputError(f"cuts is a pair, for the unstable and the stable manifold, not {cuts!r}")
-    one, other = (
-        leg_of(source, kind, whole_number("cuts", cut), *options)  # type: ignore[arg-type]
-        for source, kind, cut in zip((departure, arrival), ("unstable", "stable"), cuts, strict=True)
-    )
+    unstable_cut, stable_cut = (whole_number("cuts", cut) for cut in cuts)
+    unstable = leg_of(departure, "unstable", unstable_cut, section, step_off_km, duration, escape)
+    stable = leg_of(arrival, "stable", stable_cut, section, step_off_km, duration, escape)
     if departure.model != arrival.model:
         raise InputError("the two ends belong to different models")
-    return one, other
+    return unstable, stable
+
+
+def _last_cuts(legs: tuple[Leg, Leg], density: float) -> list[Patches]:
+    """Sample the cut at which each leg ends."""
+    density = number("density", density, positive=True)
+    return [sample_cuts(leg.manifold, leg.bounds, density)[-1] for leg in legs]
 
 
 def connections(
@@ -75,11 +119,49 @@ def connections(
     duration: float | None = None,
     escape: float | None = None,
 ) -> list[Connection]:
-    """The trajectories that leave `departure` and reach `arrival` at no cost, quickest first.
+    """Find the trajectories that leave one orbit or torus and reach another at no cost.
 
-    They meet the `section`, by default x = 1 - mu, at these `cuts` of the unstable and the stable manifold.
-    Arcs end at a surface, after `duration`, or at a distance `escape` from the smaller body: 2.5 Hill radii,
-    unless it is given or infinite. `density` scales the sampling of the cuts.
+    Parameters
+    ----------
+    departure, arrival : Orbit or Torus
+        The two ends, of one unforced model and one Jacobi constant. Give one twice for homoclinic connections.
+    cuts : pair of int, default (1, 1)
+        The crossing of the section at which the legs join, counted on the unstable and on the stable manifold.
+    section : Section, optional
+        Where the legs join. By default it is the plane x = 1 - mu, through the smaller body.
+    density : float, default 1.0
+        The factor by which to sample the cuts more finely.
+    step_off_km : float, optional
+        How far from its source each leg starts, in km. By default it is 4.08e-4 Hill radii.
+    duration : float, optional
+        The longest nondimensional time on each leg. By default it is enough for its crossings.
+    escape : float, optional
+        The nondimensional distance from the smaller body at which an arc is given up. By default it is 2.5 Hill
+        radii, or 1.5 times the source's apoapsis if that is more. It may be infinite.
+
+    Returns
+    -------
+    list of Connection
+        The connections that clear the smaller body's surface, quickest first.
+
+    Raises
+    ------
+    InputError
+        If the ends differ in model or in Jacobi constant, or one has no such manifold.
+
+    References
+    ----------
+    Canalias (2007), chapter 4.
+
+    Examples
+    --------
+    >>> import torusweep as ts
+    >>> model = ts.CR3BP.named("earth-moon")
+    >>> l1 = ts.family(model, "lyapunov", point=1, max_members=40).at(jacobi=3.15)[0]
+    >>> l2 = ts.family(model, "lyapunov", point=2, max_members=40).at(jacobi=3.15)[0]
+    >>> links = ts.connections(l1, l2)
+    >>> [round(link.flight_days) for link in links]
+    [27, 27]
     """
     legs = _legs(departure, arrival, cuts, section, step_off_km, duration, escape)
     if not same_energy(departure.model, departure.jacobi, arrival.jacobi):
@@ -87,8 +169,8 @@ def connections(
             f"no free trajectory joins the Jacobi constants {departure.jacobi:.9f} and {arrival.jacobi:.9f}; "
             "try near_misses"
         )
-    density = number("density", density, positive=True)
-    return find_connections(legs, *(sample_cuts(leg.manifold, leg.bounds, density)[-1] for leg in legs))
+    one, other = _last_cuts(legs, density)
+    return find_connections(legs, one, other)
 
 
 def near_misses(
@@ -103,55 +185,97 @@ def near_misses(
     duration: float | None = None,
     escape: float | None = None,
 ) -> list[Connection]:
-    """As `connections`, but those that meet in position and need a burn of at most `max_dv_mps`, cheapest first."""
+    """Find the trajectories between two orbits or tori that need one small burn, where their manifolds cross.
+
+    Parameters
+    ----------
+    departure, arrival : Orbit or Torus
+        The two ends, of one unforced model with units. Their Jacobi constants may differ.
+    max_dv_mps : float
+        The largest burn, in m/s.
+    cuts : pair of int, default (1, 1)
+        The crossing of the section at which the legs join, counted on the unstable and on the stable manifold.
+    section : Section, optional
+        Where the legs join. By default it is the plane x = 1 - mu, through the smaller body.
+    density : float, default 1.0
+        The factor by which to sample the cuts more finely.
+    step_off_km : float, optional
+        How far from its source each leg starts, in km. By default it is 4.08e-4 Hill radii.
+    duration : float, optional
+        The longest nondimensional time on each leg. By default it is enough for its crossings.
+    escape : float, optional
+        The nondimensional distance from the smaller body at which an arc is given up. By default it is 2.5 Hill
+        radii, or 1.5 times the source's apoapsis if that is more. It may be infinite.
+
+    Returns
+    -------
+    list of Connection
+        The near misses, cheapest first. Between tori or planar orbits, each is a local minimum of the burn. True
+        connections are left out.
+
+    Raises
+    ------
+    InputError
+        If the ends differ in model, the model has no units, or an end has no such manifold.
+    """
     legs = _legs(departure, arrival, cuts, section, step_off_km, duration, escape)
-    limit = number("max_dv_mps", max_dv_mps, positive=True) / departure.model.speed_mps
-    if math.isnan(limit):
+    max_dv = number("max_dv_mps", max_dv_mps, positive=True) / departure.model.speed_mps
+    if not departure.model.has_units:
         raise InputError("max_dv_mps needs a model with a length_km and a time_s")
-    one, other = (
-        sample_cuts(leg.manifold, leg.bounds, number("density", density, positive=True))[-1] for leg in legs
-    )
-    return find_near_misses(legs, one, other, limit, find_connections(legs, one, other))
+    one, other = _last_cuts(legs, density)
+    return find_near_misses(legs, one, other, max_dv, find_connections(legs, one, other))
 
 
 def find_connections(legs: tuple[Leg, Leg], one: Patches, other: Patches) -> list[Connection]:
-    model, level = legs[0].manifold.model, legs[0].manifold.jacobi
-    if not same_energy(model, level, legs[1].manifold.jacobi):
+    """Find the connections at which the sampled cuts of two legs intersect, quickest first."""
+    unstable, stable = legs
+    jacobi = unstable.manifold.jacobi
+    if not same_energy(unstable.manifold.model, jacobi, stable.manifold.jacobi):
         return []
-    legs = legs[0], Leg(copy(legs[1].manifold), legs[1].bounds)
-    legs[1].manifold.jacobi = level
-    found = polish(legs, *_distinct_points(*meet(legs, *intersections(one, other))))
-    return sorted(_distinct(found, _SAME), key=lambda each: each.flight_time)
+    # The gaps can close only if both legs have exactly one energy.
+    stable = Leg(stable.manifold.with_jacobi(jacobi), stable.bounds)
+    found = _corrected((unstable, stable), *intersections(one, other), near_miss=False)
+    return sorted(_distinct(found, _SAME_CONNECTION), key=lambda each: each.flight_time)
 
 
 def find_near_misses(
     legs: tuple[Leg, Leg], one: Patches, other: Patches, limit: float, free: Sequence[Connection]
 ) -> list[Connection]:
-    """`free` are the true connections, beside which lie any number of cheap near misses that are of no interest."""
+    """Find the near misses of two sampled cuts whose nondimensional burn is at most `limit`, cheapest first.
+
+    `free` are the true connections, beside which lie any number of cheap near misses that are of no interest.
+    """
     model = legs[0].manifold.model
-    spatial = max(np.abs(cut.centres[:, 2]).max(initial=0) for cut in (one, other)) > 1e-7
-    if spatial and one.edges.shape[1] == other.edges.shape[1] == 1:
+    is_spatial = max(np.abs(cut.centres[:, 2]).max(initial=0) for cut in (one, other)) > _MAX_PLANAR_HEIGHT
+    if is_spatial and one.dimension == other.dimension == 1:
+        # The positions of two curves in the section's plane agree only at isolated points.
         guesses = intersections(one.in_position(), other.in_position())
     else:
         guesses = approaches(one, other, _MAX_APPROACHES, limit / model.hill_speed)
-    found = polish(legs, *_distinct_points(*meet(legs, *guesses, near_miss=True)), near_miss=True)
-    cheap = sorted(
-        (each for each in found if 1e-7 * model.hill_speed < each.dv <= limit), key=lambda each: each.dv
-    )
-    return [each for each in _distinct([*free, *cheap], _SAME_MISS) if each.near_miss]
+    found = _corrected(legs, *guesses, near_miss=True)
+    cheap = [each for each in found if _MIN_BURN * model.hill_speed < each.dv <= limit]
+    cheap.sort(key=lambda each: each.dv)
+    return [each for each in _distinct([*free, *cheap], _SAME_NEAR_MISS) if each.near_miss]
 
 
-def _distinct_points(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    kept = np.sort(np.unique(np.hstack([first, second]).round(7) + 0.0, axis=0, return_index=True)[1])
-    return first[kept], second[kept]
+def _corrected(
+    legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, *, near_miss: bool
+) -> list[Connection]:
+    """Correct guesses by single shooting, drop those that end up the same, and finish by multiple shooting."""
+    first, second = single_shooting(legs, first, second, near_miss=near_miss)
+    # Adding zero turns -0.0 into 0.0.
+    rounded = np.hstack([first, second]).round(_SAME_POINT_DECIMALS) + 0.0
+    _, rows = np.unique(rounded, axis=0, return_index=True)
+    kept = np.sort(rows)
+    return multiple_shooting(legs, first[kept], second[kept], near_miss=near_miss)
 
 
 def _distinct(found: Sequence[Connection], within: float) -> list[Connection]:
-    """The first of each group whose crossings coincide, of those that clear the surface."""
+    """Keep the first of each group whose crossings coincide, if it clears the surface."""
     if not found:
         return []
     model = found[0].model
-    places = [[*embedded(model, each.state), 0.01 * each.flight_time] for each in found]
+    places = [[*embedded(model, each.state), _TIME_WEIGHT * each.flight_time] for each in found]
     twins = KDTree(places).query_pairs(within, output_type="ndarray")
     later = set(twins.max(axis=1).tolist())
     return [each for k, each in enumerate(found) if k not in later and not each.impacts]

@@ -5,62 +5,85 @@ import math
 import numpy as np
 
 from torusweep.errors import InputError, number
-from torusweep.manifolds.arcs import ManifoldArcs
+from torusweep.manifolds.arcs import LEAVING_MARGIN, ManifoldArcs
 from torusweep.models.model import Body, Model
-from torusweep.models.small_bodies.shaped import Shaped
-from torusweep.models.zonal import Zonal
 
+#: The number of intervals in which a departure is looked for. Its time is interpolated within one.
 _SAMPLES = 300
-# In Hill radii. Richmond takes 1e-3 for the Moon, 5e-5 for the Earth and 1e-5 for Mars.
+#: The default threshold of departure, in Hill radii. Richmond (2024) takes 1e-3 for the Moon, which this equals,
+#: 5e-5 for the Earth and 1e-5 for Mars.
 _THRESHOLD = 6.276e-3
+#: The integrator's tolerance, which need not be its tightest for a time that is interpolated.
+_TOLERANCE = 1e-12
 
 
 def departure_times(arcs: ManifoldArcs, threshold: float | None = None) -> np.ndarray:
-    """When each arc's momentum integral first differs by `threshold` from that on its source (Richmond 2024).
+    """Find when each arc's momentum integral first differs by a threshold from that on its source.
 
-    The integral of position·velocity is half the change in the squared distance from the origin. The result is
-    negative on a stable manifold. It is NaN for an arc that ends first, or that has not departed in 1.5 times the
-    manifold's `leaving_time`, beyond which the source's own trajectory cannot be followed.
-    """
-    manifold = arcs.manifold
-    flow, bases = manifold.model.flow, manifold.bases(arcs.points)
-    threshold = (
-        _THRESHOLD * manifold.model.hill_radius * _lever(manifold.model)
-        if threshold is None
-        else number("threshold", threshold, positive=True)
-    )
-    span, fractions = 1.5 * manifold.direction * manifold.leaving_time, np.linspace(0, 1, _SAMPLES + 1)
-    paths = flow.propagate(
-        [arcs.starts, bases],
-        span,
-        fractions=fractions,
-        tolerance=1e-12,
-        **manifold.forcing_phases(arcs.points),
-    ).sampled_states
-    squares = (paths[..., : flow.size // 2] ** 2).sum(axis=-1)
-    excess = np.abs(np.subtract(*(squares - squares[..., :1]))) / 2 - threshold
-    after, rows = (excess > 0).argmax(axis=1), np.arange(len(arcs))
-    low, high = excess[rows, after - 1], excess[rows, after]
-    times = span * (after - high / np.where(after, high - low, 1.0)) / _SAMPLES
-    return np.where((after > 0) & (np.abs(times) <= np.abs(arcs.times)), times, np.nan)
-
-
-def _lever(model: Model) -> float:
-    """How far the motion is from the origin."""
-    return 1.0 if len(model.bodies) > 1 else model.hill_radius
-
-
-def impacts(arcs: ManifoldArcs) -> dict[str, np.ndarray]:
-    """Where and how arcs hit a body, or on a stable manifold rise from it.
+    The momentum integral is that of position·velocity, and so half the change in the squared distance from the origin.
 
     Parameters
     ----------
-    arcs
-        From `Manifold.arcs`.
+    arcs : ManifoldArcs
+        The arcs, from `Manifold.arcs`.
+    threshold : float, optional
+        The difference at which an arc has departed, nondimensional. By default it is 6.3e-3 Hill radii times the
+        distance of the motion from the origin, which gives 1e-3 for the Moon.
 
     Returns
     -------
-    dict of arrays, with an element for each impact
+    ndarray of shape (arcs,)
+        The nondimensional times from the step-off, which are negative on a stable manifold. A time is NaN if the arc
+        ends first, or has not departed in 1.5 times the manifold's `leaving_time`, beyond which the source's own
+        trajectory cannot be followed.
+
+    References
+    ----------
+    Richmond (2024).
+    """
+    manifold = arcs.manifold
+    model = manifold.model
+    if threshold is None:
+        threshold = _THRESHOLD * model.hill_radius * _distance_from_origin(model)
+    else:
+        threshold = number("threshold", threshold, positive=True)
+    span = LEAVING_MARGIN * manifold.direction * manifold.leaving_time
+    paths = model.flow.propagate(
+        [arcs.starts, manifold.bases(arcs.points)],
+        span,
+        fractions=np.linspace(0, 1, _SAMPLES + 1),
+        tolerance=_TOLERANCE,
+        **manifold.forcing_phases(arcs.points),
+    ).sampled_states
+    squares = (paths[..., : model.flow.size // 2] ** 2).sum(axis=-1)
+    on_arc, on_source = squares - squares[..., :1]
+    excess = np.abs(on_arc - on_source) / 2 - threshold
+
+    first_beyond = (excess > 0).argmax(axis=1)
+    rows = np.arange(len(arcs))
+    before = excess[rows, first_beyond - 1]
+    after = excess[rows, first_beyond]
+    times = span * (first_beyond - after / np.where(first_beyond, after - before, 1.0)) / _SAMPLES
+    return np.where((first_beyond > 0) & (np.abs(times) <= np.abs(arcs.times)), times, np.nan)
+
+
+def _distance_from_origin(model: Model) -> float:
+    """Return about how far the motion near the smaller body is from the model's origin."""
+    return 1.0 if model.has_primary else model.hill_radius
+
+
+def impacts(arcs: ManifoldArcs) -> dict[str, np.ndarray]:
+    """Find where and how arcs hit a body, or on a stable manifold rise from it.
+
+    Parameters
+    ----------
+    arcs : ManifoldArcs
+        The arcs, from `Manifold.arcs`.
+
+    Returns
+    -------
+    dict of ndarray
+        Each array has an element for each impact.
         `arc` is its number among the arcs, and `body` the name of what it hits. `latitude_deg` and
         `longitude_deg` give the direction of the site from the body's centre. Longitude runs east from the point
         that faces the other body, or from +x on a body that spins alone; it is NaN in the zonal problem.
@@ -80,10 +103,10 @@ def impacts(arcs: ManifoldArcs) -> dict[str, np.ndarray]:
     for body in model.bodies:
         own = names == body.name
         rows = hit[own]
-        if isinstance(model, Zonal):
-            states[own] = model.lift(arcs.ends[rows])
-        else:
+        if model.has_longitude:
             states[own] = model.body_fixed(body, arcs.ends[rows], arcs.times[rows], phases[rows])
+        else:
+            states[own] = model.lift(arcs.ends[rows])
         normals[own] = model.surface(body).normals(states[own, :3])
         meridians[own] = _prime_meridian(model, body)
     position, velocity = np.split(states, 2, axis=1)
@@ -104,10 +127,8 @@ def impacts(arcs: ManifoldArcs) -> dict[str, np.ndarray]:
 
 
 def _prime_meridian(model: Model, body: Body) -> float:
-    """1 if longitude zero is on the body's +x axis, -1 if on its -x axis, and NaN if the model has no longitude."""
-    if isinstance(model, Zonal):
+    """Return 1 if longitude zero is on the body's +x axis, -1 if on its -x axis, and NaN if there is no longitude."""
+    if not model.has_longitude:
         return math.nan
-    if isinstance(model, Shaped):
-        return -1.0 if model.settings.frame == "hill" else 1.0
-    # A planet is alone in its model, and in the others the larger body lies along -x from the smaller.
-    return -1.0 if body.name == model.secondary.name and not model.solid else 1.0
+    # The larger body, which a locked one faces, lies along -x from it.
+    return -1.0 if model.is_tidally_locked(body) else 1.0

@@ -4,9 +4,7 @@ import math
 
 from torusweep.errors import InputError
 from torusweep.models.ephemeris import GM_KM3_S2
-from torusweep.models.hill import Hill
 from torusweep.models.model import Body, Model
-from torusweep.models.three_body import ThreeBody
 
 #: An unnamed body is the Earth if its GM is this near, relatively. The Moon, which may be counted in, adds 1.2%.
 _SAME_GM = 0.02
@@ -15,18 +13,19 @@ _LIGHTEST_STAR_GM = 0.08 * GM_KM3_S2["sun"]
 
 
 def gm_km3_s2(model: Model, body: Body) -> float:
-    """A body's gravitational parameter, in km³/s²."""
+    """Return a body's gravitational parameter, in km³/s²."""
     return body.gm * model.length_km**3 / model.time_s**2
 
 
 def _planet_of(model: Model) -> Body | None:
-    """The body with the Earth's GM; or else the larger of two, unless that is a star."""
+    """Choose the body with the Earth's GM; or else the larger of two, unless that is a star."""
     for body in model.bodies:
         if abs(gm_km3_s2(model, body) / GM_KM3_S2["earth"] - 1) < _SAME_GM:
             return body
-    if not isinstance(model, ThreeBody):
+    if not model.has_primary:
         return None
-    return model.secondary if gm_km3_s2(model, model.primary) > _LIGHTEST_STAR_GM else model.primary
+    primary = model.body("primary")
+    return model.secondary if gm_km3_s2(model, primary) > _LIGHTEST_STAR_GM else primary
 
 
 def launch_body(model: Model, name: str | None = None) -> Body:
@@ -39,8 +38,12 @@ def launch_body(model: Model, name: str | None = None) -> Body:
     name : str, optional
         The body's name, or "primary" or "secondary" for the larger or the smaller. By default it is the planet: a
         body with the Earth's GM, or else the larger of two, unless that is a star.
+
+    Returns
+    -------
+    Body
     """
-    if not isinstance(model, ThreeBody | Hill) or math.isnan(model.speed_mps):
+    if not (model.is_restricted_problem and model.has_units):
         raise InputError(
             "ballistic transfers need a three-body, four-body or Hill model with its units of length and time, "
             f"and {model!r} is not one"
@@ -54,7 +57,6 @@ def launch_body(model: Model, name: str | None = None) -> Body:
     if body is None:
         raise InputError(f"body must be {choices} in this model, not {name!r}")
     if math.isnan(body.radius_km):
-        role = "secondary" if body == model.secondary else "primary"
-        setting = "radius_km" if isinstance(model, Hill) else f"{role}_radius_km"
+        setting = model.radius_setting(body)
         raise InputError(f"altitudes need the radius of the body that is left; give the model a {setting}")
     return body

@@ -1,12 +1,11 @@
-"""Multiple shooting of least norm in the ephemeris, and the shrinking of a burn (Canalias 2007)."""
+"""Refining a trajectory into the ephemeris, and shrinking its burn (Canalias 2007)."""
 
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,41 +15,65 @@ from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.kernels import events
 from torusweep.models.ephemeris import Ephemeris
 from torusweep.models.epochs import epoch_text
-from torusweep.models.frames import from_pulsating, orbit_axes, turned
 from torusweep.models.systems import SYSTEMS
-from torusweep.numerics.least_norm import least_norm
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
-from torusweep.transfers.analytic_ephemeris import lunar_angles, matching_epochs, planet_anomaly
-from torusweep.transfers.conics import Elements
-from torusweep.transfers.guesses import (
-    along_connection,
-    in_step,
-    on_source,
-    system_of,
-    timing_at,
-)
+from torusweep.transfers.analytic_ephemeris import matching_epochs
+from torusweep.transfers.ephemeris_shooting import INTEGRATION_TOLERANCE, EphemerisShooting
+from torusweep.transfers.ephemeris_shooting import TOLERANCE as TOLERANCE
+from torusweep.transfers.guesses import patch_points_on_connection, patch_points_on_source, system_of
+from torusweep.transfers.options import MAX_REFINED_DAYS, REFINE_SEARCH_DAYS
 from torusweep.transfers.patch_points import PatchPoints
 from torusweep.transfers.transfer import Transfer
 
-#: The largest gap, in Earth-Moon units: 40 cm and a thousandth of a millimetre a second.
-TOLERANCE = 1e-9
-MAX_DAYS = 4000
-_SUN_EARTH_UNITS = (
-    SYSTEMS["sun-earth"].length_km
-    / Ephemeris.length_km
-    * np.repeat([1, Ephemeris.time_s / SYSTEMS["sun-earth"].time_s], 3)
-)
-_FIRST_SHARE, _LEAST_SHARE = 0.25, 0.05
-_NEARLY, _UNDAMPED_STEPS = 1e-4, 12
+#: An orbit or a torus is followed for this many periods by default.
+_DEFAULT_PERIODS = 5
+#: The ephemeris is loaded for this many days beyond the patch points, since a perigee may move outside them.
+_SPARE_DAYS = 10
+#: How far back from the first node to look for the perigee, nondimensional: under nine days.
+_MAX_PERIGEE_TIME = 2.0
+
+#: The burn is shrunk by this share of its first size in each step. A step that fails is divided by three, and the
+#: shrinking ends once the step is too small.
+_FIRST_SHRINK_STEP = 0.25
+_SHRINK_STEP_DIVISOR = 3
+_MIN_SHRINK_STEP = 0.05
+#: A share of the burn under this is what rounding leaves of none.
+_MIN_BURN_SHARE = 1e-6
+
+#: A nondimensional time this far outside the trajectory is taken for its end, but for rounding.
+_TIME_ROUNDING = 1e-9
+#: The most that a step between samples turns about either body, in radians, when the closest approaches are sought.
+_CLOSEST_APPROACH_RADIANS = 0.03
+#: The least nondimensional rate of turning that is assumed, so that samples do not thin out far from both bodies.
+_MIN_TURN_RATE = 0.3
+#: A step between samples is halved at most this often.
+_MAX_HALVINGS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Refined:
-    """A trajectory in the ephemeris `model`, as its `nodes` at `times`, with `burn` added just before the node
-    `burn_node`.
+    """A continuous trajectory in the ephemeris, with at most one burn.
 
-    `drift` is how far any node has moved from the guess.
+    States are geocentric, in the axes of the ICRF. States and times are in the model's units, which are those of
+    the Earth-Moon system.
+
+    Attributes
+    ----------
+    model : Ephemeris
+        The model that it flies in, whose epoch is time zero.
+    times : ndarray of shape (n,)
+        The time of each node.
+    nodes : ndarray of shape (n, 6)
+        The state at each of those times.
+    burn_node : int
+        The node just before which the burn is made, or -1 if there is none.
+    burn : ndarray of shape (3,)
+        The change of velocity there.
+    error : float
+        The largest gap left between the nodes' segments, in the max norm.
+    drift : float
+        The greatest distance by which a node has moved from the first guess.
     """
 
     model: Ephemeris
@@ -63,71 +86,102 @@ class Refined:
 
     @property
     def epoch(self) -> str:
-        """Of time zero."""
+        """The date of time zero, as text in TDB."""
         return epoch_text(self.model.seconds)
 
     @property
     def dv_mps(self) -> float:
+        """The size of the burn, in m/s."""
         return float(np.linalg.norm(self.burn)) * self.model.speed_mps
 
     @property
     def flight_days(self) -> float:
+        """The time from the first node to the last, in days."""
         return self.model.days(float(self.times[-1] - self.times[0]))
 
     @property
     def drift_km(self) -> float:
+        """The greatest distance by which a node has moved from the first guess, in km."""
         return self.drift * self.model.length_km
 
     @property
     def closest_earth_km(self) -> float:
-        """To its centre."""
-        return self._closest[0]
+        """The least distance from the Earth's centre, in km."""
+        return self._closest_km[0]
 
     @property
     def closest_moon_km(self) -> float:
-        return self._closest[1]
+        """The least distance from the Moon's centre, in km."""
+        return self._closest_km[1]
 
     @cached_property
-    def _closest(self) -> list[float]:
-        return (self.samples(0.03)[2].min(axis=0) * self.model.length_km).tolist()
+    def _closest_km(self) -> list[float]:
+        _, _, distances = self.samples(_CLOSEST_APPROACH_RADIANS)
+        return (distances.min(axis=0) * self.model.length_km).tolist()
 
     def states(self, times: ArrayLike) -> np.ndarray:
-        """At any times from the first node's to the last's."""
-        times, (first, last) = np.asarray(times, float), self.times[[0, -1]]
-        if not ((first - 1e-9 <= times) & (times <= last + 1e-9)).all():
+        """Compute the states at any times along the trajectory.
+
+        Parameters
+        ----------
+        times : array_like
+            Nondimensional times, from the first node's to the last's.
+
+        Returns
+        -------
+        ndarray of shape (..., 6)
+            The nondimensional states. At the time of the burn, the state is that after it.
+        """
+        times = np.asarray(times, float)
+        first, last = self.times[[0, -1]]
+        if not ((first - _TIME_ROUNDING <= times) & (times <= last + _TIME_ROUNDING)).all():
             raise InputError(
                 f"this trajectory's times are from {first:.9g} to {last:.9g}, in the model's unit"
             )
-        node = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
-        return self.model.flow.propagate(
-            self.nodes[node], times - self.times[node], start=self.times[node]
-        ).states
+        segments = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.times) - 2)
+        start_times = self.times[segments]
+        return self.model.flow.propagate(self.nodes[segments], times - start_times, start=start_times).states
 
     def samples(self, radians: float = 0.05) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Times, states, and distances from the Earth and the Moon: at the nodes, and so often that no step
-        turns further about either."""
-        model, times, states = self.model, self.times, self.nodes
+        """Sample the trajectory at its nodes, and between them more densely near the Earth and the Moon.
 
-        def distances(times: np.ndarray, states: np.ndarray) -> np.ndarray:
-            return np.linalg.norm([states[:, :3], (states - model.moon_and_sun(times)[0])[:, :3]], axis=2).T
+        Parameters
+        ----------
+        radians : float, default 0.05
+            The most that a step between samples may turn about either body.
 
-        apart, gms = (
-            distances(times, states),
-            np.array([model.parameters[name] for name in ("earth", "moon")]),
-        )
-        for _ in range(16):
-            rates = np.maximum(np.sqrt(2 * apart**-3 @ gms), 0.3)
-            if not len(long := np.flatnonzero(np.diff(times) * np.maximum(rates[1:], rates[:-1]) > radians)):
+        Returns
+        -------
+        times : ndarray of shape (n,)
+            The nondimensional times.
+        states : ndarray of shape (n, 6)
+            The nondimensional states.
+        distances : ndarray of shape (n, 2)
+            The nondimensional distances from the centres of the Earth and the Moon.
+        """
+        times = self.times
+        states = self.nodes
+        distances = self._distances(times, states)
+        gms = np.array([self.model.parameters["earth"], self.model.parameters["moon"]])
+        for _ in range(_MAX_HALVINGS):
+            # The angular rate at the periapsis of a parabola.
+            rates = np.maximum(np.sqrt((2 * distances**-3) @ gms), _MIN_TURN_RATE)
+            steps = np.diff(times)
+            long = np.flatnonzero(steps * np.maximum(rates[1:], rates[:-1]) > radians)
+            if not len(long):
                 break
-            arcs = model.flow.propagate(
-                states[long], np.diff(times)[long] / 2, start=times[long], tolerance=1e-13
+            middles = self.model.flow.propagate(
+                states[long], steps[long] / 2, start=times[long], tolerance=INTEGRATION_TOLERANCE
             )
-            new = arcs.time, arcs.states, distances(arcs.time, arcs.states)
-            times, states, apart = (
-                np.insert(old, long + 1, each, axis=0)
-                for old, each in zip((times, states, apart), new, strict=True)
-            )
-        return times, states, apart
+            times = np.insert(times, long + 1, middles.time)
+            states = np.insert(states, long + 1, middles.states, axis=0)
+            distances = np.insert(distances, long + 1, self._distances(middles.time, middles.states), axis=0)
+        return times, states, distances
+
+    def _distances(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Return the distances of states from the Earth and from the Moon, as two columns."""
+        moon, _ = self.model.moon_and_sun(times)
+        return np.linalg.norm([states[:, :3], (states - moon)[:, :3]], axis=2).T
 
     def __repr__(self) -> str:
         cost = f"{self.flight_days:.1f} days, {self.dv_mps:.2f} m/s"
@@ -140,58 +194,63 @@ def refine(
     *,
     days: float | None = None,
     phases: Sequence[float] | None = None,
-    search_days: float = 16.0,
+    search_days: float = REFINE_SEARCH_DAYS,
     kernel: str | os.PathLike[str] | None = None,
 ) -> list[Refined]:
-    """A continuous trajectory near `item` at this epoch, and then others with ever less of any burn. The last
-    is the cheapest.
+    """Find a continuous trajectory of the ephemeris near one of a simpler model, and shrink any burn in steps.
 
-    An orbit or a torus is followed for `days`, by default five periods, from its `phases` θ0, θ1, ..., by default
-    zero. The epoch sets those that are the Sun's or the Moon's. For a transfer, the epoch itself moves to their
-    best match within `search_days`. `kernel` is an SPK file, by default DE421.
+    Parameters
+    ----------
+    item : Orbit, Torus, Connection, Transfer or PatchPoints
+        A trajectory of the Earth-Moon or the Sun-Earth system. A transfer is a coupled one between the two, or a
+        ballistic one from the Earth, such as ``found[0]`` of a search.
+    epoch : str or date
+        The date of the start, of a coupled transfer's crossing, or of a ballistic one's arrival. It is in UTC unless
+        it says TDB.
+    days : float, optional
+        How long to follow an orbit or a torus, in days, up to 4000. By default it is five periods.
+    phases : sequence of float, optional
+        The angles θ0, θ1, ... at which an orbit or a torus starts, in radians. By default they are zero. The epoch
+        sets those that are the Sun's or the Moon's.
+    search_days : float, default 16.0
+        How many days a transfer's epoch may move either way, to where the Sun and the Moon best match its own.
+    kernel : str or path, optional
+        An SPK file of the bodies' places. By default it is DE421.
+
+    Returns
+    -------
+    list of Refined
+        The trajectory nearest the guess, and then others with ever less of any burn. The last is the cheapest.
+
+    Raises
+    ------
+    InputError
+        If the item is of another system, or is a transfer that has no patch points.
+    ConvergenceError
+        If no trajectory is near, or every one passes under the surface of the Earth or the Moon.
+
+    References
+    ----------
+    Canalias (2007).
     """
     seconds = Ephemeris(epoch, kernel=kernel).seconds
-    if isinstance(item, Orbit | Torus):
-        course = _stay(item, seconds, days, phases)
-    elif not isinstance(item, Connection | Transfer | PatchPoints):
-        raise InputError(
-            "an orbit, a torus, a connection, or one of a search's transfers, as [row] or course(row), "
-            f"can be refined, not {type(item).__name__}"
-        )
-    elif days is not None or phases is not None:
-        raise InputError(
-            "days and phases are for an orbit or a torus; a connection or a transfer has its own"
-        )
-    elif isinstance(item, Transfer):
-        course = item.patch_points
-    else:
-        course = item if isinstance(item, PatchPoints) else along_connection(item)
-    if math.isfinite(course.sun_angle) or math.isfinite(course.anomaly):
-        matches, _ = matching_epochs(course.sun_angle, course.anomaly, seconds, search_days, course.system)
+    guess = _patch_points_of(item, seconds, days, phases)
+    if math.isfinite(guess.sun_angle) or math.isfinite(guess.anomaly):
+        matches, _ = matching_epochs(guess.sun_angle, guess.anomaly, seconds, search_days, guess.system)
         seconds = float(matches[0])
-    model = Ephemeris(
-        epoch_text(seconds), kernel=kernel, reach_days=float(np.abs(course.nodes[:, 0]).max()) + 10
-    )
-    shooting = _Shooting(model, course)
-    found = [shooting.solve(shooting.guess, None)]
-    if not found[0].error <= TOLERANCE:
+    reach_days = float(np.abs(guess.nodes[:, 0]).max()) + _SPARE_DAYS
+    shooting = EphemerisShooting(Ephemeris(epoch_text(seconds), kernel=kernel, reach_days=reach_days), guess)
+
+    first = _solved(shooting, shooting.guess, burn=None)
+    if not first.error <= TOLERANCE:
+        advice = "; one may be for fewer days" if isinstance(item, Orbit | Torus) else ""
         raise ConvergenceError(
-            f"no trajectory of the ephemeris is near this one: the gaps stay at {found[0].error:.1e}"
-            + "; one may be for fewer days" * isinstance(item, Orbit | Torus)
+            f"no trajectory of the ephemeris is near this one: the gaps stay at {first.error:.1e}{advice}"
         )
-    left, share = 1.0, _FIRST_SHARE
-    while course.burn > 0 and left > 0 and share > _LEAST_SHARE:
-        rest = left - share if left - share > 1e-6 else 0.0
-        trial = shooting.solve(found[-1].nodes, found[0].burn * rest)
-        if trial.error <= TOLERANCE:
-            found, left = [*found, trial], rest
-        else:
-            share /= 3
-    clear = (
-        [each for each in map(_from_perigee, found) if _is_clear(each)]
-        if course.perigee
-        else list(filter(_is_clear, found))
-    )
+    found = _with_shrinking_burn(shooting, first) if guess.burn > 0 else [first]
+    if guess.perigee:
+        found = [_from_perigee(each) for each in found]
+    clear = [each for each in found if _clears_both_bodies(each)]
     if not clear:
         raise ConvergenceError(
             "in the ephemeris, this trajectory passes under the surface of the Earth or the Moon"
@@ -199,132 +258,92 @@ def refine(
     return clear
 
 
-def _stay(
-    source: Orbit | Torus, seconds: float, days: float | None, phases: Sequence[float] | None
+def _patch_points_of(
+    item: object, seconds: float, days: float | None, phases: Sequence[float] | None
 ) -> PatchPoints:
-    system_of(source.model)
-    days = min(source.model.days(5 * source.period), MAX_DAYS) if days is None else days
-    if number("days", days, positive=True) > MAX_DAYS:
-        raise InputError(f"days is over the limit of {MAX_DAYS}")
-    angles = np.zeros(len(source.frequencies) if isinstance(source, Torus) else 1)
+    """Check the arguments of `refine`, and make its first guess."""
+    if isinstance(item, Orbit | Torus):
+        system_of(item.model)  # any other system may have no unit of time
+        days = _checked_days(item, days)
+        return patch_points_on_source(item, _checked_angles(item, phases), seconds, days)
+    if not isinstance(item, Connection | Transfer | PatchPoints):
+        raise InputError(
+            "an orbit, a torus, a connection, or one of a search's transfers, as [row] or course(row), "
+            f"can be refined, not {type(item).__name__}"
+        )
+    if days is not None or phases is not None:
+        raise InputError(
+            "days and phases are for an orbit or a torus; a connection or a transfer has its own"
+        )
+    if isinstance(item, Connection):
+        return patch_points_on_connection(item)
+    return item.patch_points if isinstance(item, Transfer) else item
+
+
+def _checked_days(source: Orbit | Torus, days: float | None) -> float:
+    """Check for how long a user asks to follow an orbit or a torus, or give the default."""
+    if days is None:
+        days = min(source.model.days(_DEFAULT_PERIODS * source.period), MAX_REFINED_DAYS)
+    days = number("days", days, positive=True)
+    if days > MAX_REFINED_DAYS:
+        raise InputError(f"days is over the limit of {MAX_REFINED_DAYS}")
+    return days
+
+
+def _checked_angles(source: Orbit | Torus, phases: Sequence[float] | None) -> np.ndarray:
+    """Check a user's phases, and fill them up with zeros to one for each angle of the source."""
+    count = len(source.frequencies) if isinstance(source, Torus) else 1
     given = [] if phases is None else [number("phases", each) for each in np.atleast_1d(phases)]
-    if len(given) > len(angles):
-        raise InputError(f"{source!r} has {len(angles)} of these phases, not {len(given)}")
+    if len(given) > count:
+        raise InputError(f"{source!r} has {count} of these phases, not {len(given)}")
+    angles = np.zeros(count)
     angles[: len(given)] = given
-    if isinstance(source, Torus) and source.forcing_angles:
-        if system_of(source.model) == "earth-moon":
-            sun_angle, anomaly = lunar_angles(seconds)
+    return angles
+
+
+def _solved(shooting: EphemerisShooting, nodes: np.ndarray, burn: np.ndarray | None) -> Refined:
+    """Correct these nodes, with this burn or else with any. The result's `error` says whether that succeeded."""
+    nodes, error = shooting.solve(nodes, burn)
+    if burn is None:
+        burn = shooting.burn_of(nodes)
+    drift = float(np.linalg.norm((nodes - shooting.guess)[:, :3], axis=1).max())
+    return Refined(shooting.model, shooting.times, nodes, shooting.burn_node, burn, error, drift)
+
+
+def _with_shrinking_burn(shooting: EphemerisShooting, first: Refined) -> list[Refined]:
+    """List a trajectory, and after it those with ever smaller shares of its burn."""
+    found = [first]
+    share = 1.0
+    step = _FIRST_SHRINK_STEP
+    while share > 0 and step > _MIN_SHRINK_STEP:
+        next_share = share - step if share - step > _MIN_BURN_SHARE else 0.0
+        trial = _solved(shooting, found[-1].nodes, first.burn * next_share)
+        if trial.error <= TOLERANCE:
+            found.append(trial)
+            share = next_share
         else:
-            sun_angle = np.array(0.0)
-            anomaly = planet_anomaly("sun-earth", seconds)
-        angles = in_step(source, angles, float(sun_angle), float(anomaly))
-    model, mean = source.model, days / source.model.time_days
-    when, duration = timing_at(source, angles) if isinstance(source, Torus) else {}, mean
-    if model.eccentricity:
-        from scipy.optimize import newton
-
-        duration = newton(lambda t: model.mean_anomaly(t, **when) - model.mean_anomaly(**when) - mean, mean)
-    return PatchPoints(on_source(source, angles.tolist(), float(duration)))
+            step /= _SHRINK_STEP_DIVISOR
+    return found
 
 
-def _is_clear(found: Refined) -> bool:
-    system = SYSTEMS["earth-moon"]
-    return (
-        found.closest_earth_km > system.primary_radius_km
-        and found.closest_moon_km > system.secondary_radius_km
+def _from_perigee(trajectory: Refined) -> Refined:
+    """Extend a trajectory back to the perigee before its first node."""
+    perigee = events.apsis((0, 0, 0), direction=1, stop_after=1)
+    arc = trajectory.model.flow.propagate(
+        trajectory.nodes[0], -_MAX_PERIGEE_TIME, start=trajectory.times[0], events=[perigee]
+    )
+    return replace(
+        trajectory,
+        times=np.append(arc.time, trajectory.times),
+        nodes=np.vstack([arc.states, trajectory.nodes]),
+        burn_node=trajectory.burn_node + 1,
     )
 
 
-def _from_perigee(found: Refined) -> Refined:
-    perigee = events.apsis((0, 0, 0), direction=1, stop_after=1)
-    arc = found.model.flow.propagate(found.nodes[0], -2.0, start=found.times[0], events=[perigee])
-    times, nodes = np.append(arc.time, found.times), np.vstack([arc.states, found.nodes])
-    return Refined(found.model, times, nodes, found.burn_node + 1, found.burn, found.error, found.drift)
-
-
-class _Shooting:
-    """The times are fixed, and the ends are free."""
-
-    def __init__(self, model: Ephemeris, course: PatchPoints) -> None:
-        self._model, self._burn, gm = model, course.burn, model.parameters
-        self._times, frames, states = (
-            course.nodes[:, 0] / model.time_days,
-            course.nodes[:, 1],
-            course.nodes[:, 2:],
-        )
-        moon, sun = model.moon_and_sun(self._times)
-        share = gm["moon"] / (gm["earth"] + gm["moon"])
-        centre, (first_moon, first_sun) = moon * share, model.moon_and_sun(0.0)
-        choices = (
-            moon + from_pulsating(states, moon, gm["earth"] + gm["moon"]),
-            centre + from_pulsating(states, centre - sun, sum(gm.values())),
-            turned(orbit_axes(first_moon), states),
-            moon + turned(orbit_axes(first_moon), states),
-            turned(orbit_axes(first_moon * share - first_sun), states * _SUN_EARTH_UNITS),
-            turned(orbit_axes(centre - sun), states * _SUN_EARTH_UNITS),
-        )
-        self.guess = np.choose(frames.astype(int)[:, None], choices)
-        self._perigee = None
-        if course.perigee:
-            # A node at perigee would be far too sensitive, so the next one keeps its osculating height.
-            self._perigee = float(np.linalg.norm(self.guess[0, :3]))
-            self._times, self.guess, self._burn = self._times[1:], self.guess[1:], self._burn - 1
-
-    def solve(self, nodes: np.ndarray, burn: np.ndarray | None) -> Refined:
-        """With this burn, or with any."""
-        z, error = least_norm(
-            lambda z: self._equations(z.reshape(-1, 6), burn), nodes.ravel(), 0.02 * TOLERANCE
-        )
-        nodes, node = z.reshape(-1, 6), self._burn
-        if TOLERANCE < error < _NEARLY:
-            nodes, error = self._undamped(nodes, burn) or (nodes, error)
-        if burn is None:
-            before = self._model.flow.propagate(
-                nodes[:-1], np.diff(self._times), start=self._times[:-1]
-            ).states
-            burn = (nodes[node] - before[node - 1])[3:] * (node > 0)
-        drift = float(np.linalg.norm((nodes - self.guess)[:, :3], axis=1).max())
-        return Refined(self._model, self._times, nodes, node, burn, error, drift)
-
-    def _undamped(self, nodes: np.ndarray, burn: np.ndarray | None) -> tuple[np.ndarray, float] | None:
-        """Over many turns, the last gaps close only by a slide along the path, which first widens them."""
-        from scipy.sparse.linalg import spsolve
-
-        for _ in range(_UNDAMPED_STEPS):
-            residual, matrix = self._equations(nodes, burn)
-            if (error := float(np.abs(residual).max())) <= 0.2 * TOLERANCE:
-                return nodes, error
-            if not error < 1:
-                break
-            nodes = nodes - (matrix.T @ spsolve((matrix @ matrix.T).tocsc(), residual)).reshape(-1, 6)
-        return None
-
-    def _equations(self, nodes: np.ndarray, burn: np.ndarray | None) -> tuple[np.ndarray, Any]:
-        from scipy import sparse
-
-        arcs = self._model.flow.propagate(
-            nodes[:-1],
-            np.diff(self._times),
-            start=self._times[:-1],
-            stm=True,
-            tolerance=1e-13,
-            max_steps=3000,
-        )
-        gaps, count = arcs.states - nodes[1:], len(nodes) - 1
-        if not arcs.finished:
-            return np.full(1, np.nan), None
-        matrix = sparse.bsr_array(
-            (arcs.stms, np.arange(count), np.arange(count + 1)), shape=(6 * count, nodes.size)
-        )
-        matrix, kept = (matrix - sparse.eye_array(*matrix.shape, k=6)).tocsr(), np.ones(gaps.shape, bool)
-        if self._burn > 0:
-            kept[self._burn - 1, 3:] = burn is not None
-            gaps[self._burn - 1, 3:] += 0.0 if burn is None else burn
-        residual, matrix = gaps[kept], matrix[np.flatnonzero(kept)]
-        if self._perigee is None:
-            return residual, matrix
-        heights = Elements.of(
-            nodes[0] + 1e-6 * np.eye(6) * np.array([1, 0, -1])[:, None, None], self._model.parameters["earth"]
-        ).periapsis
-        row = sparse.csr_array(np.pad((heights[0] - heights[2]) / 2e-6, (0, nodes.size - 6))[None])
-        return np.append(residual, heights[1, 0] - self._perigee), sparse.vstack([matrix, row]).tocsr()
+def _clears_both_bodies(trajectory: Refined) -> bool:
+    """Tell whether a trajectory stays above the surfaces of the Earth and the Moon."""
+    system = SYSTEMS["earth-moon"]
+    return (
+        trajectory.closest_earth_km > system.primary_radius_km
+        and trajectory.closest_moon_km > system.secondary_radius_km
+    )

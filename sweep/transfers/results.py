@@ -28,7 +28,7 @@ class Transfers(Sequence[Transfer]):
     phase_map : dict of ndarray
         For a coupled search with a torus: at each "theta0" and "theta1" of its grid, in radians, the number of
         "transfers" and the least "dv_mps". Otherwise it is empty.
-    courses : sequence of callable
+    patch_point_builders : sequence of callable
         For each transfer, what computes its patch points. It is empty if they have none.
     advice : str
         What was sought and what to change, which is shown if nothing was found.
@@ -37,7 +37,7 @@ class Transfers(Sequence[Transfer]):
     columns: Columns
     tally: dict[str, int] = field(default_factory=dict)
     phase_map: Columns = field(default_factory=dict)
-    courses: Sequence[Callable[[], PatchPoints]] = ()
+    patch_point_builders: Sequence[Callable[[], PatchPoints]] = ()
     advice: str = ""
 
     @classmethod
@@ -78,7 +78,7 @@ class Transfers(Sequence[Transfer]):
     @property
     def has_patch_points(self) -> bool:
         """Whether the transfers have patch points, and so can be refined in the ephemeris."""
-        return bool(self.courses)
+        return bool(self.patch_point_builders)
 
     def course(self, row: int) -> PatchPoints:
         """Compute the patch points of one transfer, which are ``transfers[row].patch_points``.
@@ -114,7 +114,8 @@ class Transfers(Sequence[Transfer]):
     def __getitem__(self, key: str) -> np.ndarray: ...
     def __getitem__(self, key: int | slice | str) -> "Transfer | Transfers | np.ndarray":
         if isinstance(key, slice):
-            return Transfers(rows_of(self.columns, key), self.tally, self.phase_map, self.courses[key])
+            builders = self.patch_point_builders[key]
+            return Transfers(rows_of(self.columns, key), self.tally, self.phase_map, builders)
         if isinstance(key, Integral):
             return self._transfer(int(key))
         if not self.columns:
@@ -128,7 +129,7 @@ class Transfers(Sequence[Transfer]):
         if not -len(self) <= row < len(self):
             raise IndexError(f"there is no row {row} among {len(self)} transfers")
         values = {name: column[row] for name, column in self.columns.items()}
-        return Transfer.from_row(values, self.courses[row] if self.courses else None)
+        return Transfer.from_row(values, self.patch_point_builders[row] if self.has_patch_points else None)
 
     def __repr__(self) -> str:
         if len(self):
@@ -156,7 +157,8 @@ def concatenated(parts: Sequence[Transfers]) -> Transfers:
     if not filled:
         return Transfers({}, tally)
     columns = {name: np.concatenate([each[name] for each in filled]) for name in filled[0]}
-    return Transfers(columns, tally, courses=[build for part in parts for build in part.courses])
+    builders = [build for part in parts for build in part.patch_point_builders]
+    return Transfers(columns, tally, patch_point_builders=builders)
 
 
 def rows_of(columns: Mapping[str, np.ndarray], rows: np.ndarray | slice) -> Columns:

@@ -16,10 +16,14 @@ Route = Literal["coupled", "zero-cost", "ballistic", "patched", "direct", "stage
 #: Arrays of one length, by name.
 Columns = dict[str, np.ndarray]
 
+#: The default sections of coupled transfers, which mirror each other as the two directions of flight do.
+_OUTWARD_SECTION_DEG = 270.0
+_INWARD_SECTION_DEG = 90.0
+
 
 def default_section_deg(*, outwards: bool) -> float:
     """Return the angle from the outer frame's +x at which a coupled transfer's legs join, unless one is given."""
-    return 270.0 if outwards else 90.0
+    return _OUTWARD_SECTION_DEG if outwards else _INWARD_SECTION_DEG
 
 
 def _unknown(size: int) -> Callable[[], np.ndarray]:

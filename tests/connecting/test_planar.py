@@ -1,4 +1,4 @@
-"""Canalias (2007), chapter 4. Her y has the other sign, and her Jacobi constant is larger by mu(1 - mu)."""
+"""Canalias (2007), chapter 4. Its y has the other sign, and its Jacobi constant is larger by mu(1 - mu)."""
 
 from functools import cache
 
@@ -27,7 +27,7 @@ def ends(mu, jacobi, points):
         (3.0008615, (1, 2), (2, 2), [-0.0065873, -0.0063219]),
     ],
 )
-def test_her_connections_exist_and_scipy_follows_them(jacobi, points, cuts, heights):
+def test_canalias_connections_exist_and_scipy_follows_them(jacobi, points, cuts, heights):
     """The heights are not published: they are regression values."""
     orbits = ends(SUN_EARTH, jacobi, points)
     found = ts.connections(*orbits, cuts)
@@ -49,7 +49,7 @@ def test_her_connections_exist_and_scipy_follows_them(jacobi, points, cuts, heig
         (3.00088391, (1, 1), (1, 2), 0),
     ],
 )
-def test_counts_follow_her_parity_rule_and_end_at_her_fold(jacobi, points, cuts, count):
+def test_counts_follow_canalias_parity_rule_and_end_at_the_printed_fold(jacobi, points, cuts, count):
     assert len(ts.connections(*ends(SUN_EARTH, jacobi, points), cuts)) == count
 
 

@@ -6,7 +6,7 @@ from support.connections import distance_from_end
 from support.references import cr3bp_flow, cr3bp_jacobi
 
 import torusweep as ts
-from torusweep.connecting.correction import polish
+from torusweep.connecting.correction import multiple_shooting
 from torusweep.connecting.search import leg_of
 
 MODEL = ts.CR3BP.named("earth-moon")
@@ -58,14 +58,14 @@ def test_near_misses_of_tori_pay_at_least_for_their_difference_of_energy():
         assert np.abs(each.waypoints[-1] - tori[1].states(*each.phases[1])).max() < 5e-4
 
 
-def test_a_rough_guess_is_polished_onto_both_manifolds():
+def test_a_rough_guess_is_corrected_onto_both_manifolds():
     """Multiple shooting alone would close this one with its ends beside the manifolds, at another energy."""
     ends = orbits("lyapunov", 3.15)
     exact = ts.connections(*ends)[0]
     legs = leg_of(ends[0], "unstable", 1), leg_of(ends[1], "stable", 1)
-    laps = exact.phases[:, 0] * [1, -1] / (2 * np.pi) % 1 + 0.005
-    (found,) = polish(
-        legs, *(np.array([[side, lap, 0.0]]) for side, lap in zip(exact.sides, laps, strict=True))
+    phases = exact.phases[:, 0] * [1, -1] / (2 * np.pi) % 1 + 0.005
+    (found,) = multiple_shooting(
+        legs, *(np.array([[side, phase, 0.0]]) for side, phase in zip(exact.sides, phases, strict=True))
     )
     assert cr3bp_jacobi(MODEL.mu, found.state) == pytest.approx(3.15, abs=1e-11)
     np.testing.assert_allclose(found.phases[:, 0], exact.phases[:, 0], atol=1e-5)

@@ -7,7 +7,7 @@ from support.references import cr3bp_solution
 from support.surveys import surveyed
 
 import torusweep as ts
-from torusweep.transfers import analytic_ephemeris as sky
+from torusweep.transfers import analytic_ephemeris
 from torusweep.transfers.launch import launch_body
 
 SUN_EARTH = ts.CR3BP.named("sun-earth")
@@ -53,7 +53,7 @@ def test_a_sun_earth_quasi_halo_has_hundreds_of_perigees(to_a_quasi_halo):
 
 def test_a_sun_earth_transfer_keeps_its_perigee_in_the_ephemeris(to_a_quasi_halo):
     row = to_a_quasi_halo["altitude_km"].argmin()
-    last = ts.refine(to_a_quasi_halo.course(row), "2030-01-01")[-1]
+    last = ts.refine(to_a_quasi_halo[row], "2030-01-01")[-1]
     position, velocity = gaps(last)
     assert position < 1e-3
     assert velocity.max() < 1e-3
@@ -167,17 +167,17 @@ def test_the_stage_dates_and_refines_sun_earth_transfers(tmp_path):
 def test_a_planets_anomaly_is_matched_and_not_the_moons(system, perihelion):
     """The dates are those of the almanacs, to a day or two."""
     wanted = ts.epoch_seconds(perihelion)
-    seconds, misses = sky.matching_epochs([np.nan], [0.0], wanted + 100 * 86400, 1000, system)
+    seconds, errors = analytic_ephemeris.matching_epochs([np.nan], [0.0], wanted + 100 * 86400, 1000, system)
     assert seconds[0] == pytest.approx(wanted, abs=2 * 86400)
-    assert misses[0] < 1e-9
-    assert sky.matching_epochs([np.nan], [0.0], wanted + 100 * 86400, 20, system)[1][0] > 0.7
+    assert errors[0] < 1e-9
+    assert analytic_ephemeris.matching_epochs([np.nan], [0.0], wanted + 100 * 86400, 20, system)[1][0] > 0.7
 
 
 @pytest.mark.validation
 def test_an_elliptic_sun_earth_transfer_is_refined_at_its_season():
     orbit = ts.family(SUN_EARTH, "halo", point=2, max_members=6).at(jacobi=3.0008)[0]
     found = ts.ballistic_transfers(ts.carry(orbit, ts.ER3BP(system="sun-earth")), 60, 8, max_days=300)
-    last = ts.refine(found.course(0), "2030-01-01", search_days=200)[-1]
+    last = ts.refine(found[0], "2030-01-01", search_days=200)[-1]
     days_past_perihelion = (last.model.seconds - ts.epoch_seconds("2030-01-03")) / 86400
     lag_deg = (360 * days_past_perihelion / 365.25 - found["anomaly_deg"][0] + 180) % 360 - 180
     # The mean anomaly is within 2e, or 1.9 degrees, of the true one.

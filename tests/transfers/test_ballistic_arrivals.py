@@ -90,6 +90,6 @@ def test_the_epoch_error_is_the_miss_of_de421s_angles(tmp_path):
     atlas = surveyed({"model": {"kind": "ecr4bp", "system": "earth-moon"}, "stages": stages}, tmp_path)
     rows = atlas.query("transfers", columns=["epoch_jd", "epoch_error_deg", "sun_angle_deg", "anomaly_deg"])
     real = np.array([lunar_angles_of_de421(each) for each in rows.epoch_jd.values])
-    misses = (real - np.column_stack([rows.sun_angle_deg, rows.anomaly_deg]) + 180) % 360 - 180
-    np.testing.assert_allclose(rows.epoch_error_deg, np.sqrt((misses**2).mean(axis=1)), atol=0.3)
+    errors = (real - np.column_stack([rows.sun_angle_deg, rows.anomaly_deg]) + 180) % 360 - 180
+    np.testing.assert_allclose(rows.epoch_error_deg, np.sqrt((errors**2).mean(axis=1)), atol=0.3)
     assert 5 < rows.epoch_error_deg.max() < 90

@@ -19,7 +19,7 @@ def kepler(state, time):
 
 
 def test_vallados_lambert_arc_and_elements():
-    """His examples 7-5 and 2-5."""
+    """Vallado's examples 7-5 and 2-5."""
     first, _ = ts.lambert([15945.34, 0, 0], [12214.83899, 10249.46731, 0], 76 * 60, 398600.4418)
     np.testing.assert_allclose(first, [2.058913, 2.915965, 0], atol=2e-6)
     state = [6524.834, 6862.875, 6448.296, 4.901327, 5.533756, -1.976341]

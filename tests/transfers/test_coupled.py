@@ -1,4 +1,4 @@
-"""Canalias (2007), chapter 5. Her Jacobi constants are larger by mu(1 - mu), and her angles start half a turn on."""
+"""Canalias (2007), chapter 5. Its Jacobi constants are larger by mu(1 - mu), and its angles start half a turn on."""
 
 from functools import cache
 
@@ -24,7 +24,7 @@ def lyapunov(model, jacobi):
     ("angle", "costs"),
     [(30, (3.76, 21.67)), (60, (29.06, 51.62)), (90, (62.08, 92.27)), (120, (110.34, 152.99))],
 )
-def test_her_table_5_3_both_ways(angle, costs):
+def test_canalias_table_5_3_both_ways(angle, costs):
     ends = lyapunov(INNER, 3.145), lyapunov(OUTER, 3.00075)
     np.testing.assert_allclose(ts.coupled_transfers(*ends, inner_deg=180 + angle)["dv_mps"], costs, atol=0.05)
     np.testing.assert_allclose(
@@ -54,7 +54,7 @@ def test_scipy_follows_both_legs_to_the_section():
     ("angle", "outer", "inner", "left"),
     [(60, 3.00079, 3.160590, 0.01), (90, 3.00081, 3.153145, 0.01), (30, 3.00076, 3.154980, 0.10)],
 )
-def test_her_zero_cost_rows(angle, outer, inner, left):
+def test_canalias_zero_cost_rows(angle, outer, inner, left):
     """The thesis prints amplitudes. Their energies, and the m/s that their rounding leaves, are regression values."""
     arrival = lyapunov(OUTER, outer)
     assert ts.coupled_transfers(lyapunov(INNER, inner), arrival, inner_deg=180 + angle)["dv_mps"][
@@ -76,7 +76,7 @@ def test_a_family_of_zero_cost_changes_both_energies():
 
 def test_a_transfer_is_refined_to_zero_cost_and_keeps_its_ends():
     found = ts.coupled_transfers(lyapunov(INNER, 3.145), lyapunov(OUTER, 3.00075), inner_deg=210)
-    first, *_, last = steps = ts.refine(found.course(0), "2030-01-01")
+    first, *_, last = steps = ts.refine(found[0], "2030-01-01")
     assert (np.diff([step.dv_mps for step in steps]) < 0).all() and last.dv_mps == 0
     assert gaps(first)[1].max() == pytest.approx(first.dv_mps, abs=1e-3)
     position, velocity = gaps(last)

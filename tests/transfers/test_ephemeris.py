@@ -15,7 +15,7 @@ from support.ephemeris import de421, ephemeris_flow, gaps, moon_and_sun, moon_di
 import torusweep as ts
 from torusweep.models import ephemeris
 from torusweep.models.frames import to_ecliptic
-from torusweep.transfers import analytic_ephemeris as sky
+from torusweep.transfers import analytic_ephemeris
 
 # The OEM parser keeps time with astropy, which would otherwise fetch leap seconds.
 iers.conf.auto_download, iers.conf.auto_max_age = False, None
@@ -122,7 +122,7 @@ def test_the_missing_extra_is_named(nrho, monkeypatch, module):
 
 
 def test_a_matched_epoch_has_the_sun_where_de421_does():
-    seconds, miss = sky.matching_epochs(1.0, 2.0, ts.epoch_seconds("2031-01-01"), 1500)
+    seconds, miss = analytic_ephemeris.matching_epochs(1.0, 2.0, ts.epoch_seconds("2031-01-01"), 1500)
     with de421() as kernel:
         moon, sun = (to_ecliptic([*each[:, 0], 0, 0, 0]) for each in moon_and_sun(kernel, seconds))
     assert np.angle((moon[0] + 1j * moon[1]) / (sun[0] + 1j * sun[1])) == pytest.approx(

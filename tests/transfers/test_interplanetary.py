@@ -7,9 +7,10 @@ from support.ephemeris import SUN, de421
 from support.references import cr3bp_flow, cr3bp_solution
 
 import torusweep as ts
-from torusweep.transfers.coupled import Pair, search
+from torusweep.transfers.coupled import find_transfers
 from torusweep.transfers.coupling import Coupling
-from torusweep.transfers.gateways import patched, sphere_radius
+from torusweep.transfers.gateways import patched_gateway, sphere_radius
+from torusweep.transfers.leg_pair import LegPair
 
 URANUS = 5.793951e6
 
@@ -50,7 +51,7 @@ def test_titania_reaches_oberon_if_that_is_ahead_by_the_phase_error(moons):
     row, (one, other) = found["dv_mps"].argmin(), (each.model for each in moons)
     assert found["dv_mps"][row] < 1e3 * ts.hohmann(one.length_km, other.length_km, URANUS)[0]
 
-    arcs = patched(moons[0], "unstable", 20, sphere_radius(one, 5e-4)).columns
+    arcs = patched_gateway(moons[0], "unstable", 20, sphere_radius(one, 5e-4)).columns
     leaving = 86400 * (3 + arcs["days"][(arcs["state"] == found["departure_state"][row]).all(axis=1)].item())
     between = found["flight_days"][row] - found["departure_days"][row] - found["arrival_days"][row]
     times = np.linspace(leaving, leaving + 86400 * between, 200_001)
@@ -184,7 +185,7 @@ def test_a_staged_departure_waits_on_its_orbit_from_where_the_coupled_transfer_e
     for index in (0, -1):
         row = {name: values[index] for name, values in found.columns.items()}
         coupling = Coupling.on_date(start.model, earth, (row["epoch_jd"] - 2451545.0) * 86400)
-        first_leg = search(Pair.of(start, via, coupling, 270.0), 24)
+        first_leg = find_transfers(LegPair.of(start, via, coupling, 270.0), 24)
         cheapest = first_leg["dv_mps"].argmin()
         assert row["burns_mps"][0] == pytest.approx(first_leg["dv_mps"][cheapest], abs=0.01)
         # scipy flies back from the sphere of influence to the day on which the first leg arrives.
