@@ -12,6 +12,7 @@ from torusweep.catalogs.schema import Column as Column
 from torusweep.catalogs.schema import Ragged as Ragged
 from torusweep.catalogs.schema import Table as Table
 from torusweep.cluster.errors import ClusterError as ClusterError
+from torusweep.cluster.errors import WorkspaceError as WorkspaceError
 from torusweep.cluster.profile import Profile as Profile
 from torusweep.connecting.connection import Connection as Connection
 from torusweep.connecting.families import ConnectionFamily as ConnectionFamily
@@ -28,8 +29,12 @@ from torusweep.formations.matching import pseudo_circular as pseudo_circular
 from torusweep.formations.periods import ZonalPeriods as ZonalPeriods
 from torusweep.formations.periods import zonal_periods as zonal_periods
 from torusweep.kernels.equations import Equations as Equations
+from torusweep.kernels.equations import PointMass as PointMass
+from torusweep.kernels.events import Event as Event
 from torusweep.kernels.flow import Flow as Flow
+from torusweep.kernels.flow import Hits as Hits
 from torusweep.kernels.flow import Propagation as Propagation
+from torusweep.kernels.integration.integrator import Status as Status
 from torusweep.manifolds.arcs import ManifoldArcs as ManifoldArcs
 from torusweep.manifolds.manifold import Manifold as Manifold
 from torusweep.manifolds.measures import departure_times as departure_times
@@ -50,10 +55,12 @@ from torusweep.models.hill import Hill as Hill
 from torusweep.models.model import Body as Body
 from torusweep.models.model import Forcing as Forcing
 from torusweep.models.model import Model as Model
+from torusweep.models.model import Shadow as Shadow
 from torusweep.models.registry import register_model as register_model
 from torusweep.models.settings import Configured as Configured
 from torusweep.models.small_bodies.ellipsoid import Ellipsoid as Ellipsoid
 from torusweep.models.small_bodies.polyhedron import Polyhedron as Polyhedron
+from torusweep.models.surfaces import Surface as Surface
 from torusweep.models.three_body import ThreeBody as ThreeBody
 from torusweep.models.user import UserModel as UserModel
 from torusweep.models.zonal import RotatingKepler as RotatingKepler
@@ -91,6 +98,7 @@ from torusweep.surveys.typed_stage import RowStage as RowStage
 from torusweep.surveys.typed_stage import StoredResult as StoredResult
 from torusweep.surveys.typed_stage import TaskInputs as TaskInputs
 from torusweep.surveys.typed_stage import TypedStage as TypedStage
+from torusweep.tori.analysis.extent import Extent as Extent
 from torusweep.tori.analysis.maps import TorusMap as TorusMap
 from torusweep.tori.analysis.maps import torus_map as torus_map
 from torusweep.tori.analysis.normal import Bundle as Bundle

@@ -7,9 +7,12 @@ as a user's own would, so that `Family.at` and `torus_at` can aim at any of them
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from torusweep.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    from torusweep.catalogs.schema import DataType
 
 #: The units of a nondimensional quantity, as the CF conventions write them.
 NONDIMENSIONAL = "1"
@@ -62,7 +65,7 @@ class Quantity:
     target_of: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     dims: tuple[tuple[str, int], ...] = ()
-    dtype: str = "float64"
+    dtype: "DataType" = "float64"
 
     @property
     def axis_label(self) -> str:

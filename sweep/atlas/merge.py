@@ -60,7 +60,7 @@ def merge(catalogs: Iterable[Catalog | Location], output: Location) -> Atlas:
                         writer.append(table, rows)
                 source.catalog.drop_caches()
             writer.commit()
-        (workspace.path / "status.json").unlink(missing_ok=True)  # it told of the catalog that is now gone
+        workspace.clear_status()  # it told of the catalog that is now gone
     return Atlas(output)
 
 

@@ -12,7 +12,8 @@ from torusweep.cli import main
 from torusweep.models.cr3bp import CR3BP
 from torusweep.records.columns import STATE
 from torusweep.records.failures import MODEL_ID
-from torusweep.records.tables import ORBITS, TORI
+from torusweep.records.orbit import ORBITS
+from torusweep.records.torus import TORI
 
 TOY = Table(
     "tori",

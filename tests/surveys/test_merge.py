@@ -21,8 +21,10 @@ from torusweep.atlas import overlap
 from torusweep.atlas.verify import verify
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.schema import Column, Table
+from torusweep.records.branch import BRANCHES
 from torusweep.records.failures import FAILURES, MODEL_ID
-from torusweep.records.tables import BRANCHES, ORBITS, TORI
+from torusweep.records.orbit import ORBITS
+from torusweep.records.torus import TORI
 
 
 def one(**values):
