@@ -110,7 +110,7 @@ def check_family(name, rows):
     assert all(difference < 4e-3 for _, difference in disputed)
     # There scipy decides, from a point far from the close pass at which JPL's row starts.
     for orbit, _ in sorted(disputed, key=lambda each: -each[1])[:3]:
-        monodromy = cr3bp_monodromy(orbit.model.mu, orbit.loop.nodes[0], orbit.period)
+        monodromy = cr3bp_monodromy(orbit.model.mu, orbit.mesh.nodes[0], orbit.period)
         largest = np.abs(sorted(np.linalg.eigvals(monodromy), key=lambda value: abs(value - 1))[2:]).max()
         assert orbit.stability == pytest.approx((largest + 1 / largest) / 2, rel=1e-6)
     return np.array([difference for _, _, difference in results])
