@@ -71,11 +71,6 @@ class Steps:
     smallest: float
     _: KW_ONLY
     cross_gaps: bool = False
-    hops: bool = False  # SHIM
-
-    def __post_init__(self) -> None:  # SHIM
-        for name in ("cross_gaps", "hops"):
-            object.__setattr__(self, name, self.cross_gaps or self.hops)
 
 
 class Continuation(Path[Member]):

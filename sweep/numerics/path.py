@@ -67,11 +67,6 @@ class Path(Generic[Member]):
         self._orientations: dict[int, tuple[Member, Member]] = {}
         self._last_tangent: tuple[int, Hashable, np.ndarray] | None = None
 
-    @property
-    def hops(self) -> list[int]:  # SHIM
-        """The former name of `gaps`."""
-        return self.gaps
-
     def _vector(self, index: int) -> np.ndarray:
         mesh = self.problem.mesh
         if mesh is not self._mesh and mesh != self._mesh:

@@ -87,6 +87,3 @@ def _unrolled(mesh: ShootingMesh, mode: np.ndarray, turn: Fraction, start: float
     arcs = mesh.model.flow.propagate(mesh.nodes[node], offset * mesh.period, stm=tangents)
     change = (arcs.stms @ [1, 1j]) * np.exp(2j * np.pi * float(turn) * revolutions)[:, None]
     return ShootingMesh(mesh.model, turn.denominator * mesh.period, arcs.states, quarter), change
-
-
-departures = switch_branches  # SHIM

@@ -170,6 +170,3 @@ def _return_time(model: Model, state: np.ndarray) -> float:
     distances = np.linalg.norm(hits.states - state, axis=1)
     close = distances <= _RETURN_FACTOR * distances.min() + _CLOSE_RETURN
     return float(hits.time[np.argmax(close)])
-
-
-correct_loop = correct_mesh  # SHIM

@@ -4,10 +4,8 @@ from torusweep.errors import ConvergenceError, InputError
 from torusweep.numerics.continuation import SEEDS
 from torusweep.numerics.path import Path
 from torusweep.orbits.continuation import DEFAULT_OPTIONS, ContinuationOptions, both_ways, follow
-from torusweep.orbits.family import Family, one_way
+from torusweep.orbits.family import Family
 from torusweep.orbits.orbit import Orbit
-
-__all__ = ["family_through", "one_way"]  # SHIM
 
 
 def family_through(

@@ -139,7 +139,7 @@ class Homotopy(Problem[HomotopyPoint[Member]]):
         self, z: np.ndarray, previous: HomotopyPoint[Member]
     ) -> HomotopyPoint[Member] | Retry[HomotopyPoint[Member]] | Termination:
         """Move the inner problem to the model of a converged vector, and have it judge the solution there."""
-        _set(self._inner, "model", self._model_at(z[-1]))
+        self._inner.set_model(self._model_at(z[-1]))
         return _at_fraction(z[-1], self._inner.accept_step(z[:-1], previous.solution))
 
     def accept_solution(
@@ -147,7 +147,7 @@ class Homotopy(Problem[HomotopyPoint[Member]]):
     ) -> HomotopyPoint[Member] | Retry[HomotopyPoint[Member]] | Termination:
         """Judge a solution as `accept_step` does, and hand the inner problem its own part of the system."""
         assert isinstance(system, _BorderedSystem)
-        _set(self._inner, "model", self._model_at(z[-1]))
+        self._inner.set_model(self._model_at(z[-1]))
         return _at_fraction(z[-1], self._inner.accept_solution(system.inner, z[:-1], previous.solution))
 
     def follow(self, start: Member) -> tuple[list[Member], Termination]:
@@ -165,13 +165,6 @@ class Homotopy(Problem[HomotopyPoint[Member]]):
             return solutions, Termination("fold", f"the solutions turn back at {progress}")
         end = path.end or Termination("count", f"{_MAX_STEPS} steps taken")
         return solutions, Termination(end.reason, f"at {progress}; {end.detail}")
-
-
-def _set(target: object, name: str, value: object) -> None:  # SHIM
-    if hasattr(target, f"set_{name}"):
-        getattr(target, f"set_{name}")(value)
-    else:
-        setattr(target, name, value)
 
 
 def _at_fraction(
@@ -201,7 +194,7 @@ class _BorderedSystem:
     def residual(self, z: np.ndarray) -> np.ndarray:
         """Evaluate the constraint, and then the inner equations in the model of the fraction `z[-1]`."""
         try:
-            _set(self.inner, "flow", self._model_at(z[-1]).flow)
+            self.inner.set_flow(self._model_at(z[-1]).flow)
         except InputError:
             return np.full(1, np.nan)
         return np.append(self._normal @ (z - self._point), self.inner.residual(z[:-1]))

@@ -108,16 +108,6 @@ class Orbit:
         orbit._initialise(mesh, family, passes_close=passes_close, initial_state=initial_state)
         return orbit
 
-    @classmethod
-    def of_loop(cls, mesh: ShootingMesh, family: str = "") -> Self:  # SHIM
-        """The former name of `from_mesh`."""
-        return cls.from_mesh(mesh, family)
-
-    @property
-    def loop(self) -> ShootingMesh:  # SHIM
-        """The former name of `mesh`."""
-        return self.mesh
-
     def _initialise(
         self,
         mesh: ShootingMesh,

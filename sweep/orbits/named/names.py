@@ -12,7 +12,6 @@ from torusweep.orbits.choices import FamilyKind, PeriapsisSide
 
 #: The greatest p or q of a resonance p:q.
 MAX_RESONANCE_TERM = 20
-LARGEST_TERM = MAX_RESONANCE_TERM  # SHIM
 
 
 class _Variants(NamedTuple):

@@ -1,5 +1,0 @@
-"""The former home of `Bifurcation`."""
-
-from torusweep.orbits.family import Bifurcation
-
-__all__ = ["Bifurcation"]  # SHIM
