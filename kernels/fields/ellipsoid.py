@@ -44,12 +44,9 @@ def gravity(x: Pack, y: Pack, z: Pack, data: Any) -> tuple[Pack, ...]:
         total = xx * ia + yy * ib + zz * ic
         shift += total * (total - 1.0) / (xx * ia * ia + yy * ib * ib + zz * ic * ic + TINY)
     shift = lanes.where_positive(shift, shift, 0.0)
-    a = data[0] + shift
-    b = data[1] + shift
-    c = data[2] + shift
-    nx = x / a
-    ny = y / b
-    nz = z / c
+    # Split into six statements, these make LLVM fuse other products, which changes the last bits.
+    a, b, c = data[0] + shift, data[1] + shift, data[2] + shift
+    nx, ny, nz = x / a, y / b, z / c
     outside = lanes.where_positive(shift, 3.0 / (lanes.sqrt(a * b * c) * (nx * nx + ny * ny + nz * nz)), 0.0)
 
     da = db = dc = lanes.splat(0.0)
