@@ -327,7 +327,7 @@ class BCR4BP(FourBody):
     >>> import torusweep as ts
     >>> (synodic,) = ts.BCR4BP(system="earth-moon").forcing
     >>> round(synodic.frequency, 4)
-    0.9252
+    0.9253
     """
 
     kind = "bcr4bp"

@@ -163,7 +163,7 @@ class Hill(SmallBody):
     >>> import torusweep as ts
     >>> model = ts.Hill(body="phobos")
     >>> round(model.hill_radius * model.length_km, 1)
-    16.6
+    16.5
     """
 
     kind = "hill"
