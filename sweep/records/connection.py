@@ -11,11 +11,12 @@ import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.connecting.layout import WAYPOINTS
+from torusweep.manifolds.options import SIDE_SIGNS
 from torusweep.quantities.connections import ENDS
 from torusweep.records.base import DRAWING_SAMPLES, Record, Row, View
-from torusweep.records.checks.audit import LENGTH, Audit
+from torusweep.records.checks.audit import LENGTH_RTOL, Audit
 from torusweep.records.columns import STATE, count, quantity_columns, reference, text
-from torusweep.records.manifold import side_names, side_sign
+from torusweep.records.manifold import side_names
 from torusweep.records.motion import source_lines
 from torusweep.records.paths import Drawing, Lines, SampledPath, Sampling
 
@@ -138,7 +139,7 @@ class ConnectionRecord(Record["Connection"]):
             cuts=(row["departure_cut"], row["arrival_cut"]),
             periods=(row["departure_period"], row["arrival_period"]),
             phases=np.array([row["departure_phases"], row["arrival_phases"]]),
-            sides=(side_sign(row["departure_side"]), side_sign(row["arrival_side"])),
+            sides=(SIDE_SIGNS[row["departure_side"]], SIDE_SIGNS[row["arrival_side"]]),
             error=row["error"],
             near_miss=bool(row["dv"]),
         )
@@ -165,7 +166,7 @@ class ConnectionRecord(Record["Connection"]):
             # A free connection stores no burn, though its two halves differ by up to the tolerance.
             dv = np.linalg.norm(_velocity_jump(audit.row))
             audit.compare("dv", dv, atol=2 * audit.row["tolerance"], twin="dv_mps")
-        continuous = [audit for audit in audits if audit.holds]
+        continuous = [audit for audit in audits if audit.is_continuous]
         _compare_flights(model, continuous)
         compare_ends(model, continuous)
 
@@ -259,16 +260,16 @@ def _compare_times(model: Model, audit: Audit) -> None:
 
     Those of the legs are right if the trajectory is continuous. If not, each is measured on its outermost arc.
     """
-    from torusweep.records.checks.flights import TIME, time_to
+    from torusweep.records.checks.flights import TIME_RTOL, time_to
 
     starts, ends, spans = _arcs_between_waypoints(audit.row)
     total = 0.0
     for end, outermost in zip(ENDS, (0, -1), strict=True):
         time = audit.row[f"{end}_time"]
-        if not audit.holds:
+        if not audit.is_continuous:
             span = spans[outermost]
             time *= time_to(model, starts[outermost], ends[outermost], span) / span
-        total += audit.compare(f"{end}_time", time, rtol=TIME, twin=f"{end}_days")
+        total += audit.compare(f"{end}_time", time, rtol=TIME_RTOL, twin=f"{end}_days")
     audit.compare("flight_time", total, twin="flight_days")
 
 
@@ -284,7 +285,7 @@ def _compare_flights(model: Model, audits: Sequence[Audit]) -> None:
         if paths.complete:
             periapsis = paths.distance_ranges(model.secondary.position)[:, 0].min()
             audit.compare(
-                "periapsis", periapsis, atol=audit.row["tolerance"], rtol=LENGTH, twin="periapsis_km"
+                "periapsis", periapsis, atol=audit.row["tolerance"], rtol=LENGTH_RTOL, twin="periapsis_km"
             )
             audit.require("loops", _count_loops(model, paths))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.records.base import Record, View
-from torusweep.records.checks.audit import ARITHMETIC, Audit, stage_of
+from torusweep.records.checks.audit import ARITHMETIC_RTOL, Audit, stage_of
 from torusweep.records.columns import count, quantity_columns, text
 from torusweep.records.transfer import COST_BY_STAGE, ROUTE, name_columns
 
@@ -131,7 +131,7 @@ def _compare_ranks(audit: Audit, ranking: Rows) -> None:
 
     # Fronts with one share have one rank. Rounding may part them, so a rank is checked only if none are close.
     distinct_shares = np.unique(list(shares.values()))
-    if not (np.diff(distinct_shares) < ARITHMETIC).any():
+    if not (np.diff(distinct_shares) < ARITHMETIC_RTOL).any():
         audit.require("rank", 1 + int((distinct_shares > share).sum()))
     # Of two equal points, only one is marked as the best.
     is_equal = (dv == audit.row["dv_mps"]) & (days == audit.row["flight_days"])

@@ -205,11 +205,6 @@ def side_names(signs: np.ndarray) -> np.ndarray:
     return np.where(signs > 0, "towards", "away")
 
 
-def side_sign(name: str) -> int:
-    """Return the sign of the half of a manifold that a table calls "towards" or "away"."""
-    return 1 if name == "towards" else -1
-
-
 def missing_manifold_rows(kind: str, jacobi: float, reason: str) -> dict[str, Rows]:
     """Make the row which says why a source has no manifold of this kind, under its table's name."""
     return {"manifolds": one_row({"manifold": kind, "jacobi": jacobi, "members": 0, "status": reason})}
@@ -306,7 +301,7 @@ def _forcing_phases(model: Model, arc: Row) -> np.ndarray | None:
 
 def _compare_flights(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> None:
     """Check that the start of each arc gets to the `state` of the audited row beside it, in that row's `time`."""
-    from torusweep.records.checks.flights import TIME
+    from torusweep.records.checks.flights import TIME_RTOL
 
     unforced = [(audit, arc) for audit, arc in pairs if _forcing_phases(model, arc) is None]
     forced = [(audit, arc) for audit, arc in pairs if _forcing_phases(model, arc) is not None]
@@ -317,13 +312,13 @@ def _compare_flights(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> None:
         ]
         right_times = _compare_states(own_model, flown)
         for audit, _ in group:
-            time = right_times.get(audit.index, audit.row["time"])
-            audit.compare("time", time, rtol=TIME, twin="time_days")
+            time = right_times.get(audit.index, float(audit.row["time"]))
+            audit.compare("time", time, rtol=TIME_RTOL, twin="time_days")
 
 
 def _compare_states(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> dict[int, float]:
     """Integrate arcs and compare their ends. Where it is the time that is wrong, return the right one, by row."""
-    from torusweep.records.checks.flights import TIME, Flights, fly, time_to
+    from torusweep.records.checks.flights import TIME_RTOL, Flights, fly, time_to
 
     flights = []
     for audit, arc in pairs:
@@ -341,7 +336,7 @@ def _compare_states(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> dict[in
             continue
         start, stored_end = model.from_six_state([arc["start"], audit.row["state"]])
         time = time_to(model, start, stored_end, audit.row["time"], _forcing_phases(model, arc))
-        if abs(time - audit.row["time"]) > TIME * abs(time):
+        if abs(time - audit.row["time"]) > TIME_RTOL * abs(time):
             right_times[audit.index] = time
         else:
             audit.compare("state", end, atol=allowed)

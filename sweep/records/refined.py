@@ -119,7 +119,7 @@ class RefinedRecord(Record["Refined"]):
             times, nodes = _times_and_nodes(audit.row)
             audit.compare("dv_mps", np.linalg.norm(audit.row["burn"]) * ephemeris.speed_mps)
             audit.compare("flight_days", ephemeris.days(times[-1] - times[0]))
-            if audit.holds:
+            if audit.is_continuous:
                 earth_km, moon_km = _closest_approaches(ephemeris, times, nodes) * ephemeris.length_km
                 audit.compare("closest_earth_km", earth_km, rtol=_CLOSEST_TOLERANCE)
                 audit.compare("closest_moon_km", moon_km, rtol=_CLOSEST_TOLERANCE)

@@ -266,7 +266,7 @@ def _compare_epoch(audit: Audit) -> None:
 def _compare_coupled(model: Model, audit: Audit) -> None:
     """Compare the burn, the energy and the time of each leg, and the Sun's angle."""
     from torusweep.records.checks.energy import compare_jacobi
-    from torusweep.records.checks.flights import TIME, time_to
+    from torusweep.records.checks.flights import TIME_RTOL, time_to
     from torusweep.records.checks.transfer_gaps import CoupledSystems
 
     row = audit.row
@@ -277,11 +277,11 @@ def _compare_coupled(model: Model, audit: Audit) -> None:
         start = row[f"{end}_state"]
         compare_jacobi(audit, f"{end}_jacobi", start, system)
         days = row[f"{end}_days"]
-        if not audit.holds:
+        if not audit.is_continuous:
             crossing = systems.from_outer(system, row["state"][:3])
             time = time_to(system, start, crossing, direction * days / system.time_days)
             days = direction * system.days(time)
-        total_days += audit.compare(f"{end}_days", days, rtol=TIME)
+        total_days += audit.compare(f"{end}_days", days, rtol=TIME_RTOL)
     audit.compare("flight_days", total_days)
     sun = systems.inner_to_outer.inv().apply([-1, 0, 0])
     audit.compare_angle("sun_angle_deg", math.degrees(math.atan2(-sun[1], sun[0])))
@@ -289,17 +289,17 @@ def _compare_coupled(model: Model, audit: Audit) -> None:
 
 def _compare_ballistic(model: Model, audit: Audit) -> None:
     """Compare the energy, the insertion burn and the launch; or, if the legs do not join, the time of flight."""
-    from torusweep.records.checks.flights import TIME, time_to
+    from torusweep.records.checks.flights import TIME_RTOL, time_to
     from torusweep.records.checks.transfer_gaps import ballistic_model, ballistic_phases_and_spans
 
     row = audit.row
     model = ballistic_model(model, row)
     (phases,), (span,) = ballistic_phases_and_spans(model, [row])
-    if not audit.holds:
+    if not audit.is_continuous:
         launch_time = time_to(model, row["arrival_state"], row["departure_state"], -span, phases)
         anomaly_phases = phases if model.eccentricity else (0.0,)
         mean_time = model.mean_anomaly(0.0, anomaly_phases) - model.mean_anomaly(launch_time, anomaly_phases)
-        audit.compare("flight_days", model.days(float(mean_time)), rtol=TIME)
+        audit.compare("flight_days", model.days(float(mean_time)), rtol=TIME_RTOL)
         return
     _compare_source_jacobi(audit, "arrival_jacobi")
     if not audit.settings.get("fourier_nodes"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from torusweep.models.model import Model
-from torusweep.records.checks.audit import Audit, Mismatch
+from torusweep.records.checks.audit import Audit
 from torusweep.records.checks.step_offs import End, Source, StepOff, orbits_beside, step_offs
 
 #: For each end, its waypoint, and the direction of time on its manifold.
@@ -119,5 +119,4 @@ def _report_off_manifold(audited: _AuditedEnd, step: StepOff, column: str, sourc
         f"the {audited.name} is not on the manifold of {source}: it is {step.residual:.2e} Hill units off it, "
         f"where {step.allowed:.2e} is allowed"
     )
-    audit = audited.audit
-    audit.mismatches.append(Mismatch(audit.index, column, None, 0.0, step.residual, step.allowed, remark))
+    audited.audit.report(column, 0.0, step.residual, tolerance=step.allowed, remark=remark)

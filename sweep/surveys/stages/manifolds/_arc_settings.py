@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import BaseModel, Field, PositiveFloat
 
+from torusweep.manifolds.options import CrossingDirection, ManifoldKind
+
 if TYPE_CHECKING:
     from torusweep.connecting.correction import Leg
     from torusweep.manifolds.sections import Section
     from torusweep.models.model import Model
     from torusweep.orbits.orbit import Orbit
     from torusweep.tori.torus import Torus
-
-ManifoldKind = Literal["unstable", "stable"]
 
 
 class ArcSettings(BaseModel):
@@ -43,7 +43,7 @@ class ArcSettings(BaseModel):
     body: Literal["secondary", "primary"] = Field(
         "secondary", description="The body by which the section is placed: the smaller or the larger."
     )
-    direction: Literal[-1, 0, 1] = Field(
+    direction: CrossingDirection = Field(
         0, description="1 counts only rising crossings, -1 only falling ones, and 0 both."
     )
     cuts: int = Field(1, ge=1, le=1000, description="The number of crossings after which an arc ends.")

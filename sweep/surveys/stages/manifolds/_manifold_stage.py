@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 from pydantic import Field
 
 from torusweep.errors import InputError
+from torusweep.manifolds.options import ManifoldKind
 from torusweep.models.model import Model
-from torusweep.surveys.stages.manifolds._arc_settings import ArcSettings, ManifoldKind
+from torusweep.surveys.stages.manifolds._arc_settings import ArcSettings
 from torusweep.surveys.typed_stage import Inputs, StoredResult, TaskInputs, TypedStage
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from torusweep.connecting.layout import PATCH_WIDTH, unpack_patches
-from torusweep.surveys.stages.manifolds._arc_settings import ArcSettings, ManifoldKind
+from torusweep.manifolds.options import ManifoldKind
+from torusweep.surveys.stages.manifolds._arc_settings import ArcSettings
 from torusweep.surveys.typed_stage import StoredResult, TaskInputs
 
 if TYPE_CHECKING:

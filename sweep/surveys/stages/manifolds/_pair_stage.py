@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from torusweep.errors import InputError
+from torusweep.manifolds.options import ManifoldKind
 from torusweep.models.model import Model, same_energy
 from torusweep.quantities.connections import ENDS
 from torusweep.surveys.sources import Source, SourceRow
-from torusweep.surveys.stages.manifolds._arc_settings import ManifoldKind
 from torusweep.surveys.stages.manifolds._pair_inputs import (
     ConnectionKind,
     CutPair,

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from torusweep.connecting.layout import bounding_boxes
+from torusweep.manifolds.options import ManifoldKind
 from torusweep.records.orbit import ORBITS
 from torusweep.records.torus import TORI
 from torusweep.surveys.sources import Source, SourceRow
-from torusweep.surveys.stages.manifolds._arc_settings import ArcSettings, ManifoldKind
+from torusweep.surveys.stages.manifolds._arc_settings import ArcSettings
 from torusweep.surveys.stages.manifolds._pair_inputs import EndInputs
 from torusweep.surveys.typed_stage import StoredResult
 

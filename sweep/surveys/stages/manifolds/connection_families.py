@@ -11,6 +11,7 @@ from pydantic import Field, PositiveInt
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
+from torusweep.manifolds.options import MAX_FAMILY_MEMBERS
 from torusweep.models.model import Model
 from torusweep.records.connection import CONNECTION_FAMILIES, CONNECTIONS, family_rows
 from torusweep.records.orbit import ORBITS
@@ -42,7 +43,8 @@ class ConnectionFamilies(PairStage):
         None, description="The Jacobi constant below which a family is not followed."
     )
     max_members: PositiveInt = Field(
-        200, description="The most members each way from the connection at which a family was found."
+        MAX_FAMILY_MEMBERS,
+        description="The most members each way from the connection at which a family was found.",
     )
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:

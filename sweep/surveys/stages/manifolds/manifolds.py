@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from pydantic import Field, PositiveFloat
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
+from torusweep.manifolds.options import ALONG, AROUND, ManifoldSide
 from torusweep.models.model import Model
 from torusweep.records.manifold import ARCS, CROSSINGS, IMPACTS, MANIFOLDS, batch_rows, missing_manifold_rows
 from torusweep.records.torus import TORI
@@ -46,13 +47,13 @@ class Manifolds(ManifoldStage[BatchInputs]):
     tables = (MANIFOLDS, ARCS, CROSSINGS, IMPACTS)
     inputs_type = BatchInputs
 
-    side: Literal["both", "towards", "away"] = Field(
+    side: ManifoldSide = Field(
         "both",
         description="The half of each manifold that heads towards the smaller body, the other, or both.",
     )
-    along: int = Field(100, ge=1, le=1_000_000, description="The number of step-offs along the period.")
+    along: int = Field(ALONG, ge=1, le=1_000_000, description="The number of step-offs along the period.")
     around: int = Field(
-        16, ge=1, le=1000, description="The number of step-offs round each invariant curve of a torus."
+        AROUND, ge=1, le=1000, description="The number of step-offs round each invariant curve of a torus."
     )
     threshold: PositiveFloat | None = Field(
         None,

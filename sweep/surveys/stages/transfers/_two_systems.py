@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from pydantic import Field, PositiveFloat
 
@@ -16,6 +16,7 @@ from torusweep.surveys.stages.transfers._transfer_stage import TransferStage
 from torusweep.surveys.typed_stage import Inputs
 
 if TYPE_CHECKING:
+    from torusweep.models.systems import SystemName
     from torusweep.orbits.orbit import Orbit
     from torusweep.tori.torus import Torus
 
@@ -66,9 +67,9 @@ class TwoSystemStage(TransferStage[Inputs]):
 
     def other_model(self) -> CR3BP:
         """Build the other system."""
-        return CR3BP(
-            self.other_mu, system=self.other_system, length_km=self.other_length_km, time_s=self.other_time_s
-        )
+        # The model checks the name itself, and suggests another.
+        system = cast("SystemName | None", self.other_system)
+        return CR3BP(self.other_mu, system=system, length_km=self.other_length_km, time_s=self.other_time_s)
 
     def other_end(self) -> Orbit | Torus:
         """Compute the orbit or the torus at the other end."""
@@ -87,9 +88,11 @@ class TwoSystemStage(TransferStage[Inputs]):
 @lru_cache(maxsize=_MAX_CACHED_ENDS, typed=True)
 def named_orbit(model: Model, name: str, point: int | None, branch: str | None, jacobi: float) -> Orbit:
     """Compute the first orbit along a named family that has this Jacobi constant."""
-    from torusweep.orbits.named.families import family
+    from torusweep.orbits.continuation import ContinuationOptions
+    from torusweep.orbits.named.families import named_family
 
-    members = family(model, name, point=point, branch=branch, until=lambda orbit: orbit.jacobi < jacobi)
+    options = ContinuationOptions(until=lambda orbit: orbit.jacobi < jacobi)
+    members = named_family(model, family_name(name, point, branch), options)
     found = members.at(jacobi=jacobi)
     if not found:
         raise ConvergenceError(f"no {name} orbit of {model!r} has the Jacobi constant {jacobi}")

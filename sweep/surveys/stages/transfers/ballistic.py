@@ -18,6 +18,16 @@ from torusweep.surveys.stages._links import link_to
 from torusweep.surveys.stages.transfers._epoch import Epoch
 from torusweep.surveys.stages.transfers._transfer_stage import SourceInputs, TransferStage, source_name
 from torusweep.surveys.typed_stage import StoredResult
+from torusweep.transfers.options import (
+    BALLISTIC_ALONG,
+    BALLISTIC_AROUND,
+    BALLISTIC_MAX_DAYS,
+    BALLISTIC_STEP_OFF_KM,
+    MAX_ALTITUDE_KM,
+    MAX_SEARCH_DAYS,
+    MIN_ALTITUDE_KM,
+    MIN_SEARCH_DAYS,
+)
 from torusweep.transfers.results import Transfers
 
 _ARCS_PER_TASK = 6000
@@ -40,12 +50,20 @@ class Ballistic(TransferStage[BallisticInputs]):
     inputs_type = BallisticInputs
 
     along: int = Field(
-        450, ge=1, le=100_000, description="The number of arrivals along the period, on each side."
+        BALLISTIC_ALONG,
+        ge=1,
+        le=100_000,
+        description="The number of arrivals along the period, on each side.",
     )
     around: int = Field(
-        40, ge=1, le=1000, description="The number of arrivals round each invariant curve of a torus."
+        BALLISTIC_AROUND,
+        ge=1,
+        le=1000,
+        description="The number of arrivals round each invariant curve of a torus.",
     )
-    step_off_km: PositiveFloat = Field(100.0, description="How far from the source each flight ends, in km.")
+    step_off_km: PositiveFloat = Field(
+        BALLISTIC_STEP_OFF_KM, description="How far from the source each flight ends, in km."
+    )
     insertion_mps: float = Field(
         0.0,
         ge=0,
@@ -58,10 +76,12 @@ class Ballistic(TransferStage[BallisticInputs]):
         description="End as Villegas Pinto (2022) does, by interpolation between this many nodes, which may be "
         "off the manifold.",
     )
-    max_days: float = Field(200.0, gt=0, le=1000, description="The longest flight, in days.")
-    min_altitude_km: float = Field(100.0, description="The least altitude of the first periapsis, in km.")
+    max_days: float = Field(BALLISTIC_MAX_DAYS, gt=0, le=1000, description="The longest flight, in days.")
+    min_altitude_km: float = Field(
+        MIN_ALTITUDE_KM, description="The least altitude of the first periapsis, in km."
+    )
     max_altitude_km: PositiveFloat = Field(
-        10_000.0, description="The greatest altitude of the first periapsis, in km."
+        MAX_ALTITUDE_KM, description="The greatest altitude of the first periapsis, in km."
     )
     body: str | None = Field(
         None,
@@ -71,7 +91,10 @@ class Ballistic(TransferStage[BallisticInputs]):
         None, description="Give each arrival the date near this one that best matches the model's forcing."
     )
     search_days: float = Field(
-        1000.0, ge=15, le=20_000, description="How far from the epoch an arrival's date may be, in days."
+        1000.0,
+        ge=MIN_SEARCH_DAYS,
+        le=MAX_SEARCH_DAYS,
+        description="How far from the epoch an arrival's date may be, in days.",
     )
 
     def check(self, model: Model) -> None:

@@ -14,6 +14,7 @@ from torusweep.surveys.stages._links import link_to
 from torusweep.surveys.stages.transfers._transfer_stage import SourceInputs, source_name
 from torusweep.surveys.stages.transfers._two_systems import TwoSystemStage
 from torusweep.surveys.typed_stage import StoredResult
+from torusweep.transfers.options import COUPLED_GRID
 from torusweep.transfers.results import Transfers
 
 _Value = TypeVar("_Value")
@@ -52,7 +53,9 @@ class Coupled(TwoSystemStage[SourceInputs]):
     inclination_deg: float = Field(
         0.0, description="The inclination of the inner system's plane to the outer one's, in degrees."
     )
-    grid: int = Field(48, ge=4, le=400, description="The number of step-offs along each angle of a torus.")
+    grid: int = Field(
+        COUPLED_GRID, ge=4, le=400, description="The number of step-offs along each angle of a torus."
+    )
     zero_cost: bool = Field(False, description="Move the inner orbit's energy until there is no burn.")
     members: int = Field(
         0,

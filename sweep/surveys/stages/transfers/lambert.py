@@ -1,7 +1,7 @@
 """The stage `lambert`."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from pydantic import Field, PositiveFloat
 
@@ -13,10 +13,9 @@ from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages.transfers._epoch import Epoch
 from torusweep.surveys.stages.transfers._transfer_stage import TransferStage
 from torusweep.surveys.typed_stage import TaskInputs
+from torusweep.transfers.analytic_ephemeris import PlanetSystem
 from torusweep.transfers.results import Transfers
 from torusweep.transfers.transfer import Transfer
-
-Planet = Literal["sun-venus", "sun-earth", "sun-mars"]
 
 _ARCS_PER_TASK = 50_000
 # Rough figures, for the estimate.
@@ -46,8 +45,10 @@ class Lambert(TransferStage[LambertInputs]):
     inputs_type = LambertInputs
     driver_settings = ("epoch", "offset_days", "flight_days")
 
-    system: Planet = Field("sun-earth", description="The system of the Sun and the planet that is left.")
-    other_system: Planet = Field(description="The system of the Sun and the planet that is reached.")
+    system: PlanetSystem = Field(
+        "sun-earth", description="The system of the Sun and the planet that is left."
+    )
+    other_system: PlanetSystem = Field(description="The system of the Sun and the planet that is reached.")
     epoch: Epoch = Field(description="The date from which offset_days count.")
     offset_days: tuple[float, ...] = Field((0.0,), description="The days after the epoch on which to depart.")
     flight_days: tuple[PositiveFloat, ...] = Field(

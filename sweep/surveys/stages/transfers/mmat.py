@@ -18,6 +18,7 @@ from torusweep.surveys.stages.transfers._epoch import Epoch
 from torusweep.surveys.stages.transfers._transfer_stage import SourceInputs, source_name
 from torusweep.surveys.stages.transfers._two_systems import TwoSystemStage, named_orbit
 from torusweep.surveys.typed_stage import StoredResult
+from torusweep.transfers.options import MMAT_ARCS, MMAT_EPOCH, SPHERE_RATIO
 from torusweep.transfers.results import Transfers
 
 _DATES_PER_TASK = 40
@@ -43,22 +44,22 @@ class Mmat(TwoSystemStage[MmatInputs]):
     driver_settings = ("offset_days",)
 
     burns: Literal[1, 2] = Field(1, description="The number of burns on the conics.")
-    epoch: Epoch = Field("2000-01-01T12:00:00 TDB", description="The date from which offset_days count.")
+    epoch: Epoch = Field(MMAT_EPOCH, description="The date from which offset_days count.")
     offset_days: tuple[float, ...] = Field(
         (0.0,), description="The days after the epoch on which arcs step off."
     )
     arcs: int = Field(
-        50, ge=1, le=1000, description="The number of arcs on each side of the source's manifold."
+        MMAT_ARCS, ge=1, le=1000, description="The number of arcs on each side of the source's manifold."
     )
     other_arcs: int = Field(
-        50, ge=1, le=1000, description="The number of arcs on each side of the other end's manifold."
+        MMAT_ARCS, ge=1, le=1000, description="The number of arcs on each side of the other end's manifold."
     )
     sphere_ratio: PositiveFloat = Field(
-        5e-4,
+        SPHERE_RATIO,
         description="The source's arcs become conics where the smaller body's pull is this share of the larger's.",
     )
     other_sphere_ratio: PositiveFloat = Field(
-        5e-4,
+        SPHERE_RATIO,
         description="The other end's arcs become conics where the smaller body's pull is this share of the larger's.",
     )
     plane_deg: tuple[float, ...] = Field(

@@ -17,6 +17,7 @@ from torusweep.surveys.sources import Source
 from torusweep.surveys.stage import Estimate, Task
 from torusweep.surveys.stages.transfers._epoch import Epoch
 from torusweep.surveys.typed_stage import RowStage, StoredResult
+from torusweep.transfers.options import MAX_REFINED_DAYS, MAX_SEARCH_DAYS, MIN_SEARCH_DAYS, REFINE_SEARCH_DAYS
 from torusweep.transfers.transfer import Transfer
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Refine(RowStage["Transfer | Connection | Torus | Orbit"]):
     days: float | None = Field(
         None,
         gt=0,
-        le=4000,
+        le=MAX_REFINED_DAYS,
         description="How long to follow an orbit or a torus, in days. By default, five periods.",
     )
     phases: tuple[float, ...] | None = Field(
@@ -53,9 +54,9 @@ class Refine(RowStage["Transfer | Connection | Torus | Orbit"]):
         description="The angles θ0, θ1, ... at which to start on an orbit or a torus, in radians. By default, zero.",
     )
     search_days: float = Field(
-        16.0,
-        ge=15,
-        le=20_000,
+        REFINE_SEARCH_DAYS,
+        ge=MIN_SEARCH_DAYS,
+        le=MAX_SEARCH_DAYS,
         description="How far a transfer's epoch may move to match its Sun's angle and its anomaly, in days.",
     )
     kernel: str | None = Field(None, description="The path of an SPK file. By default it is DE421.")
