@@ -249,7 +249,9 @@ def _matched_in_drift(chief: Orbit, model: Zonal, size: float, near_hz: float | 
 
     @cache
     def deputy(hz: float, size: float) -> Torus:
-        return _torus_of_size(carry(chief, model.replace(hz=float(hz))), "period", size)
+        orbit = carry(chief, model.replace(hz=float(hz)))
+        assert isinstance(orbit, Orbit)  # only a forcing makes a torus of it
+        return _torus_of_size(orbit, "period", size)
 
     def residual(hz: float, size: float) -> float:
         return node_drift(deputy(hz, size)) - chief_drift

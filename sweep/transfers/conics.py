@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from torusweep.errors import ConvergenceError, InputError, number
 from torusweep.models.frames import orbit_axes, turn, turned
-from torusweep.models.model import mean_from_true
+from torusweep.models.pulsation import mean_from_true
 
 #: The absolute and the relative tolerance of the iteration in Izzo's method.
 _LAMBERT_TOLERANCE = 1e-12

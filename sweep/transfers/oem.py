@@ -5,13 +5,12 @@ They are of version 1.0, and by default in UTC, because GMAT's reader refuses an
 
 import re
 from datetime import UTC, datetime
-from typing import Literal
 
 import numpy as np
 
 from torusweep.errors import InputError
 from torusweep.models.ephemeris import Ephemeris
-from torusweep.models.epochs import epoch_seconds, epoch_text
+from torusweep.models.epochs import TimeScale, epoch_seconds, epoch_text
 from torusweep.transfers.refinement import Refined
 
 _DEFAULT_NAME = "TRAJECTORY"
@@ -20,7 +19,7 @@ _MAX_NAME_LENGTH = 64
 _MAX_INTERPOLATION_DEGREE = 7
 
 
-def oem_text(trajectory: Refined, name: str = _DEFAULT_NAME, scale: Literal["UTC", "TDB"] = "UTC") -> str:
+def oem_text(trajectory: Refined, name: str = _DEFAULT_NAME, scale: TimeScale = "UTC") -> str:
     """Write a refined trajectory as a geocentric CCSDS Orbit Ephemeris Message.
 
     Parameters
@@ -70,7 +69,7 @@ def _segments(trajectory: Refined) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def _segment_lines(
-    model: Ephemeris, times: np.ndarray, states: np.ndarray, name: str, scale: Literal["UTC", "TDB"]
+    model: Ephemeris, times: np.ndarray, states: np.ndarray, name: str, scale: TimeScale
 ) -> list[str]:
     """Write one segment: its metadata, and a line for each state."""
     epochs = [epoch_text(model.seconds + each, scale) for each in times * model.time_s]
