@@ -51,7 +51,7 @@ def _print_progress(progress: "Progress", catalog: str, *, has_jobs: bool) -> No
     print(aligned([["stage", *_COUNTS], *rows], numeric=range(1, 1 + len(_COUNTS))))
     for line in progress.code_changes:
         print(printable(line))
-    reasons = Counter(reason for _, reason in workspace_of(catalog).read_strikes().values())
+    reasons = Counter(reason for _, reason in workspace_of(catalog).read_failed_attempts().values())
     for reason, count in reasons.most_common(MAX_REASONS):
         print(printable(f"Failed at least once, {counted(count, 'task')}: {reason[:MAX_REASON_LENGTH]}"))
     if progress.state == "stopped":

@@ -18,7 +18,7 @@ from torusweep.plots.figures import (
     new_figure,
 )
 from torusweep.plots.members import Members, families_heading, select_families
-from torusweep.plots.scene import SCENE_SIZE, XY_PLANE, XZ_PLANE, Curves, Scene
+from torusweep.plots.scene import LARGE_PANEL_TICKS, SCENE_SIZE, XY_PLANE, XZ_PLANE, Curves, Scene
 from torusweep.records.orbit import ORBITS
 
 # More orbits than these would merge into a solid shape.
@@ -102,7 +102,11 @@ def _shared_scene(atlas: Atlas, families: list[Members], color: str, label: str)
     rows = np.concatenate([_even_sample(family, count) for family in families])
     coloring = LineColors(read_column(atlas, ORBITS.name, rows, color), label)
     figure = new_figure(*SCENE_SIZE)
-    _scene(atlas, families[0].model_id, rows, coloring.colors).draw(figure)
+    scene = _scene(atlas, families[0].model_id, rows, coloring.colors)
+    if scene.is_planar:
+        scene.draw_projection(figure.add_subplot(), XY_PLANE, max_ticks=LARGE_PANEL_TICKS)
+    else:
+        scene.draw_views(figure)
     coloring.add_color_bar(figure.axes)
     add_legend(figure, coloring.legend_entries)
     return figure

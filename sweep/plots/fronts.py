@@ -10,7 +10,7 @@ from torusweep.plots.columns import as_atlas, axis_label, selected_rows
 from torusweep.plots.figures import literal, new_figure, style_axes
 from torusweep.plots.members import family_label
 from torusweep.plots.styles import INK
-from torusweep.records.front import FRONTS
+from torusweep.records.front import DATED_ROUTE, FRONTS, ROUTES_ON_CIRCLES
 
 # In inches.
 _FIGURE_SIZE = (11, 6.2)
@@ -18,7 +18,6 @@ _FIGURE_SIZE = (11, 6.2)
 _COLOR_COUNT = 10
 _MARKERS = ("o", "s")
 _MAX_FRONTS = _COLOR_COUNT * len(_MARKERS)
-_ROUTES_ON_CIRCLES = ("patched", "direct", "staged", "hohmann")
 _X = "flight_days"
 _Y = "dv_mps"
 
@@ -35,7 +34,7 @@ class _Front(NamedTuple):
     @property
     def is_dated(self) -> bool:
         """Whether the planets are in their true places."""
-        return self.route == "lambert"
+        return self.route == DATED_ROUTE
 
 
 def plot_fronts(catalog: Catalog | Location, where: str | None = None) -> Figure:
@@ -82,7 +81,7 @@ def _label(front: _Front, *, with_target: bool) -> str:
         label += f" to {front.arrival_system}"
     if front.is_dated:
         label += " (true dates)"
-    elif front.route in _ROUTES_ON_CIRCLES:
+    elif front.route in ROUTES_ON_CIRCLES:
         label += " (on circles)"
     return label
 

@@ -20,7 +20,7 @@ _PLACING_COLUMNS = ("period", "jacobi")
 
 @dataclass(frozen=True)
 class Members:
-    """One family's selected orbits, and the bifurcations on the stretch that they cover.
+    """One family's selected orbits, and the bifurcations that lie among them.
 
     Attributes
     ----------

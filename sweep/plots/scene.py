@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -28,6 +30,9 @@ SCENE_SIZE = (11, 7.2)
 XY_PLANE = [0, 1]
 XZ_PLANE = [0, 2]
 YZ_PLANE = [1, 2]
+#: The most ticks up the side of a projection that has a figure's whole height, and of one that shares it.
+LARGE_PANEL_TICKS = 7
+_SMALL_PANEL_TICKS = 5
 
 # These are fractions of the longest side of the box round what is drawn.
 # A body or a libration point this near the box is brought into view, since it costs little room.
@@ -60,6 +65,8 @@ _PANE_COLOR = "#f7f9fb"
 # The view in 3-D is this much wider than the projections, and fills this much of its panel.
 _SPACE_WIDTH_RATIO = 2.5
 _SPACE_ZOOM = 0.95
+# As a fraction of the figure's width. The layout leaves no room for the z label of a view in 3-D that is wide.
+_SPACE_GAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -144,23 +151,20 @@ class Scene:
             raise InputError("there is no trajectory to draw")
         return np.concatenate(pieces)
 
-    def draw(self, figure: Figure) -> None:
-        """Fill a figure with the view from above if the scene is planar, and otherwise with `draw_views`."""
-        if self.is_planar:
-            self.draw_projection(figure.add_subplot(), XY_PLANE)
-        else:
-            self.draw_views(figure)
-
     def draw_views(self, figure: Figure) -> None:
         """Fill a figure with a view in 3-D and three projections, all with equal scales on their axes."""
-        grid = figure.add_gridspec(3, 2, width_ratios=(_SPACE_WIDTH_RATIO, 1))
-        # The grid of a view in 3-D takes its style only from the settings in force when it is made.
-        with rc_context({"grid.color": _GRID_STROKE.color, "grid.linewidth": _GRID_STROKE.width}):
-            self._draw_space(figure.add_subplot(grid[:, 0], projection="3d", computed_zorder=False))
+        grid = figure.add_gridspec(3, 2, width_ratios=(_SPACE_WIDTH_RATIO, 1), wspace=_SPACE_GAP)
+        self._add_space(figure, grid[:, 0])
         for row, plane in enumerate([XY_PLANE, XZ_PLANE, YZ_PLANE]):
             self.draw_projection(figure.add_subplot(grid[row, 1]), plane)
 
-    def draw_projection(self, axes: Axes, plane: list[int]) -> None:
+    def draw_planar_views(self, figure: Figure) -> None:
+        """Fill a figure with a view in 3-D and the view from above, which is all that a planar scene needs."""
+        grid = figure.add_gridspec(1, 2, wspace=_SPACE_GAP)
+        self._add_space(figure, grid[0, 0])
+        self.draw_projection(figure.add_subplot(grid[0, 1]), XY_PLANE, max_ticks=LARGE_PANEL_TICKS)
+
+    def draw_projection(self, axes: Axes, plane: list[int], max_ticks: int = _SMALL_PANEL_TICKS) -> None:
         """Fill a panel with the projection on the two coordinates with these indices."""
         if self._surface is not None:
             _project_surface(axes, self._surface, plane)
@@ -176,12 +180,18 @@ class Scene:
         axes.update_datalim([self._box.low[plane], self._box.high[plane]])
         axes.margins(0)
         axes.set_aspect("equal", adjustable="datalim")
-        axes.locator_params(axis="x", nbins=4)
-        axes.locator_params(axis="y", nbins=5)
+        # The labels along x are wide, and so there is one fewer.
+        axes.locator_params(axis="x", nbins=max_ticks - 1)
+        axes.locator_params(axis="y", nbins=max_ticks)
         axes.set_xlabel(self._axis_label(plane[0]), color=INK, fontsize=9, labelpad=1)
         axes.set_ylabel(self._axis_label(plane[1]), color=INK, fontsize=9, labelpad=1)
         style_axes(axes)
         axes.tick_params(labelsize=8)
+
+    def _add_space(self, figure: Figure, place: SubplotSpec) -> None:
+        # The grid of a view in 3-D takes its style only from the settings in force when it is made.
+        with rc_context({"grid.color": _GRID_STROKE.color, "grid.linewidth": _GRID_STROKE.width}):
+            self._draw_space(figure.add_subplot(place, projection="3d", computed_zorder=False))
 
     def _draw_space(self, axes: Axes3D) -> None:
         if self._surface is not None:
@@ -252,11 +262,15 @@ def plot_drawing(drawing: Drawing) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        A view in 3-D and three projections, or the view from above alone if the lines are planar.
+        A view in 3-D and three projections, or only the one from above if the lines are planar.
     """
     groups = [(lines, stroke_of(lines)) for lines in drawing.lines if len(lines.states)]
     figure = new_figure(*SCENE_SIZE)
-    Scene(drawing.model, [Curves.stroked(lines.states, stroke) for lines, stroke in groups]).draw(figure)
+    scene = Scene(drawing.model, [Curves.stroked(lines.states, stroke) for lines, stroke in groups])
+    if scene.is_planar:
+        scene.draw_planar_views(figure)
+    else:
+        scene.draw_views(figure)
     add_heading(figure, fitted(drawing.title))
     entries = [
         Line2D([], [], color=stroke.color, label=literal(lines.label))
@@ -337,7 +351,7 @@ def _add_line(axes: Axes | Axes3D, positions: np.ndarray, stroke: Stroke) -> Non
 
 def _add_name(axes: Axes | Axes3D, name: str, place: np.ndarray, rise: float) -> None:
     """Write a name above a place, or below it if `rise` is negative."""
-    coordinates_and_text = [*place[:-1], place[-1] + rise, literal(name)]
+    coordinates_and_text: list[Any] = [*place[:-1], place[-1] + rise, literal(name)]
     axes.text(
         *coordinates_and_text,
         ha="center",

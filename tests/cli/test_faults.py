@@ -35,7 +35,8 @@ def test_a_hanging_task_is_recorded_and_then_retried_alone():
 def test_a_full_disk_is_a_clear_error_that_loses_nothing():
     """A limit on the size of files makes writes fail as they do on a full disk."""
     torusweep(*RUN)
-    before, wider = files(Path("out.zarr")), ["--set", "sown.count=30", "--set", "grown.count=60"]
+    before = files(Path("out.zarr"))
+    wider = ["--set", "sown.count=30", "--set", "grown.count=60"]
     with start(
         *RUN, *wider, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000,) * 2)
     ) as full:
@@ -81,22 +82,29 @@ def test_the_number_of_files_does_not_follow_the_number_of_tasks():
     assert counts[0] == counts[1]
 
 
-def killed_again_and_again(survey, kills):
+def killed_repeatedly(survey, kills):
     """Kill the driver at random moments, a third of them in the assembly. Then let it finish."""
-    chance, in_assembly = random.Random(1), 0
+    chance = random.Random(1)
+    kills_in_assembly = 0
     for kill in range(kills):
         Path("out.zarr.work/status.json").unlink(missing_ok=True)
         state = "computing" if kill < 2 * kills / 3 else "assembling"
         with start("run", *survey, "-o", "out.zarr", "--workers", "2") as driver:
             while driver.poll() is None and f'"{state}"' not in _status_text():
                 time.sleep(0.002)
-            # An assembly may be over in a moment, so the first kill in one comes at once.
-            time.sleep(chance.uniform(0, 4.0 if state == "computing" else 0.1 * min(in_assembly, 1)))
+            if state == "computing":
+                max_wait = 4.0
+            elif kills_in_assembly:
+                max_wait = 0.1
+            else:  # an assembly may be over in a moment, so the first kill in one comes at once
+                max_wait = 0.0
+            time.sleep(chance.uniform(0, max_wait))
             driver.kill()
-        in_assembly += '"assembling"' in _status_text()
+        if '"assembling"' in _status_text():
+            kills_in_assembly += 1
         if Path("out.zarr").exists():
             assert ts.open_catalog("out.zarr").damage() == []
-    assert in_assembly
+    assert kills_in_assembly
     assert torusweep("run", *survey, "-o", "out.zarr", "--workers", "2").returncode == 0
     return files(Path("out.zarr"))
 
@@ -123,4 +131,4 @@ def test_the_catalog_is_the_same_bit_for_bit(survey, kills):
         assert torusweep("run", *survey, "-o", "whole.zarr", "--workers", workers).returncode == 0
         catalogs.append(files(Path("whole.zarr")))
         shutil.rmtree("whole.zarr.work")
-    assert catalogs[0] == catalogs[1] == killed_again_and_again(survey, kills)
+    assert catalogs[0] == catalogs[1] == killed_repeatedly(survey, kills)

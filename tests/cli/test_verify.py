@@ -75,7 +75,7 @@ def test_a_tampered_torus_fails_alone(path, command, shape, name, place, change)
     assert "  tori row 1: " in out
 
 
-def test_a_tampered_orbit_misses_by_what_theory_says(path):
+def test_a_tampered_orbit_has_the_gap_that_theory_gives(path):
     """A quarter of a period too long leaves the oscillation at z = 0, with its amplitude in vz."""
     late = linear_orbit()
     late["period"] *= 1.25
@@ -96,8 +96,8 @@ def test_an_altered_file_fails(path, command):
 def test_the_sample_follows_the_seed_and_the_filter(path):
     catalog = atlas_of(path, [linear_torus()] * 30, [linear_orbit()])
     results = [verify(catalog, 5, where="torus >= 10", seed=seed) for seed in (0, 0, 1)]
-    first, again, other = (result.tables["tori"].rows.tolist() for result in results)
-    assert first == again != other
+    first, repeated, other = (result.tables["tori"].rows.tolist() for result in results)
+    assert first == repeated != other
     assert len(set(first)) == 5
     assert min(first + other) >= 10
     assert list(results[0].tables) == ["tori"]

@@ -38,9 +38,16 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 760}), []
+    """A page on which any script error, or any request off this machine, fails the test."""
+    page = browser.new_page(viewport={"width": 1280, "height": 760})
+    faults = []
+
+    def check_request(request):
+        if not request.url.startswith("http://127.0.0.1:"):
+            faults.append(request)
+
     page.on("pageerror", faults.append)
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request))
+    page.on("request", check_request)
     yield page
     page.close()
     assert faults == []

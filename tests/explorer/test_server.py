@@ -64,19 +64,33 @@ def test_saved_rows_are_filtered_and_hold_no_formula(toy):
     )
 
 
+def test_a_scene_has_the_keys_that_the_page_reads(serve):
+    url = serve("l2-quasi-halo")
+    scene = json.loads(get(url, "scene", table="tori", row=20)[1])
+    assert scene["unit"] == "km"
+    assert [group["label"] for group in scene["groups"]] == ["torus", "", "invariant curve"]
+    assert set(scene["groups"][0]) == {"label", "color", "width", "alpha", "paths"}
+    marks = {mark["name"]: mark for mark in scene["marks"]}
+    assert list(marks) == ["Moon", "Earth", "L1", "L2", "L3", "L4", "L5"]
+    assert marks["Moon"] == {"name": "Moon", "at": [0, 0, 0], "radius": pytest.approx(1737.1)}
+    assert json.loads(get(url, "scene", table="branches", row=0)[1]) is None
+
+
 @pytest.mark.parametrize(
     ("name", "table"),
     [("l2-quasi-halo", "orbits"), ("l2-quasi-halo", "tori"), ("torus-connections", "connections")],
 )
 def test_a_row_is_drawn_and_saved_as_a_true_trajectory(serve, name, table):
-    url, atlas = serve(name), ts.open_catalog(name)
-    model, row = atlas.model(), atlas.row(table, 20)
+    url = serve(name)
+    atlas = ts.open_catalog(name)
+    model = atlas.model()
+    row = atlas.row(table, 20)
     groups = json.loads(get(url, "scene", table=table, row=20)[1])["groups"]
     flown = np.vstack([path for group in groups[-2:] for path in group["paths"]])
     assert np.linalg.norm(flown, axis=1).min() == pytest.approx(row["periapsis_km"], rel=0.02)
     saved = list(csv.DictReader(io.StringIO(get(url, "download", table=table, row=20, what="trajectory")[1])))
     names = ["time_days", *(f"{axis}_km" for axis in "xyz"), *(f"v{axis}_kmps" for axis in "xyz")]
-    units = [model.days(1.0), *np.repeat([model.length_km, model.length_km / model.time_s], 3)]
+    units = [model.time_days, *np.repeat([model.length_km, model.length_km / model.time_s], 3)]
     first, later = (np.array([float(saved[k][name]) for name in names]) / units for k in (0, 200))
     assert cr3bp_flow(model.mu, first[1:], later[0] - first[0]) == pytest.approx(later[1:], abs=1e-7)
 

@@ -47,10 +47,10 @@ def test_each_kind_is_saved_and_named(atlas, kind, tmp_path, monkeypatch, capsys
     assert (tmp_path / out.strip()).stat().st_size > 10_000
 
 
-def test_a_bifurcation_is_marked_only_on_the_selected_stretch(atlas):
-    fork = atlas.row("bifurcations", 0)
+def test_a_bifurcation_is_marked_only_among_the_selected_orbits(atlas):
+    bifurcation = atlas.row("bifurcations", 0)
     around = plot_stability(atlas, where="family_id == 0 and period < 3.8")
-    assert_allclose(marks(around, "tangent"), [[fork["period"], fork["stability"]]])
+    assert_allclose(marks(around, "tangent"), [[bifurcation["period"], bifurcation["stability"]]])
     assert not marks(plot_stability(atlas, where="family_id == 0 and period > 3.6"), "tangent")
 
 
