@@ -131,7 +131,8 @@ class Problem(ABC, Generic[Member]):
         """Find the unit tangent to the family at the member `z`, with a positive component along `forwards`."""
         normal = self.weights * forwards
         shift = _CONSTRAINT_SHIFT * forwards / np.abs(forwards).max()
-        here, ahead = (self.system(ArclengthConstraint(z + by, normal), z) for by in (0.0, shift))
+        ahead = self.system(ArclengthConstraint(z + shift, normal), z)
+        here = self.system(ArclengthConstraint(z, normal), z)
         difference = here.residual(z) - ahead.residual(z)
         tangent = here.factorise(z)(difference)
         return tangent / np.sqrt(tangent**2 @ self.weights)
@@ -144,7 +145,10 @@ class Problem(ABC, Generic[Member]):
         return newton(system, z, trusting=self.measures_error)
 
     def fall_back(self, residual: float) -> bool:
-        """Move to an easier mesh after Newton's method fails at `residual`, and tell whether there is one."""
+        """Move to an easier mesh after Newton's method fails at `residual`, and tell whether there is one.
+
+        The system that failed is the last that `system` gave: no caller builds another before it asks.
+        """
         return False
 
     def adjust_step(self, point: np.ndarray, tangent: np.ndarray, room: float) -> float:

@@ -24,6 +24,11 @@ def test_an_elliptic_torus_of_many_nodes():
     assert scipy_error(ts.continue_tori(lujan_halo(STABLE), "period", 2, step=0.01, nodes=175)[1]) < 1e-9
 
 
+def test_a_branch_of_many_nodes_starts_from_an_elliptic_torus():
+    start = ts.continue_tori(lujan_halo(STABLE), "period", 2, step=0.01)[1]
+    assert scipy_error(ts.continue_tori(start, "period", 2, nodes=175)[1]) < 1e-9
+
+
 @pytest.mark.parametrize("hold", ["period", ("period", "omega2")])
 def test_3d_tori_are_invariant_between_their_nodes(hold):
     """By scipy, at random angles. Lujan (2023) has the second frequency of this halo as 2.085261."""
