@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 
+import numpy as np
+
 from torusweep.numerics.path import Path
 from torusweep.numerics.problem import Termination
 from torusweep.orbits.choices import BifurcationKind
@@ -23,6 +25,13 @@ _MAX_IMAGINARY_TRACE = 1e-3
 # The arclength on each side at which a fold shows in the Jacobi constant. Near the Kepler limit, orbits are noisier.
 _FOLD_OFFSET = 1e-4
 _KEPLER_FOLD_OFFSET = 1e-2
+# Rounding moves λ + 1/λ of an ellipse's pair in the plane by up to this, however finely it is integrated.
+_IN_PLANE_NOISE = 3e-10
+# Under this mass ratio, that would move the pair's bifurcation by more than 1e-5 in the Jacobi constant.
+_MAX_NOISY_MASS_RATIO = 3e-8
+# So the bifurcation is fitted to this many orbits, within this arclength on each side.
+_FITTED_ORBITS = 64
+_FITTED_ARCLENGTH = 5e-3
 
 
 def root_of_unity_crossings(path: Path[Orbit], max_multiple: int) -> Iterator[tuple[float, Orbit, Fraction]]:
@@ -34,8 +43,38 @@ def root_of_unity_crossings(path: Path[Orbit], max_multiple: int) -> Iterator[tu
     for turn in sorted(turns):
         for pair in range(_pair_count(path)):
             for arclength, orbit in find_zeros(path, partial(_test_function, pair, turn), _NOISE):
-                if abs(_trace_offsets(orbit)[pair].imag) < _MAX_IMAGINARY_TRACE:
-                    yield arclength, orbit, turn
+                if not abs(_trace_offsets(orbit)[pair].imag) < _MAX_IMAGINARY_TRACE:
+                    continue
+                if not turn and _is_blurred_by_rounding(orbit):
+                    arclength, orbit = _fitted_zero(path, arclength, orbit)
+                yield arclength, orbit, turn
+
+
+def _is_blurred_by_rounding(orbit: Orbit) -> bool:
+    """Tell whether this is a Kepler ellipse whose multipliers are all one, as far as rounding can show."""
+    is_ellipse = orbit.mesh.near_kepler and orbit.model.mass_ratio < _MAX_NOISY_MASS_RATIO
+    return is_ellipse and abs(_total_offset(orbit)) < _IN_PLANE_NOISE
+
+
+def _fitted_zero(path: Path[Orbit], arclength: float, orbit: Orbit) -> tuple[float, Orbit]:
+    """Locate such an orbit's bifurcation again, by a parabola through many neighbours, to average rounding out."""
+    reach = min(_FITTED_ARCLENGTH, arclength - path.arclengths[0], path.arclengths[-1] - arclength)
+    steps = np.linspace(-reach, reach, _FITTED_ORBITS)
+    neighbours = [path.member_at(arclength + step) for step in steps]
+    offsets = [_total_offset(each) for each in neighbours if isinstance(each, Orbit)]
+    if not reach or len(offsets) < len(steps):
+        return arclength, orbit
+    _, slope, intercept = np.polyfit(steps, offsets, 2)
+    if not abs(intercept) < abs(slope) * reach:
+        return arclength, orbit
+    fitted = float(arclength - intercept / slope)
+    member = path.member_at(fitted)
+    return (fitted, member) if isinstance(member, Orbit) else (arclength, orbit)
+
+
+def _total_offset(orbit: Orbit) -> float:
+    """Sum λ + 1/λ - 2 over the pairs. On an ellipse, the pair out of the plane adds only terms in mu²."""
+    return sum(offset.real for offset in _trace_offsets(orbit))
 
 
 def secondary_hopf_points(path: Path[Orbit]) -> list[tuple[float, Orbit]]:
