@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import Result, best_times
-from torusweep.connecting.index import Patches, intersections
+from torusweep.connecting.index import intersections
+from torusweep.connecting.patches import Patches
 
 LIMIT = 15
 

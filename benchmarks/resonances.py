@@ -30,7 +30,7 @@ def _arrives(start: ts.Torus, chord: np.ndarray, *, avoid: bool) -> bool:
         start,
         straight_line(start.frequencies, chord),
         Accuracy(max_nodes=225),
-        steps_of(MAX_STEP, avoid=avoid),
+        steps_of(MAX_STEP, avoid_resonances=avoid),
         chord,
     )
     return any(

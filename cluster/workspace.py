@@ -146,8 +146,6 @@ class Workspace:
         """Read each task's failed attempts. They outlive a driver, until the run is complete."""
         return self._read(_FAILED_ATTEMPTS) or {}
 
-    read_strikes = read_failed_attempts  # SHIM
-
     def write_versions(self, versions: dict[str, Any]) -> None:
         """Record the code with which each kind of task is run."""
         self._write("versions", versions)

@@ -123,6 +123,7 @@ from torusweep.transfers.coupled import coupled_transfers as coupled_transfers
 from torusweep.transfers.interplanetary import lambert_transfers as lambert_transfers
 from torusweep.transfers.interplanetary import mmat as mmat
 from torusweep.transfers.oem import oem_text as oem_text
+from torusweep.transfers.patch_points import PatchPoints as PatchPoints
 from torusweep.transfers.refinement import Refined as Refined
 from torusweep.transfers.refinement import refine as refine
 from torusweep.transfers.results import Transfers as Transfers

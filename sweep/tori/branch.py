@@ -75,9 +75,8 @@ class Branch(Sequence[Torus]):
         return f"<branch: {len(self)} tori, ended by {self.end}>"
 
 
-def steps_of(step: float, avoid: bool = True, *, avoid_resonances: bool = True) -> Steps:  # SHIM: avoid
+def steps_of(step: float, *, avoid_resonances: bool = True) -> Steps:
     """The limits of a continuation with this longest step. To avoid resonances is also to cross their gaps."""
-    avoid_resonances = avoid_resonances and avoid  # SHIM
     step = number("step", step, positive=True)
     return Steps(
         first=step / _FIRST_STEP_DIVISOR,

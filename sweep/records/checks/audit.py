@@ -17,8 +17,6 @@ Row = Mapping[str, Any]
 ARITHMETIC_RTOL = 1e-9
 #: The relative tolerance of a length found by integration. Interpolation between steps is good to about 1e-7.
 LENGTH_RTOL = 1e-5
-ARITHMETIC = ARITHMETIC_RTOL  # SHIM
-LENGTH = LENGTH_RTOL  # SHIM
 
 
 @dataclass(frozen=True)
@@ -87,8 +85,6 @@ class Audit:
     row: Row
     is_continuous: bool = True
     mismatches: list[Mismatch] = field(default_factory=list)
-
-    holds = property(lambda self: self.is_continuous, doc="The former name of `is_continuous`.")  # SHIM
 
     def compare(
         self,

@@ -16,7 +16,6 @@ from torusweep.records.checks.paths import Paths
 
 #: The relative tolerance of a time that `time_to` finds.
 TIME_RTOL = 1e-3
-TIME = TIME_RTOL  # SHIM
 # `time_to` looks this many times as far as the stated span, in case that is too short.
 _OVERSHOOT = 1.1
 # An arc reaches a place if it passes within this many Hill radii of it.
