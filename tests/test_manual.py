@@ -12,7 +12,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "models", "connections", "transfers"))]
+    "page",
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("tutorial", "models", "connections", "transfers", "architecture")),
+    ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -24,7 +28,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             exec(code, names)  # noqa: S102 (our own manual)
         elif language == "toml":
             Path("halos.toml").write_text(code)
-        else:
+        elif language != "text":
             for line in code.splitlines():
                 result = torusweep(*shlex.split(line)[1:])
                 assert result.returncode == 0 and result.stdout, (line, result.stderr)
