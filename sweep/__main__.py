@@ -1,3 +1,5 @@
+"""`python -m torusweep` is the `torusweep` command."""
+
 from torusweep.cli import main
 
 if __name__ == "__main__":

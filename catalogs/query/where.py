@@ -58,6 +58,7 @@ class Expression:
     _term: _Term
 
     def __call__(self, rows: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Evaluate the formula on a batch of rows, giving one value for each."""
         with np.errstate(all="ignore"):
             values = np.asarray(self._term.value(rows), object if self.kind == TEXT else None)
         if values.ndim:

@@ -1,4 +1,4 @@
-"""Villegas Pinto's (2022) elliptic-circular model, with his Sun angle as a state, integrated by scipy."""
+"""Villegas Pinto's (2022) elliptic-circular model, with the Sun angle as a state, integrated by scipy."""
 
 import numpy as np
 from scipy.integrate import solve_ivp
