@@ -99,7 +99,7 @@ def branch_rows(
     shared = {name: value for name, value in labels.items() if name in TORI.by_name}
     tori = TorusRecord().to_rows(model, branch, branch_id=0, tolerance=tolerance, **shared)
     if continued:
-        summary["hops"] = branch.hops
+        summary["hops"] = branch.gaps_crossed
         summary["transitions"] = len(branch.transitions)
         tori["transition"] = np.isin(np.arange(len(branch)), branch.transitions)
     return {BRANCHES.name: one_row(summary), TORI.name: tori}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from torusweep.records.columns import STATE, padded, quantity_columns, reference
 if TYPE_CHECKING:
     from torusweep.formations.matching import Formation
     from torusweep.models.model import Model
-    from torusweep.models.zonal import Zonal
     from torusweep.orbits.orbit import Orbit
     from torusweep.tori.torus import Torus
 
@@ -164,7 +163,7 @@ class FormationRecord(Record[FormationSummary]):
 
     def audit(self, model: Model, audits: Sequence[Audit]) -> None:
         """Fly each chief for one period in the spatial problem, and each pair through the first separation."""
-        spatial = cast("Zonal", model).spatial
+        spatial = model.spatial
         linked = [(audit, audit.linked("orbit_id", "orbits")) for audit in audits]
         chiefs = [(audit, orbit) for audit, orbit in linked if orbit]
         revolutions = [

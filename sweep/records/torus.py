@@ -116,7 +116,7 @@ class TorusRecord(SourceRecord["Torus"]):
             period=stored.period,
             rho=stored.rho,
             error=row["error"],
-            clock=stored.forcing_angles,
+            forcing_angles=stored.forcing_angles,
         )
 
     def minimal_row(self, row: Row | SourceRow) -> dict[str, Any]:

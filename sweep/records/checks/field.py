@@ -26,11 +26,11 @@ class Field:
     """
 
     def __init__(self, model: Model) -> None:
+        from torusweep.models.compilation import current_equations
+
         self.model = model
-        self._formulas = _formulas(model.equations)
-        self._parameters = model.parameter_values(
-            [symbol.name for symbol in self._formulas.equations.parameters]
-        )
+        self._formulas = _formulas(current_equations(model.equations))
+        self._parameters = model.parameter_values(self._formulas.equations.parameter_names)
         #: The state from which the others are measured, so that rounding near it is small.
         self.origin = np.array(self._formulas.origin(*self._parameters), float)
 

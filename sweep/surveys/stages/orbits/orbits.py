@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -13,6 +13,7 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
 from torusweep.measures import Quantity
 from torusweep.models.model import Model
+from torusweep.orbits.choices import PeriapsisSide, Spacing
 from torusweep.orbits.named.names import family_name, resonant_period
 from torusweep.quantities.motion import JACOBI, OMEGA0, PERIAPSIS_KM, PERIOD
 from torusweep.records.family import BIFURCATIONS, FAMILIES, BifurcationRecord, FamilyLabel, family_row
@@ -86,7 +87,7 @@ class Orbits(TypedStage[FamilyInputs]):
         lt=1,
         description="The eccentricity of the Kepler ellipse from which a resonant family starts.",
     )
-    periapsis: Literal["towards", "away"] | None = Field(
+    periapsis: PeriapsisSide | None = Field(
         None, description="Whether that ellipse's periapsis points towards the smaller body, or away from it."
     )
     state: tuple[float, ...] = Field(
@@ -100,9 +101,7 @@ class Orbits(TypedStage[FamilyInputs]):
         description="The number of orbits, evenly spaced over the part of the family within the bounds. "
         f"It is {_DEFAULT_COUNT} unless values are listed.",
     )
-    spacing: Literal["arclength", "period", "jacobi"] = Field(
-        "arclength", description="What is even between those orbits."
-    )
+    spacing: Spacing = Field("arclength", description="What is even between those orbits.")
     period: tuple[PositiveFloat, ...] = Field(
         (), description="Store every member that has one of these periods, nondimensional."
     )
@@ -244,7 +243,7 @@ class Orbits(TypedStage[FamilyInputs]):
         from torusweep.orbits.correction import correct
         from torusweep.orbits.family import one_way
         from torusweep.orbits.following import family_through
-        from torusweep.orbits.named.families import family
+        from torusweep.orbits.named.families import named_family
 
         name = inputs.label.family
         if start := inputs.branch_point:
@@ -253,14 +252,8 @@ class Orbits(TypedStage[FamilyInputs]):
             return one_way(name, branches[start.side % len(branches)])
         if self.state:
             return family_through(correct(model, self.state, self.period_guess), name)
-        return family(
-            model,
-            name,
-            point=self.point,
-            branch=self.branch,
-            eccentricity=self.eccentricity,
-            periapsis=self.periapsis,
-        )
+        wanted = family_name(name, self.point, self.branch)
+        return named_family(model, wanted, eccentricity=self.eccentricity, periapsis=self.periapsis)
 
     def _choose_orbits(self, model: Model, family: Family) -> tuple[list[Orbit], list[str]]:
         """The orbits asked for, and a remark on each that is not among them."""

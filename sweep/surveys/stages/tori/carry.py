@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
@@ -55,7 +55,8 @@ class Carry(RowStage["Orbit | Torus"]):
         except (ConvergenceError, InputError) as error:
             branch = empty_branch("not_started", str(error))
         else:
-            tori = [result.steps[-1]] if result.arrived else []
+            # What arrives in a forced model is a torus, even if it left as a periodic orbit.
+            tori = [cast("Torus", result.steps[-1])] if result.arrived else []
             branch = Branch(tori, result.end, hops=0)
         return branch_rows(model, branch, tolerance=self.tolerance, hold="frequencies")
 

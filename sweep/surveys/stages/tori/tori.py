@@ -197,7 +197,7 @@ class Tori(TorusStage[BranchInputs]):
         from torusweep.tori.branch import Branch
 
         whole = self._continue_branch(inputs.start.rebuild(model), inputs)
-        kept = Branch(whole[self.keep_every - 1 :: self.keep_every], whole.end, whole.hops)
+        kept = Branch(whole[self.keep_every - 1 :: self.keep_every], whole.end, whole.gaps_crossed)
         return branch_rows(
             model,
             kept,
