@@ -85,7 +85,8 @@ def install(tmp_path):
 
 def test_workers_on_a_read_only_install_share_one_compilation(install, tmp_path):
     # One test for the cache's whole life, because a cold start is slow.
-    cache, before = tmp_path / "cache", listing(install)
+    cache = tmp_path / "cache"
+    before = listing(install)
     reports = [solved(process) for process in [start(install, cache) for _ in range(4)]]
     assert all(Path(report["source"]).is_relative_to(install) for report in reports)
     for work in ("sympy", "compiled_integrator", "compiled_step"):

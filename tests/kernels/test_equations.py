@@ -11,7 +11,9 @@ from torusweep.kernels.compiler import compile_equations
 from torusweep.kernels.equations import Equations, Plugin
 from torusweep.kernels.flow import Flow
 
-PUSH, DRIVE, NATURAL = 0.7, 2.3, 1.4
+PUSH = 0.7
+DRIVE = 2.3
+NATURAL = 1.4
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +27,8 @@ def steady_state(time):
 
 @pytest.mark.parametrize("duration", [5.0, -5.0])
 def test_states_and_stm_from_any_start_time(flow, duration):
-    state, starts = np.array([0.3, -0.2]), np.linspace(-4, 7, 11)
+    state = np.array([0.3, -0.2])
+    starts = np.linspace(-4, 7, 11)
     cos, sin = np.cos(NATURAL * duration), np.sin(NATURAL * duration)
     stm = np.array([[cos, sin / NATURAL], [-NATURAL * sin, cos]])
     expected = [stm @ (state - steady_state(t)) + steady_state(t + duration) for t in starts]

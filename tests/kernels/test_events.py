@@ -52,7 +52,8 @@ def test_apsides_match_scipy(sign, direction):
 
 @BOTH_WAYS
 def test_an_impact_ends_only_its_own_trajectory(sign):
-    falling, radius = np.array([1 - MU + 0.03, 0, 0.01, 0, 0, 0]), 0.0045
+    falling = np.array([1 - MU + 0.03, 0, 0.01, 0, 0, 0])
+    radius = 0.0045
 
     def height(_, y):
         return np.linalg.norm(y[:3] - MOON) - radius

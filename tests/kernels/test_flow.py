@@ -38,7 +38,8 @@ def oscillator(spin, drag):
     rates = u, v, 2 * spin * v - drag * u - 900 * x, -2 * spin * u - drag * v - 900 * y
     roots = np.roots([1, 2j * spin + drag, 900])
     modes = np.linalg.solve([[1, 1], roots], [1, 5j]) * np.exp(roots)
-    z, rate = modes.sum(), modes @ roots
+    z = modes.sum()
+    rate = modes @ roots
     return Flow(compile_equations(Equations(states, rates)), []), [z.real, z.imag, rate.real, rate.imag]
 
 
@@ -50,7 +51,8 @@ def test_the_order_is_reached_against_a_closed_form(spin, drag, order):
 
 
 def test_the_order_is_twelve_on_a_nonlinear_problem_against_scipy():
-    state, duration = np.array([0.2, 0.0, 0.05, 0.0, 1.6, 0.3]), 0.4
+    state = np.array([0.2, 0.0, 0.05, 0.0, 1.6, 0.3])
+    duration = 0.4
     exact = cr3bp_flow(MU, state, duration)
     assert observed_order(MODEL.flow, state, duration, [9, 11, 13, 16], exact) > 11
 
@@ -88,7 +90,8 @@ def test_each_trajectory_has_its_own_duration():
 
 @pytest.mark.parametrize("duration", [3.0, -3.0])
 def test_stm_is_symplectic(duration):
-    stms, form = MODEL.flow.propagate(cloud(5), duration, stm=True).stms, MODEL.symplectic_form
+    stms = MODEL.flow.propagate(cloud(5), duration, stm=True).stms
+    form = MODEL.symplectic_form
     for stm in stms:
         assert np.abs(stm.T @ form @ stm - form).max() < 1e-12 * np.abs(stm).max() ** 2
 
@@ -109,7 +112,8 @@ def test_backward_stm_inverts_the_forward_one():
 
 
 def test_tangents_are_linear_in_their_start():
-    states, tangents = cloud(3), np.random.default_rng(2).standard_normal((3, 6, 2))
+    states = cloud(3)
+    tangents = np.random.default_rng(2).standard_normal((3, 6, 2))
     expected = MODEL.flow.propagate(states, 1.0, stm=True).stms @ tangents
     assert np.abs(MODEL.flow.propagate(states, 1.0, stm=tangents).stms - expected).max() < 1e-10
 

@@ -19,7 +19,8 @@ from torusweep.models.cr3bp import CR3BP
 
 MU = 0.0121505856
 MODEL = CR3BP(MU)
-MOON, EARTH = MODEL.secondary.position, MODEL.primary.position
+MOON = MODEL.secondary.position
+EARTH = MODEL.primary.position
 DEEP = [(MOON, 1e-3), (MOON, 1e-6), (MOON, 1e-8), (EARTH, 1e-2), (EARTH, 1e-6)]
 both_ways = pytest.mark.parametrize("sign", [1, -1])
 
@@ -51,14 +52,16 @@ def kepler():
 @both_ways
 @pytest.mark.parametrize("eccentricity", [0.9, 1 - 1e-8, 1.0])
 def test_samples_and_tangents_follow_keplers_ellipse(kepler, eccentricity, sign):
-    axis, anomaly = 0.3, sign * np.array([0, 1, 2.8, 3.0, 3.3, 6, 9.3, 9.6, 12]) + np.pi
+    axis = 0.3
+    anomaly = sign * np.array([0, 1, 2.8, 3.0, 3.3, 6, 9.3, 9.6, 12]) + np.pi
     time = axis**1.5 * (anomaly - np.pi - eccentricity * np.sin(anomaly))
     cos, sin, minor = np.cos(anomaly), np.sin(anomaly), np.sqrt((1 - eccentricity) * (1 + eccentricity))
     position = axis * np.c_[cos - eccentricity, 0.6 * minor * sin, 0.8 * minor * sin]
     velocity = (
         np.c_[-sin, 0.6 * minor * cos, 0.8 * minor * cos] / (axis**0.5 * (1 - eccentricity * cos))[:, None]
     )
-    expected, flow = np.c_[position, velocity], Flow(kepler, [1.0, 0.0])
+    expected = np.c_[position, velocity]
+    flow = Flow(kepler, [1.0, 0.0])
     # Kepler's third law: lengths times k and times by k^1.5 give another solution.
     scaling = np.c_[position, -0.5 * velocity] - 1.5 * time[:, None] * flow.field(expected)
     arcs = flow.propagate(expected[0], time[-1], fractions=np.abs(time / time[-1]), stm=scaling[0, :, None])
@@ -72,7 +75,9 @@ def test_each_row_keeps_its_own_start_and_duration_against_scipy(kepler):
     def field(t, y):
         return np.r_[y[3:], -y[:3] / np.linalg.norm(y[:3]) ** 3 + [0, 5 * np.cos(40 * t), 0]]
 
-    state, starts, durations = [0.15, 0, 0.01, -1, 0.9, 0], [0.0, 3.0, -7.0], [0.1, -0.25, 0.05]
+    state = [0.15, 0, 0.01, -1, 0.9, 0]
+    starts = [0.0, 3.0, -7.0]
+    durations = [0.1, -0.25, 0.05]
     arcs = Flow(kepler, [1.0, 5.0]).propagate([state] * 3, durations, start=starts)
     assert np.array_equal(arcs.time, np.add(starts, durations))
     for end, start, duration in zip(arcs.states, starts, durations, strict=True):
@@ -83,7 +88,8 @@ def test_each_row_keeps_its_own_start_and_duration_against_scipy(kepler):
 @both_ways
 @pytest.mark.parametrize(("body", "distance"), DEEP)
 def test_a_pass_keeps_jacobis_constant_and_the_symplectic_form_and_reverses(body, distance, sign):
-    state, form = approach(body, distance, sign * 0.1), MODEL.symplectic_form
+    state = approach(body, distance, sign * 0.1)
+    form = MODEL.symplectic_form
     out = MODEL.flow.propagate(state, sign * 0.2, stm=True)
     back = MODEL.flow.propagate(out.states, -sign * 0.2, stm=out.stms)
     size = np.abs(out.stms).max() ** 2
@@ -95,7 +101,8 @@ def test_a_pass_keeps_jacobis_constant_and_the_symplectic_form_and_reverses(body
 
 @pytest.mark.parametrize(("body", "distance"), [(MOON, 1e-3), (EARTH, 1.5e-2)])
 def test_state_and_stm_match_scipy(body, distance):
-    state, h = approach(body, distance), 1e-6
+    state = approach(body, distance)
+    h = 1e-6
     arcs = MODEL.flow.propagate(state, 0.2, stm=True)
     assert arcs.steps < MODEL.flow.propagate(state, 0.2, stm=True, regularise=False).steps
     assert np.abs(arcs.states - cr3bp_flow(MU, state, 0.2)).max() < 1e-11
@@ -118,7 +125,8 @@ def test_state_and_stm_match_scipy(body, distance):
 def test_events_over_several_passes_match_scipy(event, function, direction, sign):
     state = MODEL.flow.propagate(periapsis(MOON, 3e-4, axis=0.02), 0.05).states
     solution = cr3bp_solution(MU, state, sign * 0.5, lambda _, y: function(y))
-    times, states = solution.t_events[0], solution.y_events[0]
+    times = solution.t_events[0]
+    states = solution.y_events[0]
     rising = np.sign([function(y + 1e-8 * MODEL.flow.field(y)) for y in states])
     times, states = times[rising * direction >= 0], states[rising * direction >= 0]
     assert len(times) >= 2
@@ -148,7 +156,8 @@ def test_a_graze_is_told_from_a_miss(body, distance):
 @both_ways
 @pytest.mark.parametrize("height", [1e-5, 1e-9])
 def test_a_collision_bounces_at_keplers_time_of_free_fall(height, sign):
-    state, fall = [1 - MU, 0, height, 0, 0, 0], sign * np.pi * np.sqrt(height**3 / (8 * MU))
+    state = [1 - MU, 0, height, 0, 0, 0]
+    fall = sign * np.pi * np.sqrt(height**3 / (8 * MU))
     arcs = MODEL.flow.propagate(state, 6 * fall, events=[apsis(MOON, direction=1)])
     assert arcs.finished and arcs.states[2] == pytest.approx(height, rel=1e-11, abs=0)
     assert arcs.hits.time / fall == pytest.approx([1, 3, 5], rel=1e-11)

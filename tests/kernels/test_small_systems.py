@@ -23,7 +23,8 @@ def test_the_dominant_direction_of_a_turned_diagonal_cocycle_is_its_first_axis(f
         cosine, sine = np.cos(0.7 * np.sin(angles)), np.sin(0.7 * np.sin(angles))
         return np.moveaxis(np.array([[cosine, -sine], [sine, cosine]]), -1, 0)
 
-    turn, angles = 0.381966, 2 * np.pi * np.arange(201 * finer) / (201 * finer)
+    turn = 0.381966
+    angles = 2 * np.pi * np.arange(201 * finer) / (201 * finer)
     table = frames(angles + 2 * np.pi * turn) @ np.diag([3.0, 1 / 3]) @ frames(angles).swapaxes(1, 2)
     found = dominant(np.ascontiguousarray(table), turn, 20, 201)
     np.testing.assert_allclose(found * np.sign(found[0, 0]), frames(angles[::finer])[..., 0], atol=1e-8)
@@ -31,10 +32,12 @@ def test_the_dominant_direction_of_a_turned_diagonal_cocycle_is_its_first_axis(f
 
 def test_the_nearest_offsets_of_two_planes_are_lapacks_least_squares():
     random = np.random.default_rng(0)
-    centres, edges, rows = random.normal(size=(2, 9, 6)), random.normal(size=(2, 9, 2, 6)), np.arange(9)
-    offsets, misses = nearest_offsets(centres[0], edges[0], centres[1], edges[1], rows, 8 - rows)
+    centres = random.normal(size=(2, 9, 6))
+    edges = random.normal(size=(2, 9, 2, 6))
+    rows = np.arange(9)
+    offsets, squared_gaps = nearest_offsets(centres[0], edges[0], centres[1], edges[1], rows, 8 - rows)
     for row in rows:
         matrix = np.concatenate([edges[0, row], -edges[1, 8 - row]]).T
         expected, (square,), *_ = np.linalg.lstsq(matrix, centres[1, 8 - row] - centres[0, row])
         assert offsets[row] == pytest.approx(expected, abs=1e-8)
-        assert misses[row] == pytest.approx(square / (matrix**2).sum())
+        assert squared_gaps[row] == pytest.approx(square / (matrix**2).sum())

@@ -9,7 +9,8 @@ from support.meshes import ellipsoid_mesh, obj_text
 import torusweep as ts
 from torusweep.models.registry import build_model
 
-EARTH_MOON, PHOBOS = ts.CR3BP.named("earth-moon"), ts.Ellipsoid(body="phobos")
+EARTH_MOON = ts.CR3BP.named("earth-moon")
+PHOBOS = ts.Ellipsoid(body="phobos")
 AXES = np.array(PHOBOS.axes_km)
 
 
@@ -39,11 +40,13 @@ STATE = np.array([1.2, 0.3, 0.2, 0.1, -0.6, 0.3])
 @pytest.mark.parametrize("name", MODELS)
 def test_the_stm_is_symplectic_and_matches_differences_and_any_integral_is_kept(name):
     model = build_model(MODELS[name].spec())
-    state, when = model.from_six_state(STATE), {"phases": 0.7} if model.forcing else {}
+    state = model.from_six_state(STATE)
+    forcing = {"phases": 0.7} if model.forcing else {}
     assert model == MODELS[name]
-    arc, steps = model.flow.propagate(state, 0.5, stm=True, **when), 1e-5 * np.eye(model.size)
+    arc = model.flow.propagate(state, 0.5, stm=True, **forcing)
+    steps = 1e-5 * np.eye(model.size)
     ahead, behind = (
-        model.flow.propagate(state + side * steps, 0.5, stm=True, **when).states for side in (1, -1)
+        model.flow.propagate(state + side * steps, 0.5, stm=True, **forcing).states for side in (1, -1)
     )
     np.testing.assert_allclose(arc.stms, (ahead - behind).T / 2e-5, atol=1e-7)
     np.testing.assert_allclose(
@@ -73,13 +76,15 @@ def test_each_reduces_to_its_parent(name, settings, parent):
 
 
 def test_the_planets_reduce_to_keplers_problem():
-    bare, still = ts.Zonal(hz=0.7).spatial, ts.RotatingKepler(spin=0.0)
+    bare = ts.Zonal(hz=0.7).spatial
+    still = ts.RotatingKepler(spin=0.0)
     np.testing.assert_allclose(bare.flow.field(STATE)[3:], -STATE[:3] / np.linalg.norm(STATE[:3]) ** 3)
     np.testing.assert_allclose(still.flow.field([3, 4, 1, 1])[2:], [-3 / 125, -4 / 125])
 
 
 def test_the_zonal_problem_lifts_to_the_spatial_one():
-    model, state = MODELS["zonal"], [1.3, 0.1, 0.05, 0.6]
+    model = MODELS["zonal"]
+    state = [1.3, 0.1, 0.05, 0.6]
     end = model.spatial.flow.propagate(model.lift(state, 0.4), 5.0).states
     np.testing.assert_allclose(
         model.lift(model.flow.propagate(state, 5.0).states, np.arctan2(end[1], end[0])), end, atol=1e-11

@@ -7,7 +7,8 @@ from scipy.optimize import newton
 
 import torusweep as ts
 
-MU, START = 0.2, np.array([0.3, 0.9, 0.2, 0.1, -0.2, 0.05])
+MU = 0.2
+START = np.array([0.3, 0.9, 0.2, 0.1, -0.2, 0.05])
 THIRD_BODY = {"sun_mass": 40.0, "sun_distance": 9.0, "sun_rate": 0.24, "sun_angle_deg": 50.0}
 ORBIT = {"eccentricity": 0.4, "anomaly_deg": 110.0}
 
@@ -35,8 +36,10 @@ def inertial(state, anomaly, e):
     ("kind", "settings"), [(ts.ER3BP, ORBIT), (ts.BCR4BP, THIRD_BODY), (ts.ECR4BP, ORBIT | THIRD_BODY)]
 )
 def test_a_trajectory_obeys_newtons_laws(kind, settings):
-    model, duration = kind(MU, **settings), 1.3
-    e, first = settings.get("eccentricity", 0.0), np.radians(settings.get("anomaly_deg", 0.0))
+    model = kind(MU, **settings)
+    duration = 1.3
+    e = settings.get("eccentricity", 0.0)
+    first = np.radians(settings.get("anomaly_deg", 0.0))
     times = mean_anomaly(np.array([first, first + duration]), e)
 
     def third_body(time):
@@ -47,7 +50,8 @@ def test_a_trajectory_obeys_newtons_laws(kind, settings):
     def rates(time, state):
         eccentric = newton(lambda angle: angle - e * np.sin(angle) - time, time, tol=1e-14)
         line = np.array([np.cos(eccentric) - e, np.sqrt(1 - e**2) * np.sin(eccentric), 0])
-        mass, far = settings.get("sun_mass", 0.0), third_body(time)
+        mass = settings.get("sun_mass", 0.0)
+        far = third_body(time)
         pulls = [
             (1 - MU, state[:3] + MU * line),
             (MU, state[:3] - (1 - MU) * line),

@@ -6,7 +6,8 @@ from support.inertial import inertial_flight, inertial_start, mean_anomaly, tide
 
 import torusweep as ts
 
-GM_SUN, AU_KM = 1.32712440018e11, 149597870.7
+GM_SUN = 1.32712440018e11
+AU_KM = 149597870.7
 STATE = np.array([0.3, -0.2, 0.25, 0.4, 0.9, -0.7])
 
 
@@ -14,7 +15,8 @@ STATE = np.array([0.3, -0.2, 0.25, 0.4, 0.9, -0.7])
     "model", [ts.Hill(), ts.AugmentedHill(beta=7.0), ts.EllipticHill(eccentricity=0.6)], ids=lambda m: m.kind
 )
 def test_the_flow_is_that_of_a_point_mass_in_a_tide(model):
-    first, last = 0.7, 2.2
+    first = 0.7
+    last = 2.2
     beta = model.parameters.get("beta", 0.0)
 
     def acceleration(_, r, orbit):

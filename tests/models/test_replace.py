@@ -20,7 +20,8 @@ def test_a_setting_brings_what_follows_from_it(kind, kept, before, after):
 
 
 def test_another_mesh_is_read(tmp_path):
-    first, second = tmp_path / "a.obj", tmp_path / "b.obj"
+    first = tmp_path / "a.obj"
+    second = tmp_path / "b.obj"
     first.write_text(obj_text(*ellipsoid_mesh([2, 1, 1], 8)))
     second.write_text(obj_text(*ellipsoid_mesh([3, 1, 1], 9)))
     assert ts.Polyhedron(first, body="toutatis").replace(mesh=second) == ts.Polyhedron(

@@ -9,7 +9,8 @@ from scipy.integrate import solve_ivp
 import torusweep as ts
 from torusweep.records.checks.reintegration import integrate
 
-ALONG_X, ALONG_Y = "-x-2*k*x*y+0.3*v+f*cos(phase)", "-2*y-k*(x**2-y**2)-0.3*u"
+ALONG_X = "-x-2*k*x*y+0.3*v+f*cos(phase)"
+ALONG_Y = "-2*y-k*(x**2-y**2)-0.3*u"
 MODEL = ts.UserModel(
     {"k": 1.0, "f": 0.002},
     positions=["x", "y"],
@@ -37,7 +38,8 @@ def test_scipy_stays_on_the_torus_and_one_code_serves_every_frequency(frequency)
         return u, v, -x - 2 * x * y + 0.3 * v + drive, -2 * y - x**2 + y**2 - 0.3 * u
 
     torus = ts.carry(orbit(), MODEL.replace(frequency=frequency))
-    start, end = torus.states(0.4, 1.0), torus.states(0.4 + 9 * torus.omega0, 1 + 9 * frequency)
+    start = torus.states(0.4, 1.0)
+    end = torus.states(0.4 + 9 * torus.omega0, 1 + 9 * frequency)
     reached = solve_ivp(rates, (0, 9), start, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
     np.testing.assert_allclose(reached, end, atol=1e-8)
     verified = integrate(torus.model, start[None], np.ones((1, 1)), np.array([9.0]))
