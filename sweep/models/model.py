@@ -14,7 +14,6 @@ from pydantic import BaseModel
 from torusweep.errors import InputError, require_choice
 from torusweep.models.compilation import compiled_equations
 from torusweep.models.pulsation import PulsatingFrame
-from torusweep.models.pulsation import mean_from_true as mean_from_true  # SHIM
 from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
 from torusweep.models.systems import SystemName
 
