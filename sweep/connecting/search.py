@@ -15,7 +15,7 @@ from torusweep.connecting.patches import Patches
 from torusweep.errors import InputError, number, whole_number
 from torusweep.manifolds.arcs import Bounds
 from torusweep.manifolds.manifold import Manifold
-from torusweep.manifolds.options import ManifoldKind
+from torusweep.manifolds.options import MAX_PLANAR_STATE, ManifoldKind
 from torusweep.manifolds.sections import Section
 from torusweep.models.model import same_energy
 from torusweep.orbits.orbit import Orbit
@@ -29,8 +29,6 @@ _ESCAPE_APOAPSES = 1.5
 _DEPARTED_HILL_RADII = 0.05
 #: A source is flown for this many periods to see if it crosses the section, so that a crossing at its start is seen.
 _CROSSING_TEST_PERIODS = 1.01
-#: An orbit whose z and vz are under this is planar, but for rounding.
-_MAX_PLANAR_STATE = 1e-10
 #: A cut whose z is under this many Hill radii is planar, but for rounding that its arcs have magnified.
 _MAX_PLANAR_HEIGHT = 1e-7
 
@@ -51,7 +49,7 @@ _TIME_WEIGHT = 0.01
 
 def is_planar_orbit(source: object) -> bool:
     """Tell whether this is a periodic orbit in the plane z = 0."""
-    return isinstance(source, Orbit) and bool(np.abs(source.state[[2, 5]]).max() < _MAX_PLANAR_STATE)
+    return isinstance(source, Orbit) and bool(np.abs(source.state[[2, 5]]).max() < MAX_PLANAR_STATE)
 
 
 def leg_of(

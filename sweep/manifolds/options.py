@@ -15,5 +15,7 @@ SIDE_SIGNS = {"towards": 1, "away": -1}
 #: The default grid of arcs on each side: along the period, and round a torus.
 ALONG = 100
 AROUND = 16
+#: An orbit whose z and vz are smaller than this is planar.
+MAX_PLANAR_STATE = 1e-10
 #: The default limit on the members of a family of connections, each way from its start.
 MAX_FAMILY_MEMBERS = 200

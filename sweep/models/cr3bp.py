@@ -1,7 +1,9 @@
 """The circular restricted three-body problem, in the barycentric rotating frame (Szebehely 1967)."""
 
+from numbers import Real
 from typing import TYPE_CHECKING, Unpack
 
+from torusweep.errors import InputError
 from torusweep.models.three_body import ThreeBody, ThreeBodyKeywords
 
 if TYPE_CHECKING:
@@ -75,6 +77,8 @@ class CR3BP(ThreeBody):
     equations = staticmethod(_equations)
 
     def __init__(self, mu: float | None = None, **settings: Unpack[ThreeBodyKeywords]) -> None:
+        if mu is not None and not (isinstance(mu, Real) and 0 < mu <= 0.5):
+            raise InputError(f"mu must be a number above 0 and at most 0.5, not {mu!r}")
         super().__init__(mu, **settings)
 
     @property

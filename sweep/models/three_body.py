@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from numbers import Real
 from typing import Any, Self, TypedDict, get_args
 
 import numpy as np
@@ -84,8 +83,6 @@ class ThreeBody(Configured):
         secondary_radius_km: float | None = Field(None, gt=0, description="The smaller body's radius, in km.")
 
     def __init__(self, mu: float | None = None, **settings: Any) -> None:
-        if mu is not None and not (isinstance(mu, Real) and 0 < mu <= 0.5):
-            raise InputError(f"mu must be a number above 0 and at most 0.5, not {mu!r}")
         if settings.get("system") is not None:
             settings["system"] = require_choice("system", settings["system"], SYSTEMS)
         super().__init__(mu=mu, **settings)

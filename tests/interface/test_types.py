@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 PROGRAM = """
     import torusweep as ts
 
-    model = ts.CR3BP("earth-moon")
+    model = ts.CR3BP(system="earth-moon")
     halos = ts.family(model, "halo", point=2, branch="south")
     (orbit,) = halos.at(period=3.3)
     branch = ts.continue_tori(orbit, hold="period", count=3)

@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt
 
 from torusweep.catalogs.schema import Rows
 from torusweep.errors import ConvergenceError, InputError
-from torusweep.manifolds.options import MAX_FAMILY_MEMBERS
+from torusweep.manifolds.options import MAX_FAMILY_MEMBERS, MAX_PLANAR_STATE
 from torusweep.models.model import Model
 from torusweep.records.connection import CONNECTION_FAMILIES, CONNECTIONS, family_rows
 from torusweep.records.orbit import ORBITS
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from torusweep.connecting.correction import Leg
     from torusweep.connecting.families import ConnectionFamily
 
-# An orbit whose z and vz are under this is planar, but for rounding.
-_MAX_PLANAR_STATE = 1e-10
 # Rough figures, for the estimate.
 _SECONDS_PER_TASK = 5
 _FAMILIES_PER_TASK = 3
@@ -90,4 +88,4 @@ class ConnectionFamilies(PairStage):
 
 
 def _is_planar_orbit(row: SourceRow) -> bool:
-    return row.table.name == ORBITS.name and np.abs(row["state"][[2, 5]]).max() < _MAX_PLANAR_STATE
+    return row.table.name == ORBITS.name and np.abs(row["state"][[2, 5]]).max() < MAX_PLANAR_STATE
