@@ -15,6 +15,7 @@ from torusweep.records.paths import Sampling
 from torusweep.records.torus import TorusRecord
 from torusweep.surveys.execution.tasks import canonical
 from torusweep.surveys.stages.orbits.orbits import Orbits
+from torusweep.surveys.stages.tori.tori import BranchInputs, Tori
 
 MODEL = ts.CR3BP.named("earth-moon")
 
@@ -105,3 +106,13 @@ def test_a_deeper_tree_reuses_the_task_of_its_first_family():
 
     assert first_task(depth=0) == first_task(depth=2)
     assert first_task(count=5) != first_task(count=6)
+
+
+def test_a_branch_starts_from_a_torus_that_grew_from_no_mode(branch):
+    record = TorusRecord()
+    rows = record.to_rows(MODEL, branch[1:])
+    start = ts.StoredResult(table="tori", values=sent(record, first_row(rows) | {"nodes": rows["nodes"]}))
+    inputs = BranchInputs(start=start, mode=-1, hold="period", slope=None, direction=1)
+    tori = Tori(count=2).run_task(MODEL, inputs)["tori"]
+    assert tori["period"] == pytest.approx([3.3, 3.3], abs=1e-9)
+    assert tori["amplitude1"][0] > branch[1].amplitudes[1]

@@ -225,7 +225,8 @@ class Tori(TorusStage[BranchInputs]):
                 (inputs.hold, self.hold2) if both_modes else inputs.hold,
                 self.count,
                 slope=inputs.slope,
-                mode="both" if both_modes else inputs.mode,
+                # A torus that grew from no mode, such as a Lissajous orbit, is stored with -1.
+                mode="both" if both_modes else max(inputs.mode, 0),
                 ratio=self.ratio,
                 direction=inputs.direction,
                 step=self.step,
