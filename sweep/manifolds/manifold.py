@@ -83,7 +83,7 @@ class Manifold:
     >>> arcs.crossings.shape
     (20, 3, 6)
     >>> sorted(set(arcs.fates.tolist()))
-    ['impact', 'section']
+    ['impact', 'section', 'time']
     """
 
     def __init__(

@@ -24,7 +24,9 @@ def current_equations(function: EquationsFunction) -> EquationsFunction:
     helper or a constant that has been edited since, and it reaches a worker as a new object with each task. So it
     is called every time, and all that write the same equations share one stand-in.
     """
-    if getattr(function, "__module__", "").startswith("torusweep.models."):
+    # A function that was typed in, or made by `exec`, may have no module.
+    module = getattr(function, "__module__", None) or ""
+    if module.startswith("torusweep.models."):
         return function
     equations = function() if callable(function) else None
     if not isinstance(equations, Equations):

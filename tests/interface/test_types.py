@@ -31,7 +31,7 @@ PROGRAM = """
     ts.continue_tori("x")  # arg-type
     ts.continue_tori(orbit, hold="perod")  # arg-type
     ts.continue_tori(orbit, cuont=3)  # call-arg
-    ts.family(model, "halo", point=2, branch="suoth")  # arg-type
+    ts.family(model, "halo", point=2, branch="suoth")  # call-overload
     ts.export("a.zarr", "tori", "a.csv", samples=9, frame="inertal")  # arg-type
     branch[0].omega3  # attr-defined
     name: str = orbit.period  # assignment

@@ -114,5 +114,5 @@ def test_a_branch_starts_from_a_torus_that_grew_from_no_mode(branch):
     start = ts.StoredResult(table="tori", values=sent(record, first_row(rows) | {"nodes": rows["nodes"]}))
     inputs = BranchInputs(start=start, mode=-1, hold="period", slope=None, direction=1)
     tori = Tori(count=2).run_task(MODEL, inputs)["tori"]
-    assert tori["period"] == pytest.approx([3.3, 3.3], abs=1e-9)
+    assert tori["period"] == pytest.approx([branch[1].period] * 2, abs=1e-9)
     assert tori["amplitude1"][0] > branch[1].amplitudes[1]
