@@ -10,7 +10,7 @@ import numpy as np
 
 from torusweep import __version__
 from torusweep.atlas.atlas import Atlas
-from torusweep.atlas.overlap import FAILURES, CatalogRows, look_up, place_rows, regroup
+from torusweep.atlas.overlap import CatalogRows, look_up, place_rows, regroup
 from torusweep.atlas.workspace import workspace_of
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Column, Rows, Table
@@ -18,6 +18,7 @@ from torusweep.catalogs.storage.store import Location, is_url, local_path, path_
 from torusweep.catalogs.union import united_tables
 from torusweep.catalogs.writer import CatalogWriter, check_destination
 from torusweep.errors import InputError
+from torusweep.records.failures import FAILURES
 
 ORIGIN_ID = Column("origin_id", "index into the root attribute 'origins'", dtype="int64")
 
@@ -143,7 +144,7 @@ def _renumbered(source: CatalogRows, table: str, block: np.ndarray, names: Seque
     for column in source.tables[table].columns:
         if column.name in rows and column.refers_to in source.places:
             rows[column.name] = look_up(source.places[column.refers_to], rows[column.name])
-    if table == FAILURES and "links" in rows:
+    if table == FAILURES.name and "links" in rows:
         rows["links"] = np.array([_renumbered_links(source, text) for text in rows["links"]], object)
     return rows
 

@@ -11,9 +11,7 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.catalogs.union import converted
 from torusweep.records import all_records
-
-#: The engine's own table, of the tasks that failed.
-FAILURES = "failures"
+from torusweep.records.failures import FAILURES
 
 # These say how a row came about, not what it is.
 _INCIDENTAL = {"stage", "origin_id"}
@@ -150,7 +148,7 @@ class _Identities:
         if (source, table, names) not in self._values:
             schema = source.tables[table]
             ignored = _INCIDENTAL | {column.name for column in schema.columns if column.refers_to}
-            if table == FAILURES:
+            if table == FAILURES.name:
                 ignored |= _INCIDENTAL_IN_FAILURES
             ragged = {array.column.name: array for array in schema.ragged}
             prints = np.zeros((source.catalog.count(table), 2), np.uint64)

@@ -43,9 +43,7 @@ def import_file(
     workers: WorkersOption = None,
 ) -> None:
     """Correct the periodic orbits of a file, and write them as a catalog."""
-    from torusweep.catalogs.reader import Catalog
-    from torusweep.records.orbit_import import IMPORTS
-    from torusweep.surveys.importing import import_orbits
+    from torusweep.surveys.importing import import_orbits, rows_left_out
 
     # import_orbits checks this word, and suggests a spelling.
     choices: dict[str, Any] = {"order": order}
@@ -68,8 +66,7 @@ def import_file(
     print_report(report)
     if not report.ok:
         raise typer.Exit(1)
-    left_out = Catalog(report.path).select(IMPORTS.name, "orbit_id < 0", limit=0).matched
-    raise typer.Exit(1 if left_out else 0)
+    raise typer.Exit(1 if rows_left_out(report) else 0)
 
 
 def export(

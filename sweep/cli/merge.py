@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from torusweep.cli.summaries import failure_count, failures_table, holdings
+from torusweep.cli.summaries import holdings
 from torusweep.wording import counted, printable
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ def merge(
 ) -> None:
     """Join catalogs. A row that several hold appears once."""
     from torusweep.atlas import merge as merging
+    from torusweep.atlas.contents import failed_tasks
     from torusweep.catalogs.reader import Catalog
 
     inputs = [Catalog(catalog) for catalog in catalogs]
@@ -32,9 +33,9 @@ def merge(
         print(f"It holds {model_count} models; the column `model_id` tells them apart.")
     for line in _mixed_tolerances(merged):
         print(line)
-    failed = failure_count(merged)
-    if failed:
-        print(f"The inputs record {counted(failed, 'failed task')}; query the table `{failures_table()}`.")
+    failed = failed_tasks(merged)
+    if failed.number:
+        print(f"The inputs record {counted(failed.number, 'failed task')}; query the table `{failed.table}`.")
 
 
 def _row_count(catalog: "Catalog") -> int:

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 from torusweep.cli.options import CatalogArgument
 from torusweep.errors import InputError
-
-if TYPE_CHECKING:
-    from torusweep.plots.views import ChosenView
 
 _OPTIONS_OF_A_TABLE = "--kind, --color, --x, --y or --where"
 
@@ -68,7 +65,7 @@ def plot(
     single = _single_row(table, row, shorthands, has_table_options=bool(options or kind))
     if single is None:
         view = choose_view(atlas, kind, table, options)
-        path = _figure_path(output, atlas.name, *_view_words(view, options))
+        path = _figure_path(output, atlas.name, *view.file_words(options))
         figure = view.plot(atlas, options)
     else:
         table, row = single
@@ -100,18 +97,6 @@ def _single_row(
     if has_table_options:
         raise InputError(f"--row draws one row; it does not go with {_OPTIONS_OF_A_TABLE}")
     return table, row
-
-
-def _view_words(view: ChosenView, options: Mapping[str, str]) -> list[str]:
-    """Give the words that name a view's file. The surface of tori is named for its columns alone."""
-    from torusweep.plots import surface
-
-    if view.function is not surface.plot_surface:
-        return [view.kind, *(options[name] for name in ("x", "y", "color") if name in options)]
-    color = options.get("color", surface.DEFAULT_COLOR)
-    if "x" in options or "y" in options:
-        return [options.get("x", surface.DEFAULT_X), options.get("y", surface.DEFAULT_Y), color]
-    return [color]
 
 
 def _figure_path(output: Path | None, catalog_name: str, *words: str) -> Path:

@@ -21,7 +21,7 @@ from torusweep.cli.options import (
     TimeoutOption,
     WorkersOption,
 )
-from torusweep.cli.summaries import MAX_REASON_LENGTH, MAX_REASONS, failures_table
+from torusweep.cli.summaries import MAX_REASON_LENGTH, MAX_REASONS
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.limits import Limits
 from torusweep.wording import counted, duration, printable
@@ -116,7 +116,7 @@ def _next_steps(report: Report) -> Iterator[str]:
         path = f"./{path}"
     commands = []
     if not report.ok:
-        commands.append(["query", path, failures_table()])
+        commands.append(["query", path, report.failures_table])
     filled = {table: count for table, count in report.rows.items() if count}
     if filled:
         largest = max(filled, key=filled.__getitem__)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from torusweep.cli.summaries import MAX_REASON_LENGTH, MAX_REASONS, failure_count, failures_table, holdings
+from torusweep.cli.summaries import MAX_REASON_LENGTH, MAX_REASONS, holdings
 from torusweep.errors import CatalogError
 from torusweep.wording import aligned, counted, duration, printable
 
@@ -18,6 +18,7 @@ _COUNTS = ("total", "computed", "reused", "failed")
 
 def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The catalog's folder.")]) -> None:
     """Show the progress of a run, from any shell."""
+    from torusweep.atlas.contents import failed_tasks
     from torusweep.catalogs.reader import Catalog
     from torusweep.surveys.execution.status import status as read_status
 
@@ -36,9 +37,9 @@ def status(catalog: Annotated[str, typer.Argument(metavar="CATALOG", help="The c
         return
     earlier = " of an earlier run" if progress and progress.state != "finished" else ""
     print(f"The catalog{earlier} holds {holdings(opened)}.")
-    failed = failure_count(opened)
-    if failed:
-        print(f"It is incomplete: {counted(failed, 'task')} failed; query its table `{failures_table()}`.")
+    failed = failed_tasks(opened)
+    if failed.number:
+        print(f"It is incomplete: {counted(failed.number, 'task')} failed; query its table `{failed.table}`.")
 
 
 def _print_progress(progress: "Progress", catalog: str, *, has_jobs: bool) -> None:

@@ -12,20 +12,8 @@ MAX_REASONS = 5
 MAX_REASON_LENGTH = 200
 
 
-def failures_table() -> str:
-    """Give the name of the table in which a catalog records its failed tasks."""
-    from torusweep.records.failures import FAILURES
-
-    return FAILURES.name
-
-
-def failure_count(catalog: Catalog) -> int:
-    """Count the failed tasks that a catalog records."""
-    table = failures_table()
-    return catalog.count(table) if table in catalog.tables else 0
-
-
 def holdings(catalog: Catalog) -> str:
     """List the tables of results, each with its number of rows."""
-    names = [name for name in catalog.tables if name != failures_table()]
-    return ", ".join(f"{name} ({catalog.count(name):,})" for name in names)
+    from torusweep.atlas.contents import result_counts
+
+    return ", ".join(f"{name} ({count:,})" for name, count in result_counts(catalog).items())

@@ -57,7 +57,7 @@ def plot_tubes(catalog: Catalog | Location, where: str | None = None) -> Figure:
     states = _sampled_arcs(model, arcs)
     lines = [Lines(manifold, states[arcs["manifold"] == manifold], manifold) for manifold in _MANIFOLDS]
     lines += _sources(atlas, arcs)
-    title = f"{len(rows):,} of {len(matched):,} {ARCS.name} in {atlas.name}"
+    title = f"{len(rows):,} of {len(matched):,} arcs in {atlas.name}"
     if where:
         title += f" with {where}"
     return plot_drawing(Drawing(model, title, lines))

@@ -9,7 +9,7 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows
 from torusweep.plots.columns import model_label, read_column, selected_rows
 from torusweep.plots.figures import heading
-from torusweep.records.family import BIFURCATIONS, FAMILIES
+from torusweep.records.family import BIFURCATIONS
 from torusweep.records.orbit import ORBITS
 
 #: The columns that together name a family.
@@ -53,13 +53,13 @@ def with_model(name: str, catalog: Catalog, model_id: int) -> str:
 
 def families_heading(count: int, catalog: Catalog, where: str | None) -> str:
     """Word the heading of a figure of families."""
-    noun = "family" if count == 1 else FAMILIES.name
+    noun = "family" if count == 1 else "families"
     return heading(f"{count:,} {noun}", catalog.name, where)
 
 
 def select_families(catalog: Catalog, where: str | None) -> list[Members]:
     """Sort the orbits that meet a condition into families, in the order of their first rows."""
-    rows = selected_rows(catalog, ORBITS.name, where, ORBITS.dimension)
+    rows = selected_rows(catalog, ORBITS.name, where, "orbit")
     columns = catalog.read(ORBITS.name, rows, ["family_id", "model_id", *NAME_COLUMNS])
     keys = zip(*(values.tolist() for values in columns.values()), strict=True)
     groups = defaultdict(list)
@@ -76,7 +76,7 @@ def select_families(catalog: Catalog, where: str | None) -> list[Members]:
         if shown.any() and len(members) < family_sizes[family_id]:
             orbits = catalog.read(ORBITS.name, members, _PLACING_COLUMNS)
             shown &= _lies_between_neighbours(bifurcations, members, orbits)
-        label = with_model(family_label(*name) or ORBITS.name, catalog, model_id)
+        label = with_model(family_label(*name) or "orbits", catalog, model_id)
         families.append(Members(label, model_id, members, np.flatnonzero(shown)))
     return families
 

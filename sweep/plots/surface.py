@@ -1,5 +1,7 @@
 """The tori of a catalog as points in frequency space, or in any two columns."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -30,6 +32,14 @@ _PARENT_COLOR = "#c2304a"
 _TOTAL_PARENT_AREA = 1500
 _MIN_PARENT_AREA = 2
 _MAX_PARENT_AREA = 9
+
+
+def file_words(options: Mapping[str, str]) -> list[str]:
+    """Name the figure's file for its colour, and for both axes if either was chosen."""
+    color = options.get("color", DEFAULT_COLOR)
+    if "x" in options or "y" in options:
+        return [options.get("x", DEFAULT_X), options.get("y", DEFAULT_Y), color]
+    return [color]
 
 
 def plot_surface(
@@ -78,11 +88,11 @@ def plot_surface(
     x_label = axis_label(atlas, TORI.name, x)
     y_label = axis_label(atlas, TORI.name, y)
     key_label = color_label(atlas, TORI.name, color)
-    rows = selected_rows(atlas, TORI.name, where, TORI.dimension)
+    rows = selected_rows(atlas, TORI.name, where, "torus")
     xs, ys, values = (read_column(atlas, TORI.name, rows, name) for name in (x, y, color))
     placed = np.isfinite(xs) & np.isfinite(ys)
     if not placed.any():
-        raise InputError(f"no {TORI.dimension} has a value for both {x!r} and {y!r}")
+        raise InputError(f"no torus has a value for both {x!r} and {y!r}")
 
     figure = new_figure(*_FIGURE_SIZE)
     axes = figure.add_subplot()
@@ -97,7 +107,7 @@ def plot_surface(
         entries += _add_resonances(axes, {x: xs[placed], y: ys[placed]}, swapped=x == "omega1")
     add_legend(figure, entries)
     count = int(placed.sum())
-    noun = TORI.dimension if count == 1 else TORI.name
+    noun = "torus" if count == 1 else "tori"
     title = heading(f"{count:,} {noun}", atlas.name, where)
     axes.set_title(title, loc="left", pad=20, color=INK, fontsize=12)
     return figure

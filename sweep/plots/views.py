@@ -136,6 +136,14 @@ class ChosenView:
         draw = self.view.draw
         return resolve_name(draw) if isinstance(draw, str) else draw
 
+    def file_words(self, options: Mapping[str, str]) -> list[str]:
+        """Give the words that name the figure's file, when it is drawn with these options."""
+        own_words = self.view.file_words
+        if own_words is None:
+            return [self.kind, *(options[name] for name in _SCATTER_OPTIONS if name in options)]
+        function = resolve_name(own_words) if isinstance(own_words, str) else own_words
+        return function(options)
+
     def unused(self, options: Iterable[str]) -> list[str]:
         """List the options that the view does not take."""
         function = self.function

@@ -1,6 +1,6 @@
 """One module for each kind of result: its table, its rows, its independent check and its paths.
 
-`verify`, export, the plots, the explorer and the commands know no table. They ask `record_of`.
+`verify`, export, the generic plots, the explorer and the commands know no table. They ask `record_of`.
 """
 
 import pkgutil

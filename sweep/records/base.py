@@ -45,6 +45,9 @@ class View:
     draw : callable or str, optional
         In place of the scatter, a function from a catalog and any of `x`, `y`, `color` and `where` to a
         matplotlib figure. As ``"package.module:function"``, it is imported only when it is needed.
+    file_words : callable or str, optional
+        A function from the options that the user chose, as a dict, to the list of words that name the figure's
+        file. It may be given as text, like `draw`. By default, the words are the kind and the chosen columns.
     """
 
     x: str | None = None
@@ -52,6 +55,7 @@ class View:
     color: str | None = None
     where: str | None = None
     draw: Callable[..., Figure] | str | None = None
+    file_words: Callable[[Mapping[str, str]], list[str]] | str | None = None
 
 
 class Record(Generic[Result]):

@@ -86,7 +86,11 @@ class TorusRecord(SourceRecord["Torus"]):
     table = TORI
     defining_columns = ("nodes", "segments", "n1", "n2", "period", "rho1", "rho2", "error", "clock")
     group_column = "branch_id"
-    views: ClassVar = {"tori": View(draw="torusweep.plots.surface:plot_surface")}
+    views: ClassVar = {
+        "tori": View(
+            draw="torusweep.plots.surface:plot_surface", file_words="torusweep.plots.surface:file_words"
+        )
+    }
     explorer_view = View(x="omega0", y="omega1", color="jacobi")
     row_figure = "torusweep.plots.torus:plot_torus"
     prominence = 40

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 from torusweep.catalogs.files import jpl
 from torusweep.catalogs.files.orbit_files import OrbitFile, read_orbit_file
 from torusweep.catalogs.query.selection import Names, split_names
+from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError, number, require_choice, spelled
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.systems import SYSTEMS
+from torusweep.records.orbit_import import IMPORTS
 from torusweep.surveys.execution.display import Listener
 from torusweep.surveys.execution.engine import run
 from torusweep.surveys.execution.report import Report
@@ -134,6 +136,11 @@ def import_orbits(
     if client is None and workers is None and tasks == 1:
         workers = 1
     return run(survey, catalog, client, workers=workers, progress=progress)
+
+
+def rows_left_out(report: Report) -> int:
+    """Count the rows of an imported file that gave no orbit, being rejected or unreadable."""
+    return Catalog(report.path).select(IMPORTS.name, "orbit_id < 0", limit=0).matched
 
 
 def _given(values: Mapping[str, object]) -> dict[str, Any]:

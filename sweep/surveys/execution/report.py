@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from torusweep.records.failures import FAILURES
 from torusweep.surveys.spec.survey import Survey
 
 
@@ -69,3 +70,8 @@ class Report:
     def ok(self) -> bool:
         """Whether every task gave a result."""
         return not self.failures
+
+    @property
+    def failures_table(self) -> str:
+        """The name of the table in which the catalog lists the `failures`."""
+        return FAILURES.name
