@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 #: The units of a nondimensional quantity, as the CF conventions write them.
 NONDIMENSIONAL = "1"
+#: The attribute of a model that gives its unit of length, time or speed, by the units in which it gives it.
+MODEL_UNITS = {"km": "length_km", "days": "time_days", "m/s": "speed_mps"}
+_UNITS_BY_SUFFIX = {"_km": "km", "_days": "days", "_mps": "m/s", "_deg": "degree", "_s": "s"}
 
 _BUILT_IN_DEFINITIONS = "torusweep.quantities"
 _by_result: dict[str, dict[str, "Quantity"]] = {}
@@ -33,7 +36,7 @@ class Quantity:
     label : str
         A few words for an axis or a heading, without the units.
     meaning : str
-        Its definition, in a sentence or two.
+        Its definition, in a sentence or two. The explorer shows it beside the label.
     of : tuple of str
         The kinds of result that have it, each named as the dimension of its table: "orbit", "torus".
     units : str, default "1"
@@ -87,7 +90,7 @@ class Quantity:
         Quantity
             With the same label and meaning.
         """
-        return self._dimensional(name, "km", "length_km", changes)
+        return self._dimensional(name, "km", changes)
 
     def in_days(self, name: str, **changes: Any) -> "Quantity":
         """Define a nondimensional time again in days, by the unit of the result's `model`.
@@ -104,11 +107,11 @@ class Quantity:
         Quantity
             With the same label and meaning.
         """
-        return self._dimensional(name, "days", "time_days", changes)
+        return self._dimensional(name, "days", changes)
 
-    def _dimensional(self, name: str, units: str, model_unit: str, changes: dict[str, Any]) -> "Quantity":
+    def _dimensional(self, name: str, units: str, changes: dict[str, Any]) -> "Quantity":
         def measure(result: Any) -> Any:
-            return self(result) * getattr(result.model, model_unit)
+            return self(result) * getattr(result.model, MODEL_UNITS[units])
 
         # As `functools.wraps` would say, so that an edit to the user's function is noticed through this one.
         vars(measure)["__wrapped__"] = self.measure
@@ -129,6 +132,13 @@ class Quantity:
 def labelled(label: str, units: str) -> str:
     """A label with its units in brackets, unless it has none."""
     return label if units in (NONDIMENSIONAL, "") else f"{label} ({units})"
+
+
+def units_of_name(name: str) -> str:
+    """The units with which the name of a column or a setting ends, as "m/s" for "dv_mps"."""
+    return next(
+        (units for suffix, units in _UNITS_BY_SUFFIX.items() if name.endswith(suffix)), NONDIMENSIONAL
+    )
 
 
 def register_quantity(quantity: Quantity) -> Quantity:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from torusweep.atlas.atlas import Atlas
-from torusweep.catalogs.schema import Table
+from torusweep.catalogs.schema import Column, Table
 from torusweep.explorer.downloads import row_downloads
 from torusweep.explorer.request import Reply, Request
+from torusweep.measures import quantities_of
 from torusweep.plots.resonances import resonances_in_view
 from torusweep.plots.views import scalar_entries, scatter_columns
 from torusweep.records import all_records
@@ -30,10 +31,16 @@ def catalog(atlas: Atlas, request: Request) -> Reply:
 
 def _described(table: Table, count: int) -> dict[str, object]:
     columns = [
-        {"name": name, "about": column.long_name, "text": column.dtype == "str"}
+        {"name": name, "about": _about(table, column), "text": column.dtype == "str"}
         for name, column in scalar_entries(table).items()
     ]
     return {"name": table.name, "count": count, "columns": columns, "view": scatter_columns(table)}
+
+
+def _about(table: Table, column: Column) -> str:
+    """Give a column's label, and below it the definition of its quantity if it is one."""
+    quantity = quantities_of(table.dimension).get(column.name)
+    return column.long_name if quantity is None else f"{column.long_name}\n{quantity.meaning}"
 
 
 def row(atlas: Atlas, request: Request) -> Reply:
@@ -44,7 +51,7 @@ def row(atlas: Atlas, request: Request) -> Reply:
     for column in sorted(table.columns, key=lambda column: column.name not in table.summary):
         text = _as_text(values[column.name]) if len(column.shape) < 2 else ""
         if text:
-            shown.append([column.name, text, column.long_name])
+            shown.append([column.name, text, _about(table, column)])
     title = f"{table.dimension.replace('_', ' ')} {request.row}"
     return Reply.of({"title": title, "values": shown, "downloads": row_downloads(table.name)})
 

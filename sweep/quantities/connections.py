@@ -14,7 +14,7 @@ _FAMILY = ("connection_family",)
 LOOPS = built_in(
     Quantity(
         "loops",
-        label="turns about the smaller body: half its crossings of the plane x through that body",
+        label="turns about the smaller body",
         meaning="Half the number of crossings of the plane x = 1 - mu, rounded down (Canalias 2007).",
         of=_CONNECTION,
         measure=attrgetter("loops"),
@@ -25,8 +25,9 @@ FAMILY_LOOPS = built_in(replace(LOOPS, of=_FAMILY, measure=lambda family: family
 FLIGHT_TIME = built_in(
     Quantity(
         "flight_time",
-        label="time from step-off to step-off",
-        meaning="The sum of the times on the two manifolds. A shorter step-off makes it longer.",
+        label="flight time",
+        meaning="The time from departure to arrival. A flight on manifolds counts from its step-offs, so a shorter "
+        "step-off makes it longer. A refined trajectory's includes its stay at each end.",
         of=_CONNECTION,
         measure=attrgetter("flight_time"),
     )
@@ -42,16 +43,6 @@ DV = built_in(
     )
 )
 DV_MPS = built_in(replace(DV, name="dv_mps", units="m/s", measure=attrgetter("dv_mps")))
-PERIAPSIS = built_in(
-    Quantity(
-        "periapsis",
-        label="closest approach",
-        meaning="The least distance from the centre of the smaller body, over the whole flight.",
-        of=_CONNECTION,
-        measure=attrgetter("periapsis"),
-    )
-)
-PERIAPSIS_KM = built_in(PERIAPSIS.in_km("periapsis_km", aliases=("perilune_km",)))
 ERROR = built_in(
     Quantity(
         "error",
@@ -95,6 +86,17 @@ def step_off_phases(end: str) -> Quantity:
     )
 
 
+def manifold_time(end: str) -> Quantity:
+    """Define the time that a flight spends on the manifold of its departure or its arrival. Transfers have it too."""
+    return Quantity(
+        f"{end}_time",
+        label=f"time on the {end}'s manifold",
+        meaning=f"The part of the flight time that is spent on the manifold of the {end}. It is never negative.",
+        of=_CONNECTION,
+        measure=attrgetter(f"{end}_time"),
+    )
+
+
 def _define_end(end: str) -> None:
     """Register the quantities of the departure, or those of the arrival."""
     index = ENDS.index(end)
@@ -112,13 +114,7 @@ def _define_end(end: str) -> None:
         of=_CONNECTION,
         units="km",
     )
-    time = Quantity(
-        f"{end}_time",
-        label=f"flight time between the section and the {end}",
-        meaning=f"The time spent on the {end}'s manifold. It is positive at both ends.",
-        of=_CONNECTION,
-        measure=attrgetter(f"{end}_time"),
-    )
+    time = manifold_time(end)
     for quantity in (period, amplitude, step_off_phases(end), time, time.in_days(f"{end}_days")):
         built_in(quantity)
 

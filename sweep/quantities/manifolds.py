@@ -7,6 +7,8 @@ from torusweep.measures import Quantity, built_in
 #: A row of the table `manifolds` stands for one batch of a manifold's arcs.
 _MANIFOLD = ("batch",)
 _IMPACT = ("impact",)
+#: A point of a transfer's phase map is a step-off too.
+_STEP_OFFS = ("arc", "impact", "phase_point")
 
 MULTIPLIER = built_in(
     Quantity(
@@ -29,18 +31,18 @@ STEP_OFF = built_in(
 THETA0 = built_in(
     Quantity(
         "theta0",
-        label="phase of step-off along the flow",
-        meaning="The angle θ0 of the point of the source from which an arc steps off.",
-        of=("arc", "impact"),
+        label="θ0 of the step-off",
+        meaning="The angle along the flow of the point of the source from which an arc steps off.",
+        of=_STEP_OFFS,
         units="rad",
     )
 )
 THETA1 = built_in(
     Quantity(
         "theta1",
-        label="phase of step-off round the curve",
-        meaning="The angle θ1 of the point of a torus from which an arc steps off; NaN on an orbit.",
-        of=("arc", "impact"),
+        label="θ1 of the step-off",
+        meaning="The angle round a torus's invariant curve at which an arc steps off; NaN on an orbit.",
+        of=_STEP_OFFS,
         units="rad",
     )
 )
@@ -75,8 +77,9 @@ LATITUDE_DEG = built_in(
 LONGITUDE_DEG = built_in(
     Quantity(
         "longitude_deg",
-        label="longitude east of the point facing the other body, or of +x if alone",
-        meaning="The angle of the site about the body's z axis, from its prime meridian; NaN in the zonal problem.",
+        label="longitude",
+        meaning="The angle of the site about the body's z axis, east of the point that faces the other body, "
+        "or of +x if there is none. It is NaN in the zonal problem.",
         of=_IMPACT,
         units="degree",
     )

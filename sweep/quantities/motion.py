@@ -75,8 +75,8 @@ PERIAPSIS = built_in(
     Quantity(
         "periapsis",
         label="periapsis",
-        meaning="The least distance from the centre of the smaller body.",
-        of=_ORBITS_AND_TORI,
+        meaning="The least distance from the centre of the smaller body, over the whole motion.",
+        of=(*_ORBITS_AND_TORI, "connection", "near_miss"),
         measure=attrgetter("periapsis"),
         target_of=("torus",),
     )

@@ -12,8 +12,9 @@ _POINT = ("map_point",)
 ECLIPSE_PATCHES = built_in(
     Quantity(
         "eclipse_patches",
-        label="number of patches of either body's shadow; -1 where eclipses are not sought",
-        meaning="The number of connected regions of the map in any shadow. Two bodies' patches that touch are one.",
+        label="number of patches of shadow",
+        meaning="The number of connected regions of the map in either body's shadow, or -1 where eclipses are not "
+        "sought. Two bodies' patches that touch are one.",
         of=_MAP,
         measure=attrgetter("eclipse_patches"),
         dtype="int64",
@@ -61,8 +62,8 @@ MAX_LATITUDE_DEG = built_in(
 MIN_ALTITUDE_KM = built_in(
     Quantity(
         "min_altitude_km",
-        label="least altitude at the grid's points, which may miss a quick periapsis",
-        meaning="The least altitude among the map's points.",
+        label="least altitude on the grid",
+        meaning="The least altitude among the map's points, which may miss a quick periapsis.",
         of=_MAP,
         units="km",
         measure=lambda torus_map: torus_map["altitude_km"].min(),

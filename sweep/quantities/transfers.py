@@ -4,7 +4,7 @@ from dataclasses import replace
 from operator import attrgetter
 
 from torusweep.measures import Quantity, built_in
-from torusweep.quantities.connections import ENDS, step_off_phases
+from torusweep.quantities.connections import ENDS, FLIGHT_TIME, manifold_time, step_off_phases
 
 _TRANSFER = ("transfer",)
 _PHASE_POINT = ("phase_point",)
@@ -23,16 +23,7 @@ DV_MPS = built_in(
         measure=attrgetter("dv_mps"),
     )
 )
-FLIGHT_DAYS = built_in(
-    Quantity(
-        "flight_days",
-        label="flight time",
-        meaning="The time from departure to arrival. A refined trajectory's includes its stay at each end.",
-        of=_ANY_FLIGHT,
-        units="days",
-        measure=attrgetter("flight_days"),
-    )
-)
+FLIGHT_DAYS = built_in(FLIGHT_TIME.in_days("flight_days", of=_ANY_FLIGHT, measure=attrgetter("flight_days")))
 EPOCH = built_in(
     Quantity(
         "epoch",
@@ -47,8 +38,9 @@ EPOCH = built_in(
 BURNS_MPS = built_in(
     Quantity(
         "burns_mps",
-        label="burns of a transfer between planets or moons: to any staging orbit, and then on the conics",
-        meaning="The sizes of the three burns whose sum is dv_mps. One that the route does not make is zero.",
+        label="burns",
+        meaning="The sizes of the three burns of a transfer between planets or moons: to any staging orbit, and "
+        "then on the conics. Their sum is dv_mps. One that the route does not make is zero.",
         of=_TRANSFER,
         units="m/s",
         measure=attrgetter("burns_mps"),
@@ -140,8 +132,9 @@ EPOCH_ERROR_DEG = built_in(
 PHASE_ERROR_DEG = built_in(
     Quantity(
         "phase_error_deg",
-        label="how far ahead the target would have to be; the planets are on circles, so zero is not a real date",
-        meaning="The angle about the primary from the real target to the one that the transfer needs.",
+        label="phase error of the target",
+        meaning="The angle about the primary from the real target ahead to the one that the transfer needs. "
+        "The planets are on circles, so zero is not a real date.",
         of=_TRANSFER,
         units="degree",
         measure=attrgetter("phase_error_deg"),
@@ -177,24 +170,6 @@ TRANSFER_ERROR = built_in(
     )
 )
 
-THETA0 = built_in(
-    Quantity(
-        "theta0",
-        label="θ0 of the step-off",
-        meaning="The angle along the flow of a point of the grid on the torus.",
-        of=_PHASE_POINT,
-        units="rad",
-    )
-)
-THETA1 = built_in(
-    Quantity(
-        "theta1",
-        label="θ1 of the step-off",
-        meaning="The angle round the invariant curve of a point of the grid on the torus.",
-        of=_PHASE_POINT,
-        units="rad",
-    )
-)
 LEAST_DV_MPS = built_in(
     Quantity(
         "dv_mps",
@@ -274,14 +249,7 @@ def _define_end(end: str) -> None:
         measure=attrgetter(f"{end}.jacobi"),
     )
     phases = replace(step_off_phases(end), of=_TRANSFER, measure=attrgetter(f"{end}.phases"))
-    days = Quantity(
-        f"{end}_days",
-        label=f"time on the {end}'s manifold",
-        meaning=f"The part of the flight time that is spent on the manifold of the {end}.",
-        of=_TRANSFER,
-        units="days",
-        measure=attrgetter(f"{end}.days"),
-    )
+    days = manifold_time(end).in_days(f"{end}_days", of=_TRANSFER, measure=attrgetter(f"{end}.days"))
     for quantity in (jacobi, phases, days):
         built_in(quantity)
 

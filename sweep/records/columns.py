@@ -10,6 +10,8 @@ from torusweep.measures import Quantity, find_quantity, quantities_of
 
 #: The trailing dimension of a column of states.
 STATE = (("component", 6),)
+#: The bound on a row's `error`, to which `verify` holds it.
+TOLERANCE_COLUMN = Column("tolerance", "largest error allowed")
 
 
 def column_of(quantity: Quantity) -> Column:

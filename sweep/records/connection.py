@@ -15,7 +15,7 @@ from torusweep.manifolds.options import SIDE_SIGNS
 from torusweep.quantities.connections import ENDS
 from torusweep.records.base import DRAWING_SAMPLES, Record, Row, View
 from torusweep.records.checks.audit import LENGTH_RTOL, Audit
-from torusweep.records.columns import STATE, count, quantity_columns, reference, text
+from torusweep.records.columns import STATE, TOLERANCE_COLUMN, count, quantity_columns, reference, text
 from torusweep.records.manifold import side_names
 from torusweep.records.motion import source_lines
 from torusweep.records.paths import Drawing, Lines, SampledPath, Sampling
@@ -67,7 +67,7 @@ CONNECTIONS = Table(
         ),
         Column("waypoints", "states along the flight", dims=(("waypoint", WAYPOINTS), *STATE)),
         *quantity_columns("connection", "error"),
-        Column("tolerance", "largest error allowed"),
+        TOLERANCE_COLUMN,
     ),
     summary=(
         *("kind", "departure_point", "arrival_point", "loops", "jacobi"),

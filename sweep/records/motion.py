@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from torusweep.catalogs.schema import Column, Rows
+from torusweep.catalogs.schema import Rows
 from torusweep.records import find_record, record_of
 from torusweep.records.base import Record, Result, Row
 
@@ -27,8 +27,6 @@ STABILITY_QUANTITIES = (
     *("stability", *MULTIPLIERS, "exponents", "normal"),
     *("broucke_alpha", "broucke_beta", "time_constant", "centre_rho"),
 )
-
-TOLERANCE_COLUMN = Column("tolerance", "largest error allowed")
 
 #: A stored value this near a new one, relatively, differs only in rounding, or in where a search stopped.
 SAME_VALUE = 1e-6

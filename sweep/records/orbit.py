@@ -16,8 +16,16 @@ from torusweep.records.checks.frequencies import compare_periods
 from torusweep.records.checks.orbit_size import compare_distances, half_orbits
 from torusweep.records.checks.orbit_stability import compare_stability, monodromy_estimates
 from torusweep.records.checks.reintegration import Segments
-from torusweep.records.columns import STATE, count, padded, quantity_columns, reference, text
-from torusweep.records.motion import APSIDES, MULTIPLIERS, PERIODS, TOLERANCE_COLUMN, SourceRecord
+from torusweep.records.columns import (
+    STATE,
+    TOLERANCE_COLUMN,
+    count,
+    padded,
+    quantity_columns,
+    reference,
+    text,
+)
+from torusweep.records.motion import APSIDES, MULTIPLIERS, PERIODS, SourceRecord
 from torusweep.records.paths import Lines, Role, SampledPath, Sampling
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from torusweep.catalogs.schema import Column, Ragged, Rows, Table
 from torusweep.errors import InputError
 from torusweep.records.base import Record, Row
 from torusweep.records.checks.audit import Audit, Check, Gap
-from torusweep.records.columns import count, one_row, quantity_columns, reference, text
+from torusweep.records.columns import TOLERANCE_COLUMN, count, one_row, quantity_columns, reference, text
 from torusweep.records.manifold import SOURCE_LINKS
 from torusweep.records.transfer import COST_BY_STAGE
 
@@ -40,7 +40,7 @@ REFINED = Table(
         *quantity_columns("trajectory", "dv_mps", "flight_days", "burn"),
         count("burn_node", "the node after the burn"),
         *quantity_columns("trajectory", "drift_km", "closest_earth_km", "closest_moon_km", "error"),
-        Column("tolerance", "largest error allowed"),
+        TOLERANCE_COLUMN,
         count("path_nodes", "number of nodes"),
     ),
     ragged=(

@@ -17,8 +17,8 @@ from torusweep.records.checks.flights import fly
 from torusweep.records.checks.frequencies import compare_periods, compare_rotations
 from torusweep.records.checks.torus_size import Extremes, compare_amplitudes, compare_extremes
 from torusweep.records.checks.torus_stability import compare_stability, has_exponents, period_stms
-from torusweep.records.columns import STATE, count, quantity_columns, reference, text
-from torusweep.records.motion import APSIDES, MULTIPLIERS, PERIODS, TOLERANCE_COLUMN, SourceRecord
+from torusweep.records.columns import STATE, TOLERANCE_COLUMN, count, quantity_columns, reference, text
+from torusweep.records.motion import APSIDES, MULTIPLIERS, PERIODS, SourceRecord
 from torusweep.records.paths import Drawing, Lines, Role, SampledPath, Sampling
 
 if TYPE_CHECKING:

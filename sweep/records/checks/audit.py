@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.reader import Catalog
+from torusweep.measures import MODEL_UNITS, units_of_name
 from torusweep.models.model import Model
 
 Row = Mapping[str, Any]
@@ -241,8 +242,7 @@ class Audit:
 
     def _unit(self, column: str) -> float:
         """The model's unit in the units with which a column's name ends."""
-        units = {"km": self.model.length_km, "days": self.model.time_days, "mps": self.model.speed_mps}
-        return units[column.rsplit("_", 1)[1]]
+        return getattr(self.model, MODEL_UNITS[units_of_name(column)])
 
 
 def stages_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:

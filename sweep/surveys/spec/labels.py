@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from torusweep.catalogs.schema import Column, DataType, Table
+from torusweep.measures import units_of_name
 from torusweep.models.model import Model
 from torusweep.records.failures import MODEL_ID, STAGE
 from torusweep.surveys.spec.survey import StageSpec, Survey
@@ -17,7 +18,6 @@ Swept = tuple[tuple[str, str, Any], ...]
 #: The types of the values that each swept setting takes, by stage and name.
 SweptTypes = dict[tuple[str, str], set[type]]
 
-_UNITS = {"_km": "km", "_days": "days", "_mps": "m/s", "_deg": "degree", "_s": "s"}
 _CONVERT: dict[DataType, Callable[[Any], object]] = {"bool": bool, "int64": int, "float64": float}
 
 
@@ -139,8 +139,7 @@ def _names_in_use(stage: StageSpec, in_use: set[str]) -> Iterator[tuple[StageSpe
 
 def _column(name: str, long_name: str, types: set[type]) -> Column:
     """Make the column of a setting, with the unit that its name ends in and a type that holds all its values."""
-    units = next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "1")
-    return Column(name, long_name, units, _data_type(types - {type(None)}))
+    return Column(name, long_name, units_of_name(name), _data_type(types - {type(None)}))
 
 
 def _data_type(types: set[type]) -> DataType:
