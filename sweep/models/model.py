@@ -15,7 +15,7 @@ from torusweep.errors import InputError, require_choice
 from torusweep.models.compilation import compiled_equations
 from torusweep.models.pulsation import PulsatingFrame
 from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
-from torusweep.models.systems import SystemName
+from torusweep.models.systems import EPHEMERIS_SYSTEMS, PLANET_NUMBERS, SystemName
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
@@ -63,6 +63,11 @@ class Body:
     def xyz(self) -> np.ndarray:
         """The nondimensional position as three coordinates, even in a model of two."""
         return np.array([*self.position, 0.0][:3])
+
+    @property
+    def is_earth(self) -> bool:
+        """Whether it is the Earth."""
+        return self.name == "Earth"
 
 
 @dataclass(frozen=True)
@@ -375,6 +380,41 @@ class Model(PulsatingFrame, ABC):
     def is_cr3bp(self) -> bool:
         """Whether the equations are exactly those of the circular restricted three-body problem."""
         return False
+
+    @property
+    def fourth_body_is_sun(self) -> bool:
+        """Whether there is a fourth body that gives light. Where the Sun is one of the pair, it is another perturber."""
+        return self.has_fourth_body and self.body("primary").name != "Sun"
+
+    @property
+    def has_dated_forcing(self) -> bool:
+        """Whether the phases of any forcing are known on each date, as for the Moon and for a planet's own anomaly."""
+        is_lone_planet = self.system in PLANET_NUMBERS and not self.has_fourth_body
+        return self.system == "earth-moon" or is_lone_planet
+
+    @property
+    def is_in_ephemeris(self) -> bool:
+        """Whether the ephemeris model has all its bodies. It has no fourth one that circles the Sun and the Earth."""
+        return self.system in EPHEMERIS_SYSTEMS and (self.fourth_body_is_sun or not self.has_fourth_body)
+
+    def require_ephemeris_system(self) -> SystemName:
+        """Name the model's pair of bodies, which must both be in the ephemeris model.
+
+        Returns
+        -------
+        str
+            "earth-moon" or "sun-earth".
+
+        Raises
+        ------
+        InputError
+            For any other system, or none.
+        """
+        if self.system is None or self.system not in EPHEMERIS_SYSTEMS:
+            raise InputError(
+                f"the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems, not of {self!r}"
+            )
+        return self.system
 
     @property
     def lagrange_points(self) -> dict[str, np.ndarray]:

@@ -23,6 +23,10 @@ SystemName = Literal[
 SmallBodyName = Literal["phobos", "bennu", "ryugu", "toutatis"]
 PlanetName = Literal["earth", "kw4"]
 
+GM_SUN_KM3_S2 = 1.32712440018e11
+SUN_RADIUS_KM = 695700.0
+AU_KM = 149597870.7
+
 
 @dataclass(frozen=True)
 class System:
@@ -42,20 +46,19 @@ class System:
 
 SYSTEMS: dict[str, System] = {
     "earth-moon": System(1.215058560962404e-2, 384400.0, 403503.2355, 6371.0, 1737.1),
-    "sun-earth": System(3.0542e-6, 149597870.7, 1.32712843545e11, 695700.0, 6371.0),
-    "sun-mars": System(3.22715e-7, 227940827.0, 1.32712482870e11, 695700.0, 3389.5),
-    "sun-venus": System(2.4478323e-6, 108208930.0, 1.32712764877e11, 695700.0, 6051.8),
+    "sun-earth": System(3.0542e-6, AU_KM, 1.32712843545e11, SUN_RADIUS_KM, 6371.0),
+    "sun-mars": System(3.22715e-7, 227940827.0, 1.32712482870e11, SUN_RADIUS_KM, 3389.5),
+    "sun-venus": System(2.4478323e-6, 108208930.0, 1.32712764877e11, SUN_RADIUS_KM, 6051.8),
     "jupiter-ganymede": System(7.804e-5, 1070400.0, 1.26696422e8, 69911.0, 2631.2),
     "mars-phobos": System(1.611081404409632e-8, 9377.2, 42828.3743, 3389.5, 11.1),
     "jupiter-europa": System(2.52801752854e-5, 671100.0, 1.26689735e8, 69911.0, 1560.8),
     "saturn-titan": System(2.366393158331484e-4, 1221870.0, 3.7940184e7, 58232.0, 2574.7),
     "saturn-enceladus": System(1.901109735892602e-7, 238040.0, 3.7931213e7, 58232.0, 252.1),
 }
-
-
-GM_SUN_KM3_S2 = 1.32712440018e11
-SUN_RADIUS_KM = 695700.0
-AU_KM = 149597870.7
+#: The systems whose two bodies are both in the ephemeris model, which has the Earth, the Moon and the Sun.
+EPHEMERIS_SYSTEMS = ("earth-moon", "sun-earth")
+#: The systems whose planets have known places on each date, and ERFA's number for each planet.
+PLANET_NUMBERS = {"sun-venus": 2, "sun-earth": 3, "sun-mars": 4}
 
 
 def _mean_motion_rad_s(au: float) -> float:

@@ -100,6 +100,17 @@ class TypedStage(Generic[Inputs], Stage):
     inputs_type: ClassVar[type[TaskInputs]] = TaskInputs
     driver_settings: ClassVar[tuple[str, ...]] = ()
 
+    if not TYPE_CHECKING:  # or type checkers would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """Explain why a worker lacks one of the `driver_settings`."""
+            if name in type(self).driver_settings:
+                raise AttributeError(
+                    f"{type(self).__name__}.{name} is in driver_settings, so workers do not get it; "
+                    "take it out of driver_settings, or put its value in the task's inputs"
+                )
+            return super().__getattr__(name)
+
     def task(self, inputs: Inputs, links: Mapping[str, SourceRow] | None = None) -> Task:
         """Make a task that carries this stage's settings with it.
 

@@ -10,13 +10,12 @@ from torusweep.errors import InputError, number
 from torusweep.models.epochs import J2000
 from torusweep.models.frames import orbit_axes, to_ecliptic, turned
 from torusweep.models.model import SECONDS_PER_DAY
-from torusweep.models.systems import AU_KM, GM_SUN_KM3_S2, SYSTEMS
+from torusweep.models.systems import AU_KM, GM_SUN_KM3_S2, PLANET_NUMBERS, SYSTEMS
 from torusweep.transfers.conics import Elements
 from torusweep.transfers.options import MAX_SEARCH_DAYS, MIN_SEARCH_DAYS
 
-#: The named systems whose planets have known places, and ERFA's number for each planet.
+#: The named systems whose planets have known places: the keys of `PLANET_NUMBERS`.
 PlanetSystem = Literal["sun-venus", "sun-earth", "sun-mars"]
-PLANETS = {"sun-venus": 2, "sun-earth": 3, "sun-mars": 4}
 #: The angles are tabulated this often, and interpolated between.
 _SCAN_DAYS = 0.25
 #: In radians for each second from the date given. It is small, and only decides between equally good matches.
@@ -35,11 +34,11 @@ def planet(system: str | None, seconds: ArrayLike) -> np.ndarray:
     """
     import erfa
 
-    if system not in PLANETS:
-        raise InputError(f"only the planets of {', '.join(PLANETS)} have known places, not {system!r}")
+    if system not in PLANET_NUMBERS:
+        raise InputError(f"only the planets of {', '.join(PLANET_NUMBERS)} have known places, not {system!r}")
     with warnings.catch_warnings(action="error", category=erfa.ErfaWarning):
         try:
-            return _states(erfa.plan94(J2000, np.divide(seconds, SECONDS_PER_DAY), PLANETS[system]))
+            return _states(erfa.plan94(J2000, np.divide(seconds, SECONDS_PER_DAY), PLANET_NUMBERS[system]))
         except erfa.ErfaWarning:
             raise InputError("the places of the planets are known only from the year 1000 to 3000") from None
 

@@ -13,7 +13,7 @@ from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.options import ManifoldSide
 from torusweep.manifolds.sections import Section
 from torusweep.models.frames import from_rotating
-from torusweep.models.model import Body, ForcingPhases, Model
+from torusweep.models.model import Body, ForcingPhases
 from torusweep.numerics.fourier import grid_of
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
@@ -241,7 +241,7 @@ def _from_periapses(
     rows = np.flatnonzero((lowest <= altitude_km) & (altitude_km <= highest) & (flight_days <= max_days))
     phases = arcs.phases
     jacobi = manifold.source.jacobi
-    can_be_refined = _can_be_refined(model, home)
+    can_be_refined = home.is_earth and model.is_in_ephemeris
     return [
         Transfer(
             route="ballistic",
@@ -261,11 +261,6 @@ def _from_periapses(
         )
         for row in rows[np.argsort(flight_days[rows])]
     ]
-
-
-def _can_be_refined(model: Model, home: Body) -> bool:
-    """Tell whether the ephemeris has this flight's bodies. It has no fourth one beside the Sun and the Earth."""
-    return home.name == "Earth" and not (model.has_fourth_body and model.system != "earth-moon")
 
 
 def _patch_points(manifold: Manifold, point: np.ndarray, time: float) -> PatchPoints:

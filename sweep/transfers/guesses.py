@@ -45,13 +45,10 @@ _CONNECTION_SAMPLES = 4000
 
 def system_of(model: Model) -> str:
     """Return a model's system, "earth-moon" or "sun-earth", or raise an `InputError` if the ephemeris lacks it."""
-    if model.system not in _NODES_PER_SPACING:
-        raise InputError(
-            f"the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems, not of {model!r}"
-        )
-    if model.has_fourth_body and model.system == "sun-earth":
+    system = model.require_ephemeris_system()
+    if not model.is_in_ephemeris:
         raise InputError("the ephemeris has no fourth body that circles the Sun and the Earth together")
-    return model.system
+    return system
 
 
 def patch_points_on_source(

@@ -14,10 +14,10 @@ from torusweep.models.cr3bp import CR3BP
 from torusweep.models.epochs import J2000, epoch_seconds, epoch_text
 from torusweep.models.frames import from_rotating, orbit_axes, turn, turned
 from torusweep.models.model import SECONDS_PER_DAY, Model
-from torusweep.models.systems import GM_SUN_KM3_S2
+from torusweep.models.systems import GM_SUN_KM3_S2, PLANET_NUMBERS
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
-from torusweep.transfers.analytic_ephemeris import PLANETS, PlanetSystem, planet
+from torusweep.transfers.analytic_ephemeris import PlanetSystem, planet
 from torusweep.transfers.bridges import join
 from torusweep.transfers.conics import Elements, lambert
 from torusweep.transfers.gateways import (
@@ -53,7 +53,7 @@ class _Circle:
 
     def axes(self, seconds: ArrayLike) -> np.ndarray:
         """Find the axes of the rotating frame. A planet is in its true direction, and other bodies turn uniformly."""
-        if self.plane is None and self.model.system in PLANETS:
+        if self.plane is None and self.model.system in PLANET_NUMBERS:
             return orbit_axes(planet(self.model.system, seconds))
         angles = np.zeros(3) if self.plane is None else _numbers("planes_deg", self.plane)
         if len(angles) != 3:
@@ -65,7 +65,7 @@ class _Circle:
 
     def miss_km(self, directions: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """Find how far the real planet is from these directions on the circle. It is NaN for any other body."""
-        if self.model.system not in PLANETS:
+        if self.model.system not in PLANET_NUMBERS:
             return np.full(len(seconds), np.nan)
         real = planet(self.model.system, seconds)[:, :3]
         return np.linalg.norm(real - self.model.length_km * directions, axis=1)

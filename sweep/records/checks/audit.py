@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -232,7 +233,7 @@ class Audit:
         # The orbit of a row that comes from an unstored torus is only that torus's parent.
         stages = stages_of(self.row, self.catalog.attributes)
         sources = np.ravel(stages[self.row["stage"]]["source"])
-        from_orbits = all(stages[name]["kind"].endswith("orbits") for name in sources)
+        from_orbits = all(stages[name]["kind"] in _kinds_with_orbits(self.catalog) for name in sources)
         return self.linked("orbit_id", "orbits") if from_orbits else None
 
     @property
@@ -243,6 +244,21 @@ class Audit:
     def _unit(self, column: str) -> float:
         """The model's unit in the units with which a column's name ends."""
         return getattr(self.model, MODEL_UNITS[units_of_name(column)])
+
+
+@lru_cache(maxsize=1)
+def _kinds_with_orbits(catalog: Catalog) -> frozenset[str]:
+    """The kinds of stage that gave a catalog its orbits.
+
+    They go by kind, since a stage whose orbits all repeat another's has no rows under its own name.
+    """
+    if "orbits" not in catalog.tables:
+        return frozenset()
+    names = ["stage", "origin_id"] if "origins" in catalog.attributes else ["stage"]
+    columns = catalog.read("orbits", catalog.select("orbits").rows, names)
+    distinct = set(zip(*(columns[name].tolist() for name in names), strict=True))
+    rows = [dict(zip(names, values, strict=True)) for values in distinct]
+    return frozenset(stage_of(row, catalog.attributes)["kind"] for row in rows)
 
 
 def stages_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,11 +12,11 @@ from torusweep.models.cr3bp import CR3BP
 from torusweep.models.epochs import J2000, epoch_seconds
 from torusweep.models.frames import orbit_axes
 from torusweep.models.model import SECONDS_PER_DAY, Model
-from torusweep.models.systems import GM_SUN_KM3_S2, SYSTEMS
+from torusweep.models.systems import GM_SUN_KM3_S2, PLANET_NUMBERS, SYSTEMS
 from torusweep.records.checks.audit import Audit, Row, stage_of
 from torusweep.records.checks.energy import compare_jacobi
 from torusweep.records.checks.transfer_gaps import other_model
-from torusweep.transfers.analytic_ephemeris import PLANETS, planet
+from torusweep.transfers.analytic_ephemeris import planet
 from torusweep.transfers.bridges import join
 from torusweep.transfers.conics import Elements
 
@@ -123,7 +123,12 @@ def _compare_conics(audit: Audit, departure: Model, arrival: Model) -> np.ndarra
     is_dated = math.isfinite(exit_seconds)
     if not is_dated:
         # Only between orbits in one plane do the costs and times not depend on the date.
-        if departure_plane or arrival_plane or departure.system in PLANETS or arrival.system in PLANETS:
+        if (
+            departure_plane
+            or arrival_plane
+            or departure.system in PLANET_NUMBERS
+            or arrival.system in PLANET_NUMBERS
+        ):
             return row["burns_mps"]
         exit_seconds = 0.0
 
@@ -179,7 +184,7 @@ def _compare_real_planet(
     audit: Audit, column: str, model: Model, direction: np.ndarray, seconds: float
 ) -> None:
     """Compare a column with the distance of a real planet from the one on its circle in this direction."""
-    if model.system in PLANETS:
+    if model.system in PLANET_NUMBERS:
         distance_km = np.linalg.norm(planet(model.system, seconds)[:3] - model.length_km * direction)
         audit.compare(column, distance_km, atol=_DISTANCE_TOLERANCE_KM, rtol=_RELATIVE_TOLERANCE)
 
@@ -191,7 +196,7 @@ def _plane_deg(setting: str | list[float]) -> list[float]:
 
 def _rotating_axes(model: Model, plane_deg: list[float], seconds: float) -> np.ndarray:
     """Return the axes of a system's rotating frame on a date, as columns."""
-    if not plane_deg and model.system in PLANETS:
+    if not plane_deg and model.system in PLANET_NUMBERS:
         return orbit_axes(planet(model.system, seconds))
     inclination, node, angle = np.radians(plane_deg or [0, 0, 0])
     return Rotation.from_euler("ZXZ", [node, inclination, angle + seconds / model.time_s]).as_matrix()

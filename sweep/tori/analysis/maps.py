@@ -105,10 +105,7 @@ def torus_map(torus: TorusGeometry, along: int = 128, around: int = 64) -> Torus
 
 def _has_eclipses(model: Model) -> bool:
     """Whether a model places the Sun, and knows the sizes and times that a shadow needs."""
-    if not model.has_fourth_body or math.isnan(model.time_s * model.secondary.radius_km):
-        return False
-    # Where the Sun is one of the pair, the fourth body is some other perturber, and gives no light.
-    return model.body("primary").name != "Sun"
+    return model.fourth_body_is_sun and not math.isnan(model.time_s * model.secondary.radius_km)
 
 
 def _over_the_ground(model: Model, body: Body, states: np.ndarray) -> dict[str, np.ndarray]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
@@ -43,7 +42,7 @@ class ManifoldStage(TypedStage[Inputs], ArcSettings):
             raise InputError("section = 'plane' goes with a normal of up to six numbers")
         if self.body == "primary" and not model.has_primary:
             raise InputError(f"the {model.kind} model has no primary")
-        if self.step_off_km and math.isnan(model.length_km):
+        if self.step_off_km and not model.has_length:
             raise InputError("step_off_km needs a model with a length_km")
 
     @property

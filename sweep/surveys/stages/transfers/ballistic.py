@@ -10,6 +10,7 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import InputError
 from torusweep.models.epochs import epoch_seconds
 from torusweep.models.model import Model
+from torusweep.models.systems import PLANET_NUMBERS
 from torusweep.records.torus import TORI
 from torusweep.records.transfer import EndName
 from torusweep.surveys.sources import Source
@@ -145,7 +146,7 @@ class Ballistic(TransferStage[BallisticInputs]):
         """Name the periapsis at the launch, and the source."""
         from torusweep.transfers.launch import launch_body
 
-        apsis = "perigee" if launch_body(model, self.body).name == "Earth" else "periapsis"
+        apsis = "perigee" if launch_body(model, self.body).is_earth else "periapsis"
         return EndName(inputs.name.system, apsis), inputs.name
 
     def run_task(self, model: Model, inputs: BallisticInputs) -> Mapping[str, Rows]:
@@ -171,13 +172,10 @@ class Ballistic(TransferStage[BallisticInputs]):
 
 def _require_dated_forcing(model: Model) -> None:
     """Raise an `InputError` unless the phases of a model's forcing are known on each date."""
-    from torusweep.transfers.analytic_ephemeris import PLANETS
-
-    is_elliptic_planet = model.system in PLANETS and not model.has_fourth_body
-    if not (model.system == "earth-moon" or is_elliptic_planet):
+    if not model.has_dated_forcing:
         raise InputError(
             "epoch needs the dates of the model's forcing, which are known in the Earth-Moon system and in the "
-            f"elliptic problems of {', '.join(PLANETS)}; not for {model!r}"
+            f"elliptic problems of {', '.join(PLANET_NUMBERS)}; not for {model!r}"
         )
 
 

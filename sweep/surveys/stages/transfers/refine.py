@@ -65,8 +65,7 @@ class Refine(RowStage["Transfer | Connection | Torus | Orbit"]):
 
     def check(self, model: Model) -> None:
         """Require a system that the ephemeris has, and a kernel that covers the epoch."""
-        if model.system not in ("earth-moon", "sun-earth"):
-            raise InputError("the ephemeris takes trajectories of the Earth-Moon and Sun-Earth systems")
+        model.require_ephemeris_system()
         Ephemeris(self.epoch, kernel=self.kernel)
 
     def split(self, model: Model, sources: Mapping[str, Source]) -> Iterator[Task]:
