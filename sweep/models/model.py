@@ -383,7 +383,7 @@ class Model(PulsatingFrame, ABC):
 
     @property
     def fourth_body_is_sun(self) -> bool:
-        """Whether there is a fourth body that gives light. Where the Sun is one of the pair, it is another perturber."""
+        """Whether there is a fourth body, and it is the Sun. It is not where the Sun is one of the pair."""
         return self.has_fourth_body and self.body("primary").name != "Sun"
 
     @property

@@ -53,6 +53,15 @@ def test_a_bad_request_names_its_cause(toy, name, query, message):
     assert status == 400 and message in json.loads(text)["error"]
 
 
+def test_a_quantity_is_described_by_its_meaning(serve):
+    url = serve("l2-quasi-halo")
+    tori = json.loads(get(url, "catalog")[1])["tables"][0]
+    about = {column["name"]: column["about"] for column in tori["columns"]}
+    assert about["omega0"].endswith("\n2π over the period.")
+    values = json.loads(get(url, "row", table="tori", row=20)[1])["values"]
+    assert {name: text for name, _, text in values}["omega0"] == about["omega0"]
+
+
 def test_saved_rows_are_filtered_and_hold_no_formula(toy):
     rows = list(
         csv.DictReader(io.StringIO(get(toy, "download", table="tori", what="rows", where="n1 > 2")[1]))

@@ -28,6 +28,9 @@ MODELS = [CR3BP, ER3BP, BCR4BP, HILL, SHADED, LOCKED, SPINNING, ZONAL]
         (lambda model: math.isfinite(model.mass_ratio), [CR3BP, ER3BP, BCR4BP]),
         (lambda model: model.lagrange_points, [CR3BP, ER3BP, BCR4BP]),
         (lambda model: model.has_fourth_body, [BCR4BP]),
+        (lambda model: model.fourth_body_is_sun, [BCR4BP]),
+        (lambda model: model.is_in_ephemeris, [CR3BP, ER3BP, BCR4BP]),
+        (lambda model: model.has_dated_forcing, [CR3BP, ER3BP, BCR4BP]),
         (lambda model: model.is_restricted_problem, [CR3BP, ER3BP, BCR4BP, HILL, SHADED]),
         (lambda model: model.is_tidally_locked(model.secondary), MODELS[:6]),
         (lambda model: model.radiation_pressure, [SHADED]),
@@ -48,6 +51,15 @@ def test_bodies_by_role():
     assert HILL.radius_setting(HILL.body("secondary")) == "radius_km"
     with pytest.raises(ts.InputError, match="the hill model has no primary"):
         HILL.body("primary")
+
+
+def test_a_fourth_body_beside_the_sun_and_a_planet_is_not_a_real_one():
+    two_bodies = ts.ER3BP(system="sun-earth")
+    three_bodies = ts.BCR4BP(system="sun-earth", sun_mass=1.0, sun_distance=100.0, sun_rate=0.99)
+    assert two_bodies.is_in_ephemeris and two_bodies.has_dated_forcing
+    assert not three_bodies.is_in_ephemeris
+    assert not three_bodies.has_dated_forcing
+    assert not three_bodies.fourth_body_is_sun
 
 
 def test_the_defaults_of_a_model_that_lacks_a_capability():
