@@ -99,7 +99,9 @@ def newton(system: System, z: np.ndarray, *, trusting: bool = False) -> Correcti
                 if trusting:
                     forecast = size * max(rate, size / last_size)
                     if forecast < system.target:
-                        return Correction(z + steps[-1], forecast, True, contraction, solve)
+                        return Correction(
+                            z + steps[-1], forecast, converged=True, contraction=contraction, solve=solve
+                        )
             else:
                 steps = []
         if not steps:
@@ -112,7 +114,8 @@ def newton(system: System, z: np.ndarray, *, trusting: bool = False) -> Correcti
             break
         z = z + steps[-1]
         last_size = size
-    return Correction(best, best_size, best_size <= system.acceptable, contraction, solve)
+    converged = best_size <= system.acceptable
+    return Correction(best, best_size, converged=converged, contraction=contraction, solve=solve)
 
 
 def approach(system: System, z: np.ndarray) -> np.ndarray | None:

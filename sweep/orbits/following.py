@@ -24,7 +24,7 @@ def family_through(
     name : str, default ""
         A label for the family, or else the orbit's. It is not checked.
     course : ContinuationOptions, optional
-        The former name of `options`, whose place it takes if it is given.
+        Another name for `options`, whose place it takes if it is given.
     options : ContinuationOptions, default ContinuationOptions()
         How far to go each way, and in what steps.
 

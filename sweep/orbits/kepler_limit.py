@@ -103,11 +103,11 @@ def correct_near_kepler(system: "ShootingSystem", z: np.ndarray) -> Correction:
         floor = ROUNDING * split.values[0]
         stalled = not size < last_size / 2
         if size < floor or (stalled and size < ROUNDING_MARGIN * floor):
-            return Correction(z, size, True, 0.0, split.solve)
+            return Correction(z, size, converged=True, contraction=0.0, solve=split.solve)
         if not size < last_size:
             break
         last_size = size
-    return Correction(z, float(np.abs(residual).max()), False, 0.0, split.solve)
+    return Correction(z, float(np.abs(residual).max()), converged=False, contraction=0.0, solve=split.solve)
 
 
 def steps_over_the_body(mesh: ShootingMesh, previous: ShootingMesh) -> bool:

@@ -76,7 +76,8 @@ class Record(Generic[Result]):
     table : Table
         The columns. Its `dimension` names one result, such as "orbit".
     defining_columns : tuple of str
-        The columns that `from_row` reads, and so all that a task is sent of a source row. Empty means every one.
+        The columns that `from_row` reads, and so all that a task is sent of a source row. Empty means every
+        column but the references to other rows.
     group_column : str or None
         The reference to a row that counts these rows in its `members`, as a branch does its tori, for ``merge``.
     views : mapping of str to View

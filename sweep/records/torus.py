@@ -59,7 +59,11 @@ TORI = Table(
         *quantity_columns("torus", "jacobi", "stability", *MULTIPLIERS, "exponents"),
         text("clock", "the forcing that each angle follows; empty for a torus of the unforced model"),
         text("normal", "elliptic, hyperbolic or unresolved"),
-        Column("transition", "whether the torus before it on its branch is of the other class", dtype="bool"),
+        Column(
+            "transition",
+            "whether the last resolved torus before it on its branch is of the other class",
+            dtype="bool",
+        ),
         *quantity_columns("torus", "error"),
         TOLERANCE_COLUMN,
         *quantity_columns("torus", *APSIDES, "amplitude0_km", "amplitude1_km", "amplitude0", "amplitude1"),

@@ -35,7 +35,10 @@ _ON_THE_MIRROR = 1e-9
 
 
 def smoothest(orbit: Orbit) -> Orbit:
-    """The same orbit, starting where an invariant curve is smooth: not in a close pass, and on a mirror if it can."""
+    """Move an orbit's initial state to where an invariant curve about it is smooth.
+
+    That is away from any close pass, and on a mirror if there is one.
+    """
     model = orbit.model
     states = orbit.states(_SAMPLES)
     speeds = np.linalg.norm(model.flow.field(states), axis=1)

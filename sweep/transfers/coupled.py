@@ -265,7 +265,10 @@ def _least_burn(
     units = np.concatenate([_UNITS[:count] for count in dimensions])
 
     def moved(x: Sequence[float]) -> list[np.ndarray]:
-        """Move the points. Phases stay unwrapped, since a finite step-off makes the cut jump where they wrap."""
+        """Shift the step-off points of both legs by the optimiser's variables.
+
+        Phases stay unwrapped, since a finite step-off makes the cut jump where they wrap.
+        """
         changes = np.split(np.array(x) * units, dimensions[:1])
         return [
             point + np.pad(change, (1, 2 - len(change)))

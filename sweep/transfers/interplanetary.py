@@ -245,7 +245,10 @@ def _exit_gateways(
     ratio: float,
     step_off_km: float | None,
 ) -> tuple[Route, Model, Iterator[Gateway]]:
-    """Choose the route. Return its name, the system that is left last, and that system's gateway on each date."""
+    """Choose the route by which a departure leaves for the target's system.
+
+    Return its name, the system that is left last, and that system's gateway on each date.
+    """
     model = departure.model
     if abs(_primary_gm(model) / _primary_gm(target) - 1) < _SAME_GM and via is None:
         gateway = patched_gateway(departure, "unstable", arcs, sphere_radius(model, ratio), step_off_km)

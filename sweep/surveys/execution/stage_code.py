@@ -88,7 +88,7 @@ class _Search:
     """A walk through code, which describes each thing that it finds, in a fixed order, in `code` or in `data`."""
 
     def __init__(self, home: str, all_notes: list[str] | None = None) -> None:
-        """With `all_notes`, everything is described there, as data."""
+        """Start a walk with nothing found. If `all_notes` is given, code and data are both described in it."""
         self.code: list[str] = [] if all_notes is None else all_notes
         self.data: list[str] = [] if all_notes is None else all_notes
         self._home = home

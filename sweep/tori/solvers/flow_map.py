@@ -56,7 +56,7 @@ def flow_map_solver(
     def respond(
         gaps: np.ndarray, actions: np.ndarray | float = 0.0, phases: np.ndarray | float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each column of gaps: the change of the curve, and the means that no change can remove."""
+        """Solve for the change of the curve that closes each column of gaps, and the means that it must leave."""
         parts = inverse_ahead @ gaps
         conjugate = grid.filtered(parts[:, -angles:], gains[..., :1, :]) + actions
         rest = parts[:, :-angles] - twist @ conjugate

@@ -1,4 +1,4 @@
-"""The stage `connection_families`."""
+"""The stage `connection_families`: connections between planar orbits, continued in energy."""
 
 from __future__ import annotations
 

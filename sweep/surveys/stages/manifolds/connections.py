@@ -1,4 +1,4 @@
-"""The stage `connections`."""
+"""The stage `connections`: free trajectories and near misses between two sets of cuts."""
 
 from __future__ import annotations
 

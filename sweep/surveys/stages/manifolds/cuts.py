@@ -1,4 +1,4 @@
-"""The stage `cuts`."""
+"""The stage `cuts`: manifolds sampled on a section, for the searches for connections."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The stage `manifolds`."""
+"""The stage `manifolds`: arcs on the manifolds of orbits and tori, with their crossings and impacts."""
 
 from __future__ import annotations
 

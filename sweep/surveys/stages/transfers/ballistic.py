@@ -1,4 +1,4 @@
-"""The stage `ballistic`."""
+"""The stage `ballistic`: transfers from a low periapsis at a planet, along a stable manifold."""
 
 import math
 from collections.abc import Iterator, Mapping

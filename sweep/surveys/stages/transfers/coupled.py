@@ -1,4 +1,4 @@
-"""The stage `coupled`."""
+"""The stage `coupled`: transfers between the manifolds of two nested three-body systems."""
 
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, TypeVar

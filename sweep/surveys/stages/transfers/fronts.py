@@ -1,4 +1,4 @@
-"""The stage `fronts`."""
+"""The stage `fronts`: Pareto fronts of Δv and flight time among a survey's transfers."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The stage `lambert`."""
+"""The stage `lambert`: Lambert arcs and the Hohmann transfer between two planets, as a baseline."""
 
 from collections.abc import Iterator, Mapping
 from typing import ClassVar

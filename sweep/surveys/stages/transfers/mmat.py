@@ -1,4 +1,4 @@
-"""The stage `mmat`."""
+"""The stage `mmat`: moon-to-moon analytical transfers, which join two manifolds by conics."""
 
 import math
 from collections.abc import Iterator, Mapping

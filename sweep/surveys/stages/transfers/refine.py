@@ -1,4 +1,4 @@
-"""The stage `refine`."""
+"""The stage `refine`: trajectories of simpler models, corrected in the ephemeris."""
 
 from __future__ import annotations
 
