@@ -22,7 +22,8 @@ from torusweep.errors import InputError, require_choice
 from torusweep.models.model import Model
 from torusweep.models.registry import build_model
 from torusweep.records import find_record
-from torusweep.records.checks.audit import Audit, Check, Gap, Mismatch, Row
+from torusweep.records.checks.audit import Audit, Check, Gap, Mismatch
+from torusweep.records.columns import RowValues
 
 # The rows that are integrated together, and that count as one step of the progress.
 _TASK_ROWS = 50
@@ -315,7 +316,7 @@ def _run(catalog: Catalog, task: _Task) -> _Findings:
 def _gaps(
     gap: Gap,
     model: Model,
-    rows: Mapping[int, Row],
+    rows: Mapping[int, RowValues],
     attributes: Mapping[str, Any],
     tolerances: dict[int, float],
 ) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from torusweep.connecting.connection import Connection
-from torusweep.connecting.cuts import MAX_STRETCH
+from torusweep.connecting.cuts import MAX_SENSITIVITY
 from torusweep.connecting.embedding import TINY, hill_units
 from torusweep.connecting.layout import SEGMENTS
 from torusweep.manifolds.arcs import Bounds, ManifoldArcs, shoot
@@ -166,7 +166,7 @@ class _LegNodes:
         self._flow = leg.manifold.model.flow
         self._first_phases = points[:, 1].copy()
         arcs = leg.shoot(points)
-        self.stretch = np.linalg.norm(arcs.tangents[:, -1, :, 0] / hill_units(leg.manifold.model), axis=1)
+        self.sensitivity = np.linalg.norm(arcs.tangents[:, -1, :, 0] / hill_units(leg.manifold.model), axis=1)
         self.times = np.nan_to_num(arcs.crossing_times[:, -1])
         starts, self._tangents = leg.manifold.starts(points, tangents=True)
         flown = self._flow.propagate(starts, self.times, fractions=np.linspace(0, 1, SEGMENTS + 1))
@@ -217,7 +217,7 @@ class _LegNodes:
 def multiple_shooting(
     legs: tuple[Leg, Leg], first: np.ndarray, second: np.ndarray, *, near_miss: bool = False
 ) -> list[Connection]:
-    """Find the connections near these points that close to the tolerance, and are within the limit of stretch.
+    """Find the connections near these points that close to the tolerance, and are not too sensitive.
 
     Where two cuts cross at a shallow angle, closing the gaps takes a long step, which leaves the manifolds.
     Such a trajectory joins nothing, so it is only a better guess from which to start again.
@@ -241,7 +241,7 @@ def _attempt(
     assert legs[0].bounds.section
     errors = _close_gaps(one, other, legs[0].bounds.section, matched=3 if near_miss else 6)
 
-    closed = (errors <= TOLERANCE) & (np.maximum(one.stretch, other.stretch) <= MAX_STRETCH)
+    closed = (errors <= TOLERANCE) & (np.maximum(one.sensitivity, other.sensitivity) <= MAX_SENSITIVITY)
     again = closed & (np.abs([one.lags, other.lags]).max(axis=0) > max_lag)
     again[closed] |= one.off_manifold(closed) | other.off_manifold(closed)
 

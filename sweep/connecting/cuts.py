@@ -9,9 +9,9 @@ from torusweep.connecting.patches import Patches
 from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
 
-#: The fastest that a crossing may move with its phase, in the units of `embedded`. Cuts spiral without end where arcs
+#: The greatest sensitivity of a crossing to its phase, in the units of `embedded`. Cuts spiral without end where arcs
 #: linger round another orbit, so some such limit must decide which connections there are.
-MAX_STRETCH = 1e5
+MAX_SENSITIVITY = 1e5
 #: A cut is no longer refined once it has this many points, which bounds the time and the memory.
 MAX_POINTS = 150_000
 
@@ -41,7 +41,7 @@ _SURFACE_TOLERANCE = 1e-10
 
 
 def sample_cuts(manifold: Manifold, bounds: Bounds, density: float = 1.0) -> list[Patches]:
-    """Sample the first `bounds.cuts` cuts of both sides, refined where they stretch and broken where arcs end."""
+    """Sample the first `bounds.cuts` cuts of both sides, refined where sensitive and broken where arcs end."""
     if manifold.dimension == 1:
         return _sample_curves(manifold, bounds, density)
     return _sample_surfaces(manifold, bounds, density)
@@ -107,7 +107,7 @@ def _sample_curves(manifold: Manifold, bounds: Bounds, density: float) -> list[P
 def _chords(points: np.ndarray, places: np.ndarray, spacing: float) -> Patches:
     """Join the `places` of one cut by chords, except across its breaks.
 
-    Later cuts need far more points than this one, so those that add no length, turn or stretch to it are dropped.
+    Later cuts need far more points than this one, so those that add little to its length or bending are dropped.
     """
     edges = np.diff(places, axis=0)
     widths = np.diff(points, axis=0)
@@ -146,8 +146,8 @@ def _bisected(
 
     states = crossings_and_end(points)
     limits = np.append(np.full(bounds.cuts, spacing), _END_SPACINGS * spacing)
-    # Bisection goes two levels beyond the greatest stretch that a connection may have.
-    min_width = spacing / (4 * MAX_STRETCH)
+    # Bisection goes two levels beyond the greatest sensitivity that a connection may have.
+    min_width = spacing / (4 * MAX_SENSITIVITY)
     left = np.arange(len(points) - 1)
     right = left + 1
     while len(points) < MAX_POINTS:

@@ -228,18 +228,18 @@ class _ConnectionEquations:
     def _derivatives_by_energy(self, z: np.ndarray, places: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Differentiate the crossings by finite differences towards larger orbits, which are sure to exist.
 
-        A cut slides along itself as fast as it stretches. So a short step finds how the phases must follow the energy,
-        and a longer one, on which they do, then stands out from rounding.
+        A cut slides along itself in proportion to its sensitivity. So a short step finds how the phases must follow the
+        energy, and a longer one, on which they do, then stands out from rounding.
         """
-        squared_stretch = (np.nan_to_num(slopes) ** 2).sum(axis=1) + TINY
-        short = min(_MAX_ENERGY_DIFFERENCE, _MAX_SLIDE / math.sqrt(squared_stretch.max()))
+        squared_sensitivity = (np.nan_to_num(slopes) ** 2).sum(axis=1) + TINY
+        short = min(_MAX_ENERGY_DIFFERENCE, _MAX_SLIDE / math.sqrt(squared_sensitivity.max()))
         long = min(_MAX_ENERGY_DIFFERENCE, _DIFFERENCE_GROWTH * short)
         steps = [short] if long == short else [short, long]
         direction = np.eye(len(z))[_ENERGY]
         for step in steps:
             moved, _ = self._problem.crossings(z - step * direction)
             rates = (places - moved) / step - slopes * direction[_PHASES, None]
-            direction[_PHASES] = -np.nan_to_num((rates * slopes).sum(axis=1)) / squared_stretch
+            direction[_PHASES] = -np.nan_to_num((rates * slopes).sum(axis=1)) / squared_sensitivity
         return rates
 
     def factorise(self, z: np.ndarray) -> Solve:

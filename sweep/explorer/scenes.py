@@ -8,7 +8,7 @@ from torusweep.atlas.atlas import Atlas
 from torusweep.explorer.request import Reply, Request
 from torusweep.measures import NONDIMENSIONAL
 from torusweep.models.model import Body, Model
-from torusweep.plots.solids import Frame, Solid
+from torusweep.plots.solids import DisplayFrame, Solid
 from torusweep.plots.styles import stroke_of
 from torusweep.records import find_record
 
@@ -21,7 +21,7 @@ def scene(atlas: Atlas, request: Request) -> Reply:
         return Reply.of(None)
     drawing = record.drawing(atlas, row)
     model = drawing.model
-    frame = Frame.at_secondary(model)
+    frame = DisplayFrame.at_secondary(model)
     groups = [
         {"label": lines.label, **asdict(stroke_of(lines)), "paths": _as_lists(frame.positions(lines.states))}
         for lines in drawing.lines
@@ -33,7 +33,7 @@ def scene(atlas: Atlas, request: Request) -> Reply:
     return Reply.of({"unit": unit, "groups": groups, "marks": marks})
 
 
-def _body_mark(model: Model, body: Body, frame: Frame) -> dict[str, object]:
+def _body_mark(model: Model, body: Body, frame: DisplayFrame) -> dict[str, object]:
     solid = Solid.of(model, body, frame)
     mark = {"name": solid.name, "at": _as_lists(solid.centre), "radius": solid.radius}
     if solid.triangles is not None:

@@ -70,7 +70,8 @@ class Orbit:
     def __init__(self, model: Model, state: ArrayLike, period: float, family: str = "") -> None:
         if model.forcing:
             raise InputError(
-                "a forced model has no families of orbits; find one in model.unforced, and carry it over"
+                "a forced model has no families of orbits; find one in model.unforced, "
+                "and continue it into this model with ts.carry"
             )
         start = np.array(state, float)
         if start.shape != (model.flow.size,) or not np.isfinite(start).all():

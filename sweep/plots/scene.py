@@ -20,7 +20,7 @@ from torusweep.errors import InputError
 from torusweep.measures import labelled
 from torusweep.models.model import Model
 from torusweep.plots.figures import add_heading, add_legend, fitted, literal, new_figure, style_axes
-from torusweep.plots.solids import Frame, Solid, add_shaded_faces, grid_faces
+from torusweep.plots.solids import DisplayFrame, Solid, add_shaded_faces, grid_faces
 from torusweep.plots.styles import FAINT, INK, MUTED, STROKES, Stroke, stroke_of
 from torusweep.records.paths import Drawing
 
@@ -125,7 +125,7 @@ class Scene:
         *,
         about_secondary: bool = True,
     ) -> None:
-        frame = Frame.at_secondary(model) if about_secondary else Frame.of_model()
+        frame = DisplayFrame.at_secondary(model) if about_secondary else DisplayFrame.of_model()
         self._units = frame.units
         self._curves = [(group, [frame.positions(line) for line in group.states]) for group in curves]
         self._surface = None if surface is None else frame.positions(surface)
@@ -312,7 +312,7 @@ class _Box:
         return _Box(middle - sides / 2, middle + sides / 2)
 
 
-def _solids_in_view(model: Model, frame: Frame, box: _Box, *, about_secondary: bool) -> list[Solid]:
+def _solids_in_view(model: Model, frame: DisplayFrame, box: _Box, *, about_secondary: bool) -> list[Solid]:
     """Give the bodies near the box, and the smaller body or else the nearest one however far it is."""
     distances = {body: box.distance_to(frame.positions(body.xyz)) for body in model.bodies}
     limit = _MAX_BODY_DISTANCE * box.size

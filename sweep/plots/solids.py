@@ -35,7 +35,7 @@ _TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Frame:
+class DisplayFrame:
     """The origin and the unit in which positions are shown. The axes are those of the model.
 
     Attributes
@@ -53,12 +53,12 @@ class Frame:
     units: str = NONDIMENSIONAL
 
     @classmethod
-    def of_model(cls) -> "Frame":
+    def of_model(cls) -> "DisplayFrame":
         """Keep the model's own origin and unit."""
         return cls(np.zeros(3))
 
     @classmethod
-    def at_secondary(cls, model: Model) -> "Frame":
+    def at_secondary(cls, model: Model) -> "DisplayFrame":
         """Measure from the centre of the smaller body, in kilometres where the model has them."""
         if model.has_length:
             return cls(model.secondary.xyz, model.length_km, "km")
@@ -71,7 +71,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Solid:
-    """A body in a `Frame`.
+    """A body in a `DisplayFrame`.
 
     Attributes
     ----------
@@ -91,7 +91,7 @@ class Solid:
     triangles: np.ndarray | None
 
     @classmethod
-    def of(cls, model: Model, body: Body, frame: Frame) -> "Solid":
+    def of(cls, model: Model, body: Body, frame: DisplayFrame) -> "Solid":
         """Place one of a model's bodies in a frame."""
         radius = body.radius_km * (frame.scale / model.length_km)
         triangles = model.surface(body).triangles * frame.scale if body.axes_km else None

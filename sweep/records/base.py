@@ -10,7 +10,7 @@ import numpy as np
 
 from torusweep.catalogs.schema import Rows, Table
 from torusweep.errors import InputError
-from torusweep.records.columns import constant_columns, measured_columns
+from torusweep.records.columns import RowValues, constant_columns, measured_columns
 from torusweep.records.paths import Drawing, Lines, SampledPath, Sampling
 
 if TYPE_CHECKING:
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from torusweep.surveys.sources import SourceRow
 
 Result = TypeVar("Result")
-#: The values of one row, by column. A ragged column gives that row's part.
-Row = Mapping[str, Any]
 
 #: Steps along a path that is drawn: enough for a smooth line through a close pass.
 DRAWING_SAMPLES = 4000
@@ -149,7 +147,7 @@ class Record(Generic[Result]):
         """
         return measured_columns(self.table, items) | constant_columns(len(items), constants)
 
-    def from_row(self, model: Model, row: Row) -> Result:
+    def from_row(self, model: Model, row: RowValues) -> Result:
         """Rebuild the result that a row stores.
 
         Parameters
@@ -166,7 +164,7 @@ class Record(Generic[Result]):
         """
         raise InputError(f"a row of {self.table.name} is only its columns; read them with row or query")
 
-    def minimal_row(self, row: Row | SourceRow) -> dict[str, Any]:
+    def minimal_row(self, row: RowValues | SourceRow) -> dict[str, Any]:
         """Keep only what `from_row` needs, so that a task's key depends on nothing else.
 
         Parameters
@@ -184,7 +182,7 @@ class Record(Generic[Result]):
         names = self.defining_columns or [column.name for column in every_column if not column.refers_to]
         return {name: row[name] for name in names}
 
-    def segments(self, model: Model, row: Row) -> Segments:
+    def segments(self, model: Model, row: RowValues) -> Segments:
         """State which arcs a row's trajectory consists of, for `verify` to integrate again with scipy.
 
         Parameters
@@ -227,7 +225,9 @@ class Record(Generic[Result]):
         tolerance = None if "tolerance" in self.table.by_name else DEFAULT_GAP_TOLERANCE
         return Check(self.audit, Gap("gap", self.segment_gaps, tolerance=tolerance))
 
-    def segment_gaps(self, model: Model, rows: Sequence[Row], attributes: Mapping[str, Any]) -> np.ndarray:
+    def segment_gaps(
+        self, model: Model, rows: Sequence[RowValues], attributes: Mapping[str, Any]
+    ) -> np.ndarray:
         """Integrate the `segments` of some rows with scipy.
 
         Parameters

@@ -34,7 +34,7 @@ BRANCHES = Table(
         count("members", "number of tori stored"),
         count("duplicates", "number of tori dropped as near-duplicates"),
         count("transitions", "number of changes between elliptic and hyperbolic"),
-        count("hops", "number of gaps hopped"),
+        count("hops", "number of resonance gaps crossed"),
         *END_COLUMNS,
     ),
     summary=("orbit_id", "mode", "hold", "members", "end_reason", "end_detail"),

@@ -8,6 +8,9 @@ import numpy as np
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.measures import Quantity, find_quantity, quantities_of
 
+#: The values of one row, by column. A ragged column gives that row's part.
+RowValues = Mapping[str, Any]
+
 #: The trailing dimension of a column of states.
 STATE = (("component", 6),)
 #: The bound on a row's `error`, to which `verify` holds it.

@@ -13,9 +13,17 @@ from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.connecting.layout import WAYPOINTS
 from torusweep.manifolds.options import SIDE_SIGNS
 from torusweep.quantities.connections import ENDS
-from torusweep.records.base import DRAWING_SAMPLES, Record, Row, View
+from torusweep.records.base import DRAWING_SAMPLES, Record, View
 from torusweep.records.checks.audit import LENGTH_RTOL, Audit
-from torusweep.records.columns import STATE, TOLERANCE_COLUMN, count, quantity_columns, reference, text
+from torusweep.records.columns import (
+    STATE,
+    TOLERANCE_COLUMN,
+    RowValues,
+    count,
+    quantity_columns,
+    reference,
+    text,
+)
 from torusweep.records.manifold import side_names
 from torusweep.records.motion import source_lines
 from torusweep.records.paths import Drawing, Lines, SampledPath, Sampling
@@ -127,7 +135,7 @@ class ConnectionRecord(Record["Connection"]):
             rows[f"{end}_cut"] = np.array([connection.cuts[index] for connection in items])
         return rows
 
-    def from_row(self, model: Model, row: Row) -> Connection:
+    def from_row(self, model: Model, row: RowValues) -> Connection:
         """Rebuild a connection, in the unforced model."""
         from torusweep.connecting.connection import Connection
 
@@ -144,7 +152,7 @@ class ConnectionRecord(Record["Connection"]):
             near_miss=bool(row["dv"]),
         )
 
-    def segments(self, model: Model, row: Row) -> Segments:
+    def segments(self, model: Model, row: RowValues) -> Segments:
         """State the arcs between waypoints, and that the two on the section are one state but for any burn."""
         from torusweep.records.checks.reintegration import Segments
 
@@ -241,7 +249,7 @@ def _title(connection: Connection, row: int) -> str:
     return f"{name} {flight}, Jacobi constant {connection.jacobi:.6f}"
 
 
-def _arcs_between_waypoints(row: Row) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _arcs_between_waypoints(row: RowValues) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the start, the end and the span of each arc from one waypoint to the next."""
     before, after = np.split(row["waypoints"], 2)
     per_leg = len(before) - 1
@@ -249,7 +257,7 @@ def _arcs_between_waypoints(row: Row) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return np.vstack([before[:-1], after[:-1]]), np.vstack([before[1:], after[1:]]), spans
 
 
-def _velocity_jump(row: Row) -> np.ndarray:
+def _velocity_jump(row: RowValues) -> np.ndarray:
     """Return the change of velocity between the two waypoints on the section, as a change of the whole state."""
     before, after = np.split(row["waypoints"], 2)
     return np.append(np.zeros(3), after[0, 3:] - before[-1, 3:])

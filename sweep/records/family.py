@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from torusweep.catalogs.schema import Rows, Table
-from torusweep.records.base import Row
 from torusweep.records.checks.audit import Audit, Check, Gap
 from torusweep.records.columns import (
+    RowValues,
     constant_columns,
     count,
     measured_columns,
@@ -145,7 +145,7 @@ class BifurcationRecord(MotionRecord["Bifurcation"]):
             "winding": np.array([item.turn.numerator if item.turn else 0 for item in items], int),
         }
 
-    def from_row(self, model: Model, row: Row) -> Bifurcation:
+    def from_row(self, model: Model, row: RowValues) -> Bifurcation:
         """Rebuild a bifurcation. Its arclength along the family is not stored, and is NaN."""
         from torusweep.orbits.family import Bifurcation
 
@@ -153,7 +153,7 @@ class BifurcationRecord(MotionRecord["Bifurcation"]):
         turn = None if row["kind"] == "hopf" else Fraction(int(row["winding"]), max(int(row["multiple"]), 1))
         return Bifurcation(kind=row["kind"], orbit=_ORBIT.from_row(model, row), turn=turn)
 
-    def segments(self, model: Model, row: Row) -> Segments:
+    def segments(self, model: Model, row: RowValues) -> Segments:
         """State that the orbit closes."""
         return _ORBIT.segments(model, row)
 

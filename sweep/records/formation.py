@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
-from torusweep.records.base import Record, Row, View
+from torusweep.records.base import Record, View
 from torusweep.records.checks.audit import LENGTH_RTOL, Audit
 from torusweep.records.checks.field import jacobi
 from torusweep.records.checks.flights import Flights, fly
 from torusweep.records.checks.paths import Paths
-from torusweep.records.columns import STATE, padded, quantity_columns, reference, text
+from torusweep.records.columns import STATE, RowValues, padded, quantity_columns, reference, text
 
 if TYPE_CHECKING:
     from torusweep.formations.matching import Formation
@@ -145,7 +145,7 @@ class FormationRecord(Record[FormationSummary]):
             "status": np.array([item.status for item in items], str),
         }
 
-    def from_row(self, model: Model, row: Row) -> FormationSummary:
+    def from_row(self, model: Model, row: RowValues) -> FormationSummary:
         """Gather a row's columns by craft."""
 
         def craft(name: str) -> Craft:
@@ -185,7 +185,7 @@ class FormationRecord(Record[FormationSummary]):
 
 
 def _compare_chief(
-    spatial: Model, audit: Audit, orbit: Row, start: np.ndarray, end: np.ndarray
+    spatial: Model, audit: Audit, orbit: RowValues, start: np.ndarray, end: np.ndarray
 ) -> tuple[float, float]:
     """Compare the chief with one period of its orbit, and return the nodal period and the node's drift to trust."""
     period = audit.compare("chief_nodal", orbit["period"])

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
-from torusweep.records.base import Record, Row, View
+from torusweep.records.base import Record, View
 from torusweep.records.checks.audit import Audit, Check
 from torusweep.records.columns import (
     STATE,
+    RowValues,
     constant_columns,
     count,
     one_row,
@@ -284,7 +285,7 @@ def _impact_rows(arcs: ManifoldArcs, arc_rows: Rows) -> Rows:
     return {"arc_id": arc, **{name: arc_rows[name][arc] for name in repeated}, **sites}
 
 
-def _compare_with_source(audit: Audit) -> Row | None:
+def _compare_with_source(audit: Audit) -> RowValues | None:
     """Compare a row's Jacobi constant with that of its orbit or torus, and return the latter's row if it is stored."""
     source = audit.source()
     if source:
@@ -293,13 +294,13 @@ def _compare_with_source(audit: Audit) -> Row | None:
     return source
 
 
-def _forcing_phases(model: Model, arc: Row) -> np.ndarray | None:
+def _forcing_phases(model: Model, arc: RowValues) -> np.ndarray | None:
     """Return the phases of the forcing at an arc's step-off, or None if its source is not forced."""
     phases = arc.get("forcing_phases", np.full(_MAX_FORCINGS, np.nan))[: len(model.forcing)]
     return phases if len(phases) and np.isfinite(phases).all() else None
 
 
-def _compare_flights(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> None:
+def _compare_flights(model: Model, pairs: Sequence[tuple[Audit, RowValues]]) -> None:
     """Check that the start of each arc gets to the `state` of the audited row beside it, in that row's `time`."""
     from torusweep.records.checks.flights import TIME_RTOL
 
@@ -316,7 +317,7 @@ def _compare_flights(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> None:
             audit.compare("time", time, rtol=TIME_RTOL, twin="time_days")
 
 
-def _compare_states(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> dict[int, float]:
+def _compare_states(model: Model, pairs: Sequence[tuple[Audit, RowValues]]) -> dict[int, float]:
     """Integrate arcs and compare their ends. Where it is the time that is wrong, return the right one, by row."""
     from torusweep.records.checks.flights import TIME_RTOL, Flights, fly, time_to
 
@@ -343,7 +344,7 @@ def _compare_states(model: Model, pairs: Sequence[tuple[Audit, Row]]) -> dict[in
     return right_times
 
 
-def _compare_site(model: Model, audit: Audit, arc: Row, body: Body) -> None:
+def _compare_site(model: Model, audit: Audit, arc: RowValues, body: Body) -> None:
     """Compare the place and the velocity of an impact with those of its arc's last state."""
     phases = _forcing_phases(model, arc)
     if phases is None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from torusweep.catalogs.schema import Rows
 from torusweep.records import find_record, record_of
-from torusweep.records.base import Record, Result, Row
+from torusweep.records.base import Record, Result
+from torusweep.records.columns import RowValues
 
 if TYPE_CHECKING:
     from torusweep.atlas.atlas import Atlas
@@ -53,7 +54,7 @@ class MotionRecord(Record[Result]):
         fixed = {*self.defining_columns, "error"}
         return {name: values for name, values in self.to_rows(model, items).items() if name not in fixed}
 
-    def _each_row(self, rows: Rows) -> Iterator[Row]:
+    def _each_row(self, rows: Rows) -> Iterator[RowValues]:
         columns: dict[str, np.ndarray | list[np.ndarray]] = dict(rows)
         for ragged in self.table.ragged:
             ends = np.cumsum(ragged.lengths(rows))

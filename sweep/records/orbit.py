@@ -9,7 +9,7 @@ import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
 from torusweep.quantities.motion import MAX_MULTIPLIERS
-from torusweep.records.base import Row, View
+from torusweep.records.base import View
 from torusweep.records.checks.audit import Audit, Check, Gap
 from torusweep.records.checks.energy import compare_jacobi
 from torusweep.records.checks.frequencies import compare_periods
@@ -19,6 +19,7 @@ from torusweep.records.checks.reintegration import Segments
 from torusweep.records.columns import (
     STATE,
     TOLERANCE_COLUMN,
+    RowValues,
     count,
     padded,
     quantity_columns,
@@ -85,7 +86,7 @@ class OrbitRecord(SourceRecord["Orbit"]):
         """Store each orbit's initial state beside its quantities."""
         return super().to_rows(model, items, **constants) | {"state": initial_states(model, items)}
 
-    def from_row(self, model: Model, row: Row) -> Orbit:
+    def from_row(self, model: Model, row: RowValues) -> Orbit:
         """Rebuild an orbit, in the unforced parent of a forced model."""
         from torusweep.orbits.orbit import Orbit
 
@@ -110,7 +111,7 @@ class OrbitRecord(SourceRecord["Orbit"]):
         # An orbit with no centre mode still gets its row in `branches`, which says so.
         return range(max(1, np.isfinite(row["centre_rho"]).sum()))
 
-    def segments(self, model: Model, row: Row) -> Segments:
+    def segments(self, model: Model, row: RowValues) -> Segments:
         """State that the initial state returns to itself after one period."""
         state = row["state"][None]
         return Segments(starts=state, ends=state, span=row["period"])

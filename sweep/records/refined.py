@@ -9,9 +9,17 @@ import numpy as np
 
 from torusweep.catalogs.schema import Column, Ragged, Rows, Table
 from torusweep.errors import InputError
-from torusweep.records.base import Record, Row
+from torusweep.records.base import Record
 from torusweep.records.checks.audit import Audit, Check, Gap
-from torusweep.records.columns import TOLERANCE_COLUMN, count, one_row, quantity_columns, reference, text
+from torusweep.records.columns import (
+    TOLERANCE_COLUMN,
+    RowValues,
+    count,
+    one_row,
+    quantity_columns,
+    reference,
+    text,
+)
 from torusweep.records.manifold import SOURCE_LINKS
 from torusweep.records.transfer import COST_BY_STAGE
 
@@ -83,7 +91,7 @@ class RefinedRecord(Record["Refined"]):
             "path": np.vstack([np.column_stack([each.times, each.nodes]) for each in items]),
         }
 
-    def from_row(self, model: Model, row: Row) -> Refined:
+    def from_row(self, model: Model, row: RowValues) -> Refined:
         """Rebuild a trajectory in the ephemeris of its epoch, or raise an `InputError` if its source gave none."""
         from torusweep.transfers.refinement import Refined
 
@@ -103,7 +111,7 @@ class RefinedRecord(Record["Refined"]):
         """Check the rows that hold a trajectory."""
         return Check(self.audit, Gap("gap", self.segment_gaps), where="status == 'found'")
 
-    def segments(self, model: Model, row: Row) -> Segments:
+    def segments(self, model: Model, row: RowValues) -> Segments:
         """State that each node reaches the next, but for the burn."""
         from torusweep.records.checks.reintegration import Segments
 
@@ -136,7 +144,7 @@ def unrefined_row(reason: str) -> Rows:
     return one_row({"status": reason, "path_nodes": 0}) | {"path": np.empty((0, _NODE_WIDTH))}
 
 
-def _ephemeris(row: Row) -> Ephemeris:
+def _ephemeris(row: RowValues) -> Ephemeris:
     from torusweep.models.ephemeris import Ephemeris
 
     if row["status"] != "found":
@@ -145,7 +153,7 @@ def _ephemeris(row: Row) -> Ephemeris:
     return Ephemeris(row["epoch"], kernel=row["kernel"] or None, reach_days=reach_days)
 
 
-def _times_and_nodes(row: Row) -> tuple[np.ndarray, np.ndarray]:
+def _times_and_nodes(row: RowValues) -> tuple[np.ndarray, np.ndarray]:
     path = np.asarray(row["path"])
     return path[:, 0], path[:, 1:]
 

@@ -9,15 +9,23 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from torusweep.catalogs.schema import Column, Ragged, Rows, Table
-from torusweep.records.base import Row, View
+from torusweep.records.base import View
 from torusweep.records.checks.audit import Audit, Check, Gap
-from torusweep.records.checks.curves import Curves, grid_angles, invariance_defects
+from torusweep.records.checks.curves import StoredTorus, grid_angles, invariance_defects
 from torusweep.records.checks.energy import compare_jacobi
 from torusweep.records.checks.flights import fly
 from torusweep.records.checks.frequencies import compare_periods, compare_rotations
 from torusweep.records.checks.torus_size import Extremes, compare_amplitudes, compare_extremes
 from torusweep.records.checks.torus_stability import compare_stability, has_exponents, period_stms
-from torusweep.records.columns import STATE, TOLERANCE_COLUMN, count, quantity_columns, reference, text
+from torusweep.records.columns import (
+    STATE,
+    TOLERANCE_COLUMN,
+    RowValues,
+    count,
+    quantity_columns,
+    reference,
+    text,
+)
 from torusweep.records.motion import APSIDES, MULTIPLIERS, PERIODS, SourceRecord
 from torusweep.records.paths import Drawing, Lines, Role, SampledPath, Sampling
 
@@ -113,11 +121,11 @@ class TorusRecord(SourceRecord["Torus"]):
             "nodes": np.concatenate([np.empty((0, 6)), *nodes]),
         }
 
-    def from_row(self, model: Model, row: Row) -> Torus:
+    def from_row(self, model: Model, row: RowValues) -> Torus:
         """Rebuild a torus. One that follows no forcing belongs to the unforced parent of a forced model."""
         from torusweep.tori.torus import Torus
 
-        stored = Curves(model, row)
+        stored = StoredTorus(model, row)
         return Torus(
             model=stored.model,
             curves=stored.states,
@@ -127,7 +135,7 @@ class TorusRecord(SourceRecord["Torus"]):
             forcing_angles=stored.forcing_angles,
         )
 
-    def minimal_row(self, row: Row | SourceRow) -> dict[str, Any]:
+    def minimal_row(self, row: RowValues | SourceRow) -> dict[str, Any]:
         """Keep the defining columns, but for the second rotation angle that a 2-D torus lacks."""
         values = super().minimal_row(row)
         if values["n2"] <= 1:
@@ -138,7 +146,9 @@ class TorusRecord(SourceRecord["Torus"]):
         """List the mode from which the torus itself grew, whatever was chosen."""
         return [int(row["mode"])]
 
-    def segment_gaps(self, model: Model, rows: Sequence[Row], attributes: Mapping[str, Any]) -> np.ndarray:
+    def segment_gaps(
+        self, model: Model, rows: Sequence[RowValues], attributes: Mapping[str, Any]
+    ) -> np.ndarray:
         """Measure the invariance defect of each row between its nodes."""
         return invariance_defects(model, rows)
 
@@ -152,7 +162,7 @@ class TorusRecord(SourceRecord["Torus"]):
         forced = [audit for audit in invariant if audit.row["clock"]]
         for group in (unforced, forced):
             if group:
-                _compare_measures(group, [Curves(model, audit.row) for audit in group])
+                _compare_measures(group, [StoredTorus(model, audit.row) for audit in group])
 
     def check(self) -> Check:
         """Hold each torus's invariance defect to its own tolerance, and audit its columns."""
@@ -202,7 +212,7 @@ def thinned(grid: np.ndarray) -> np.ndarray:
     return grid[np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], DRAWN_CURVES + 1)))]
 
 
-def _compare_measures(audits: Sequence[Audit], tori: Sequence[Curves]) -> None:
+def _compare_measures(audits: Sequence[Audit], tori: Sequence[StoredTorus]) -> None:
     """Compare the energy, size and stability of some tori of one model, from one integration of each."""
     flights = [torus.flights(grid_angles(torus.finer_shape)) for torus in tori]
     flown = fly(tori[0].model, flights, stm=any(map(has_exponents, tori)))

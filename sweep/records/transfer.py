@@ -13,10 +13,11 @@ from torusweep.catalogs.schema import Column, Ragged, Rows, Table
 from torusweep.errors import InputError
 from torusweep.models.epochs import J2000, epoch_seconds
 from torusweep.models.model import SECONDS_PER_DAY, Model
-from torusweep.records.base import Record, Row, View
+from torusweep.records.base import Record, View
 from torusweep.records.checks.audit import Audit, Check, Gap
 from torusweep.records.columns import (
     STATE,
+    RowValues,
     constant_columns,
     count,
     one_row,
@@ -175,7 +176,7 @@ class TransferRecord(Record[Transfer]):
             "course": np.vstack([guess.nodes for guess in guesses]),
         }
 
-    def from_row(self, model: Model, row: Row) -> Transfer:
+    def from_row(self, model: Model, row: RowValues) -> Transfer:
         """Rebuild a transfer, which can be refined if its patch points were stored."""
         # Within a task, arrays arrive as lists.
         values = {name: np.array(value) if isinstance(value, list) else value for name, value in row.items()}
@@ -187,7 +188,9 @@ class TransferRecord(Record[Transfer]):
         """Check the columns of every route, and the gap between the legs of those that are integrated."""
         return Check(self.audit, Gap("gap", self.segment_gaps, _INTEGRATED_ROUTES, GAP_TOLERANCE))
 
-    def segment_gaps(self, model: Model, rows: Sequence[Row], attributes: Mapping[str, Any]) -> np.ndarray:
+    def segment_gaps(
+        self, model: Model, rows: Sequence[RowValues], attributes: Mapping[str, Any]
+    ) -> np.ndarray:
         """Fly coupled and ballistic transfers from both ends with scipy, and return their gaps in Hill units."""
         from torusweep.records.checks.transfer_gaps import transfer_gaps
 
@@ -242,7 +245,7 @@ def failed_search_rows(reason: str) -> dict[str, Rows]:
     return {"searches": one_row({"found": 0, "status": reason})}
 
 
-def _stored_patch_points(row: Row) -> PatchPoints:
+def _stored_patch_points(row: RowValues) -> PatchPoints:
     return PatchPoints(
         nodes=row["course"],
         burn=row["course_burn"],

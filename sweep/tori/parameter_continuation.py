@@ -155,7 +155,7 @@ def continue_model(
         If no change of settings makes one model into the other, or the torus would have over three dimensions.
     """
     if not isinstance(source, Orbit | Torus) or not isinstance(model, Model):
-        raise InputError("give an orbit or a torus, and the model to carry it to")
+        raise InputError("ts.carry takes an orbit or a torus, and the model to continue it into")
     _require_the_same_frequencies(source.model, model)
     accuracy = Accuracy.checked(tolerance, None, None, max_nodes)
     first = reduced(model, source.model)
@@ -185,7 +185,8 @@ def _require_the_same_frequencies(first: Model, last: Model) -> None:
     for each in first.forcing:
         if wanted.get(each.name, each.frequency) != each.frequency:
             raise InputError(
-                f"the {each.name} frequency is one of the torus's own, which are held; carry its unforced parent"
+                f"the {each.name} frequency is one of the torus's own, which are held; "
+                "give its unforced parent to ts.carry"
             )
 
 

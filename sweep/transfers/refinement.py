@@ -268,7 +268,7 @@ def _patch_points_of(
         return patch_points_on_source(item, _checked_angles(item, phases), seconds, days)
     if not isinstance(item, Connection | Transfer | PatchPoints):
         raise InputError(
-            "an orbit, a torus, a connection, or one of a search's transfers, as [row] or course(row), "
+            "an orbit, a torus, a connection, or one of a search's transfers, as transfers[row], "
             f"can be refined, not {type(item).__name__}"
         )
     if days is not None or phases is not None:

@@ -49,7 +49,7 @@ def test_scipy_stays_on_the_torus_and_one_code_serves_every_frequency(frequency)
 
 @pytest.mark.validation
 def test_a_forcing_keeps_its_frequency():
-    with pytest.raises(ts.InputError, match="carry its unforced parent"):
+    with pytest.raises(ts.InputError, match=r"give its unforced parent to ts\.carry"):
         ts.carry(ts.carry(orbit(), MODEL), MODEL.replace(frequency=0.378))
 
 

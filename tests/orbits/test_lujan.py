@@ -26,7 +26,7 @@ def test_the_small_halo(halos):
 def test_the_nine_to_two_nrho(halos):
     (orbit,) = halos.at(omega0=4.1666)
     assert orbit.jacobi == pytest.approx(3.046741, abs=1e-6)
-    # Here he prints the other member of the centre pair.
+    # Here Lujan (2023) prints the other member of the centre pair.
     assert [orbit.omega0 - omega for omega in frequencies(orbit)] == pytest.approx([0.540906], abs=1e-6)
     assert round(orbit.periapsis_km) == 3212
     assert round(orbit.model.days(orbit.period), 2) == 6.55

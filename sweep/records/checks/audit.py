@@ -12,8 +12,7 @@ from torusweep.catalogs.errors import QueryError
 from torusweep.catalogs.reader import Catalog
 from torusweep.measures import MODEL_UNITS, units_of_name
 from torusweep.models.model import Model
-
-Row = Mapping[str, Any]
+from torusweep.records.columns import RowValues
 
 #: The relative tolerance of a column that follows from others by arithmetic alone.
 ARITHMETIC_RTOL = 1e-9
@@ -84,7 +83,7 @@ class Audit:
     catalog: Catalog
     model: Model
     index: int
-    row: Row
+    row: RowValues
     is_continuous: bool = True
     mismatches: list[Mismatch] = field(default_factory=list)
 
@@ -196,7 +195,7 @@ class Audit:
         """
         self.mismatches.append(Mismatch(self.index, column, component, stored, recomputed, tolerance, remark))
 
-    def linked(self, column: str, table: str) -> Row | None:
+    def linked(self, column: str, table: str) -> RowValues | None:
         """Read the row of another table that a column refers to. A reference to no such row is a mismatch.
 
         Parameters
@@ -220,7 +219,7 @@ class Audit:
             self.require(column, f"no such row of {table}")
             return None
 
-    def source(self) -> Row | None:
+    def source(self) -> RowValues | None:
         """Read the row of the torus or the orbit from which this row was computed.
 
         Returns
@@ -261,18 +260,18 @@ def _kinds_with_orbits(catalog: Catalog) -> frozenset[str]:
     return frozenset(stage_of(row, catalog.attributes)["kind"] for row in rows)
 
 
-def stages_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
+def stages_of(row: RowValues, attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The stages of the survey that a row comes from, by name."""
     origin = attributes["origins"][row["origin_id"]] if "origins" in attributes else attributes
     return origin["survey"]["stages"]
 
 
-def stage_of(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
+def stage_of(row: RowValues, attributes: Mapping[str, Any]) -> dict[str, Any]:
     """A row's stage, as its survey gives it."""
     return stages_of(row, attributes)[row["stage"]]
 
 
-def stage_settings(row: Row, attributes: Mapping[str, Any]) -> dict[str, Any]:
+def stage_settings(row: RowValues, attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a row's stage. Those that were swept are read from its columns."""
     stage = stage_of(row, attributes)
     swept = {
@@ -298,7 +297,7 @@ class Gap:
     """
 
     name: str
-    measure: Callable[[Model, Sequence[Row], Mapping[str, Any]], np.ndarray]
+    measure: Callable[[Model, Sequence[RowValues], Mapping[str, Any]], np.ndarray]
     where: str | None = None
     tolerance: float | None = None
 

@@ -13,9 +13,10 @@ from torusweep.models.epochs import J2000, epoch_seconds
 from torusweep.models.frames import orbit_axes
 from torusweep.models.model import SECONDS_PER_DAY, Model
 from torusweep.models.systems import GM_SUN_KM3_S2, PLANET_NUMBERS, SYSTEMS
-from torusweep.records.checks.audit import Audit, Row, stage_of
+from torusweep.records.checks.audit import Audit, stage_of
 from torusweep.records.checks.energy import compare_jacobi
 from torusweep.records.checks.transfer_gaps import other_model
+from torusweep.records.columns import RowValues
 from torusweep.transfers.analytic_ephemeris import planet
 from torusweep.transfers.bridges import join
 from torusweep.transfers.conics import Elements
@@ -67,7 +68,7 @@ def _requested_flight_days(audit: Audit) -> np.ndarray:
     return np.hstack(requested) if isinstance(requested, list) else np.empty(0)
 
 
-def _lambert_burns_mps(row: Row, flight_seconds: float) -> np.ndarray:
+def _lambert_burns_mps(row: RowValues, flight_seconds: float) -> np.ndarray:
     start = epoch_seconds(row["epoch"])
     departure = planet(row["departure_system"], start)
     arrival = planet(row["arrival_system"], start + flight_seconds)
@@ -167,7 +168,7 @@ def _compare_conics(audit: Audit, departure: Model, arrival: Model) -> np.ndarra
 
 
 def _nearest_join(
-    row: Row, days: np.ndarray, burns_mps: np.ndarray, phase_errors_deg: np.ndarray | None
+    row: RowValues, days: np.ndarray, burns_mps: np.ndarray, phase_errors_deg: np.ndarray | None
 ) -> int:
     """Pick, of the several ways in which two conics join, the one that is most like the row."""
     differences = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from torusweep.models.model import Model
 from torusweep.records.checks.audit import Audit
-from torusweep.records.checks.step_offs import End, Source, StepOff, orbits_beside, step_offs
+from torusweep.records.checks.step_offs import End, StepOff, StoredSource, orbits_beside, step_offs
 
 #: For each end, its waypoint, and the direction of time on its manifold.
 _ENDS = {"departure": (0, 1), "arrival": (-1, -1)}
@@ -32,7 +32,7 @@ class _AuditedEnd:
 
 def compare_ends(model: Model, audits: Sequence[Audit]) -> None:
     """Compare what some connections say of their ends with their sources, and check that they step off from those."""
-    with_sources: list[tuple[_AuditedEnd, Source]] = []
+    with_sources: list[tuple[_AuditedEnd, StoredSource]] = []
     without_orbits: list[_AuditedEnd] = []
     for audit in audits:
         sources = []
@@ -56,7 +56,7 @@ def compare_ends(model: Model, audits: Sequence[Audit]) -> None:
         _compare_with_unstored_orbits(model, without_orbits)
 
 
-def _compare_labels(audited: _AuditedEnd) -> Source | None:
+def _compare_labels(audited: _AuditedEnd) -> StoredSource | None:
     """Compare what an end says of its source with the source's own row, and return the source if it is stored."""
     audit = audited.audit
     name = audited.name
@@ -69,9 +69,9 @@ def _compare_labels(audited: _AuditedEnd) -> Source | None:
         audit.require(f"{name}_point", orbit["point"])
 
     if torus:
-        source = Source(torus, is_torus=True)
+        source = StoredSource(torus, is_torus=True)
     elif orbit and not audited.end.is_on_torus:
-        source = Source(orbit, is_torus=False)
+        source = StoredSource(orbit, is_torus=False)
     else:
         # Any orbit is only the parent of a torus that was not stored.
         return None
@@ -80,7 +80,7 @@ def _compare_labels(audited: _AuditedEnd) -> Source | None:
     return source
 
 
-def _compare_kind(audit: Audit, departure: Source, arrival: Source) -> None:
+def _compare_kind(audit: Audit, departure: StoredSource, arrival: StoredSource) -> None:
     """Tell homoclinic from heteroclinic by the sources' states, since two stages may have found one orbit."""
     first = np.append(departure.states, departure.row["period"])
     second = np.append(arrival.states, arrival.row["period"])
@@ -91,7 +91,7 @@ def _compare_kind(audit: Audit, departure: Source, arrival: Source) -> None:
         audit.require("kind", "heteroclinic")
 
 
-def _compare_with_sources(model: Model, pairs: Sequence[tuple[_AuditedEnd, Source]]) -> None:
+def _compare_with_sources(model: Model, pairs: Sequence[tuple[_AuditedEnd, StoredSource]]) -> None:
     """Check that each end steps off from its stored source, at the phases that it states."""
     steps = step_offs(model, [audited.end for audited, _ in pairs], [source for _, source in pairs])
     for (audited, source), step in zip(pairs, steps, strict=True):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from torusweep.models.model import Model
-from torusweep.records.checks.audit import Row
 from torusweep.records.checks.flights import Flights, fly
+from torusweep.records.columns import RowValues
 from torusweep.tori.forcing_angles import forcing_phases
 
 # An error in one step that is ample for lengths and exponents.
@@ -42,7 +42,7 @@ def interpolate(values: np.ndarray, angles: np.ndarray, derivative: int = 0) -> 
     return result.real if derivative else result.real + mean
 
 
-class Curves:
+class StoredTorus:
     """The torus of a row, without the solvers.
 
     Attributes
@@ -63,7 +63,7 @@ class Curves:
         The states at the nodes.
     """
 
-    def __init__(self, model: Model, row: Row) -> None:
+    def __init__(self, model: Model, row: RowValues) -> None:
         self.forcing_angles = tuple(filter(None, row["clock"].split(",")))
         self.model = model if self.forcing_angles else model.unforced
         self.period: float = row["period"]
@@ -88,7 +88,7 @@ class Curves:
         return Flights(starts, span, forcing.get("phases"), tolerances=tolerance)
 
 
-def invariance_defects(model: Model, rows: Sequence[Row]) -> np.ndarray:
+def invariance_defects(model: Model, rows: Sequence[RowValues]) -> np.ndarray:
     """Measure how far the flow from between each torus's nodes lands from its next curve, in the max norm.
 
     The defect is infinite for a row that has no nodes, or that cannot be integrated.
@@ -98,14 +98,14 @@ def invariance_defects(model: Model, rows: Sequence[Row]) -> np.ndarray:
         indices = [
             index for index, row in enumerate(rows) if len(row["nodes"]) and bool(row["clock"]) == forced
         ]
-        probes = [_probes(Curves(model, rows[index])) for index in indices]
+        probes = [_probes(StoredTorus(model, rows[index])) for index in indices]
         flown = fly(model if forced else model.unforced, [flights for flights, _ in probes])
         for index, (_, targets), paths in zip(indices, probes, flown, strict=True):
             defects[index] = np.nan_to_num(np.abs(paths.ends - targets).max(), nan=np.inf)
     return defects
 
 
-def _probes(torus: Curves) -> tuple[Flights, np.ndarray]:
+def _probes(torus: StoredTorus) -> tuple[Flights, np.ndarray]:
     """Arcs from between the nodes, and where each should end: on the next curve, or on the first one, rotated."""
     cell = 2 * np.pi / np.array(torus.shape)
     angles = np.concatenate([grid_angles(torus.shape) + fraction * cell for fraction in _CELL_FRACTIONS])

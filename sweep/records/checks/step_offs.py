@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from torusweep.models.model import Model
-from torusweep.records.checks.audit import Row
-from torusweep.records.checks.curves import Curves, interpolate
+from torusweep.records.checks.curves import StoredTorus, interpolate
 from torusweep.records.checks.field import jacobi, velocities
 from torusweep.records.checks.flights import Flights, fly, fly_together
 from torusweep.records.checks.paths import Paths
+from torusweep.records.columns import RowValues
 
 # The direction of a torus's manifold is found by following any other until it has grown by this factor.
 _GROWTH = 1e6
@@ -55,10 +55,10 @@ class End:
 
 
 @dataclass(frozen=True)
-class Source:
+class StoredSource:
     """The stored row of the orbit or the torus that a manifold belongs to."""
 
-    row: Row
+    row: RowValues
     is_torus: bool
 
     @property
@@ -94,7 +94,7 @@ class StepOff:
         return self.residual <= self.allowed
 
 
-def step_offs(model: Model, ends: Sequence[End], sources: Sequence[Source]) -> list[StepOff]:
+def step_offs(model: Model, ends: Sequence[End], sources: Sequence[StoredSource]) -> list[StepOff]:
     """Find how each end steps off its stored source, by Newton's method on the phases, which start as stored."""
     found: dict[int, StepOff] = {}
     corrections = np.zeros((len(ends), 2))
@@ -123,7 +123,7 @@ def step_offs(model: Model, ends: Sequence[End], sources: Sequence[Source]) -> l
 
 
 def _approach(
-    model: Model, source: Source, direction: int, phases: np.ndarray
+    model: Model, source: StoredSource, direction: int, phases: np.ndarray
 ) -> tuple[Flights, np.ndarray | None]:
     """Lay out whole periods of a source's trajectory that lead up to some phases, and then the rest of the way.
 
@@ -137,7 +137,7 @@ def _approach(
         log_multiplier = max(log_multiplier, math.log(_GROWTH) / _MAX_PERIODS)
         periods = max(2, math.ceil(math.log(_GROWTH) / log_multiplier))
         angles = phases[1] - direction * row["rho1"] * (fraction + np.arange(periods, -1, -1))
-        curve = Curves(model, row).states[0]
+        curve = StoredTorus(model, row).states[0]
         starts = interpolate(curve, angles[:, None])
         curve_tangent = interpolate(curve, angles[-1:, None], derivative=1)[0]
     else:
@@ -150,7 +150,7 @@ def _approach(
 
 
 def _phase_tangents(
-    model: Model, source: Source, approach: Paths, curve_tangent: np.ndarray | None
+    model: Model, source: StoredSource, approach: Paths, curve_tangent: np.ndarray | None
 ) -> np.ndarray:
     """Return the derivative of a source by each of its phases, at the end of an approach."""
     along_flow = velocities(model, approach.ends[-1])[0] * source.row["period"] / (2 * np.pi)

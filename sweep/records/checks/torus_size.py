@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from torusweep.records.checks.audit import Audit
-from torusweep.records.checks.curves import Curves, grid_angles
+from torusweep.records.checks.curves import StoredTorus, grid_angles
 from torusweep.records.checks.flights import fly
 from torusweep.records.checks.paths import Paths
 
@@ -25,7 +25,7 @@ _STARTS = 2
 _HALVINGS = 4
 
 
-def compare_amplitudes(audit: Audit, torus: Curves, paths: Paths) -> None:
+def compare_amplitudes(audit: Audit, torus: StoredTorus, paths: Paths) -> None:
     """Compare a torus's amplitudes with its `paths`, which start from the finer grid on each curve.
 
     From the last angle to the first, an amplitude is the mean distance from the centres of that angle's loops.
@@ -50,7 +50,7 @@ class Extremes:
     Each is the minimum of one column of `_objectives`. `least` holds the lowest value reached from each start.
     """
 
-    def __init__(self, torus: Curves, paths: Paths) -> None:
+    def __init__(self, torus: StoredTorus, paths: Paths) -> None:
         self.torus = torus
         shape = torus.finer_shape
         angles = grid_angles(shape)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from torusweep.records.checks.audit import Audit
-from torusweep.records.checks.curves import Curves, interpolate
+from torusweep.records.checks.curves import StoredTorus, interpolate
 from torusweep.records.checks.field import velocities
 from torusweep.records.checks.orbit_stability import compare_multipliers
 from torusweep.records.checks.paths import Paths
@@ -42,16 +42,16 @@ class _Run(NamedTuple):
     """A torus whose exponents need a long run, with its transition matrices over a period on the finer grid."""
 
     audit: Audit
-    torus: Curves
+    torus: StoredTorus
     stms: np.ndarray
 
 
-def has_exponents(torus: Curves) -> bool:
+def has_exponents(torus: StoredTorus) -> bool:
     """Whether any direction is left once those along the torus, and their conjugates, are taken out."""
     return bool(torus.forcing_angles) or torus.model.size > 2 * (1 + len(torus.shape))
 
 
-def period_stms(torus: Curves, paths: Paths) -> np.ndarray:
+def period_stms(torus: StoredTorus, paths: Paths) -> np.ndarray:
     """Multiply the transition matrices of a torus's segments, at each node of its finer grid, if it `has_exponents`."""
     whole, *later = paths.stms.reshape(torus.segments, *torus.finer_shape, *paths.stms.shape[1:])
     if has_exponents(torus):
@@ -60,7 +60,9 @@ def period_stms(torus: Curves, paths: Paths) -> np.ndarray:
     return whole
 
 
-def compare_stability(audits: Sequence[Audit], tori: Sequence[Curves], stms: Sequence[np.ndarray]) -> None:
+def compare_stability(
+    audits: Sequence[Audit], tori: Sequence[StoredTorus], stms: Sequence[np.ndarray]
+) -> None:
     """Compare the exponents of some tori of one model, and all that follows from them, given their `period_stms`."""
     runs = []
     for audit, torus, matrices in zip(audits, tori, stms, strict=True):
@@ -101,7 +103,7 @@ def _compare_runs(runs: Sequence[_Run], periods: int) -> list[_Run]:
     return unsettled
 
 
-def _along_the_rotation(torus: Curves, stms: np.ndarray, first: int) -> np.ndarray:
+def _along_the_rotation(torus: StoredTorus, stms: np.ndarray, first: int) -> np.ndarray:
     """The transition matrices over a block of one trajectory's periods, from the period `first` on.
 
     The shape is (periods, 2, size, size), for interpolation on the fine grid and on the coarse one.

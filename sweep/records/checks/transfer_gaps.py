@@ -10,8 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.model import Model
-from torusweep.records.checks.audit import Row, stage_settings
+from torusweep.records.checks.audit import stage_settings
 from torusweep.records.checks.reintegration import integrate
+from torusweep.records.columns import RowValues
 from torusweep.transfers.transfer import default_section_deg
 
 # The steps on Kepler's equation are cautious, so it converges only linearly, and slowly at a high eccentricity.
@@ -20,7 +21,7 @@ _MAX_KEPLER_STEPS = 2000
 _KEPLER_TOLERANCE = 1e-14
 
 
-def transfer_gaps(model: Model, rows: Sequence[Row], attributes: Mapping[str, Any]) -> np.ndarray:
+def transfer_gaps(model: Model, rows: Sequence[RowValues], attributes: Mapping[str, Any]) -> np.ndarray:
     """Return the largest gap between the legs of each transfer, in Hill units, given its catalog's attributes."""
     gaps = np.empty(len(rows))
     ballistic_by_model = defaultdict(list)
@@ -34,7 +35,7 @@ def transfer_gaps(model: Model, rows: Sequence[Row], attributes: Mapping[str, An
     return gaps
 
 
-def other_model(settings: Row) -> CR3BP:
+def other_model(settings: RowValues) -> CR3BP:
     """Build the system that a stage's settings name for the other end."""
     return CR3BP(**{name: settings.get(f"other_{name}") for name in ("mu", "system", "length_km", "time_s")})
 
@@ -52,7 +53,7 @@ class CoupledSystems:
         From the inner system's axes to the outer one's, when the transfer crosses the section.
     """
 
-    def __init__(self, model: Model, settings: Row) -> None:
+    def __init__(self, model: Model, settings: RowValues) -> None:
         other = other_model(settings)
         self.departure: Model = other if settings["reverse"] else model
         self.arrival: Model = model if settings["reverse"] else other
@@ -88,7 +89,7 @@ def _largest_in_hill_units(model: Model, gaps: ArrayLike) -> float:
     return float(np.where(np.isnan(scaled), np.inf, scaled).max())
 
 
-def _coupled_gap(model: Model, row: Row, settings: Row) -> float:
+def _coupled_gap(model: Model, row: RowValues, settings: RowValues) -> float:
     """Measure how well the departure's leg reaches `state`, and the arrival's leaves it with the stored burn."""
     systems = CoupledSystems(model, settings)
     outer = systems.outer
@@ -109,13 +110,13 @@ def _coupled_gap(model: Model, row: Row, settings: Row) -> float:
     return _largest_in_hill_units(outer, gaps)
 
 
-def ballistic_model(model: Model, row: Row) -> Model:
+def ballistic_model(model: Model, row: RowValues) -> Model:
     """Return the model in which a ballistic transfer flies: the unforced one if it has no angles of forcing."""
     is_forced = np.isfinite([row["anomaly_deg"], row["sun_angle_deg"]]).any()
     return model if is_forced else model.unforced
 
 
-def ballistic_phases_and_spans(model: Model, rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
+def ballistic_phases_and_spans(model: Model, rows: Sequence[RowValues]) -> tuple[np.ndarray, np.ndarray]:
     """Return the phases of the forcing at each ballistic arrival, and each flight's span in the model's time."""
 
     def column(name: str) -> np.ndarray:
@@ -137,7 +138,7 @@ def ballistic_phases_and_spans(model: Model, rows: Sequence[Row]) -> tuple[np.nd
     return phases, spans
 
 
-def _ballistic_gaps(model: Model, rows: Sequence[Row]) -> list[float]:
+def _ballistic_gaps(model: Model, rows: Sequence[RowValues]) -> list[float]:
     """Fly forwards from each launch and backwards from its arrival, and measure the gap half way."""
     phases, spans = ballistic_phases_and_spans(model, rows)
     starts = np.array([row[f"{end}_state"] for end in ("departure", "arrival") for row in rows])

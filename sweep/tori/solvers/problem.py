@@ -339,7 +339,8 @@ def problem_at(
     """The problem of the tori near an unforced one."""
     if torus.forcing_angles:
         raise InputError(
-            "a forced torus starts no branch; continue its unforced parent, and carry each member over"
+            "a forced torus starts no branch; continue its unforced parent, "
+            "and bring each member into the forced model with ts.carry"
         )
     return TorusProblem(torus, holds, accuracy, torus.trajectory_size, 1.0, avoid_resonances=avoid_resonances)
 
