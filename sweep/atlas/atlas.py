@@ -278,3 +278,10 @@ def open_catalog(path: Location) -> Atlas:
     (3, 'km')
     """
     return Atlas(path)
+
+
+def as_atlas(catalog: Catalog | Location) -> Atlas:
+    """Open a catalog, unless it is an `Atlas` already."""
+    if isinstance(catalog, Atlas):
+        return catalog
+    return Atlas(catalog.path if isinstance(catalog, Catalog) else catalog)

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict, Unpack, get_args
 import numpy as np
 
 from torusweep.atlas import jpl_export
-from torusweep.atlas.atlas import Atlas
+from torusweep.atlas.atlas import Atlas, as_atlas
 from torusweep.atlas.output_file import STANDARD_OUTPUT, output_file
 from torusweep.atlas.trajectories import CHOICES, Axes, Frame, Origin, TrajectoryExport, Units
 from torusweep.catalogs.files import formats
@@ -93,7 +93,7 @@ def export(
     1,1
     2
     """
-    atlas = _opened(catalog)
+    atlas = as_atlas(catalog)
     schema = atlas.table(table)
     chosen_format = _format_of(file, format)
     trajectories = _trajectory_export(samples, sampling)
@@ -118,12 +118,6 @@ def export(
     else:
         _write_batches(atlas.batches(table, rows, list(units)), units, chosen_format, file, atlas)
     return len(rows)
-
-
-def _opened(catalog: Catalog | Location) -> Atlas:
-    if isinstance(catalog, Atlas):
-        return catalog
-    return Atlas(catalog.path if isinstance(catalog, Catalog) else catalog)
 
 
 def _format_of(file: str | os.PathLike[str], given: str | None) -> str:

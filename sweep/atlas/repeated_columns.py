@@ -1,6 +1,6 @@
 """The columns that depend on other rows of `tori`, kept in step while a catalog is measured again."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from torusweep.catalogs.schema import Rows
 from torusweep.quantities.connections import ENDS
 from torusweep.records.branch import BRANCHES
 from torusweep.records.torus import TORI
+from torusweep.tori.analysis.classes import TransitionFinder
 
 
 class RepeatedColumns:
@@ -19,7 +20,7 @@ class RepeatedColumns:
     def __init__(self) -> None:
         self._amplitude_blocks = [np.empty(0)]
         self._transitions_by_branch: Counter[int] = Counter()
-        self._last_class_by_branch: dict[int, str] = {}
+        self._finders: defaultdict[int, TransitionFinder] = defaultdict(TransitionFinder)
         self._branches_seen = 0
 
     def update(self, table: str, rows: Rows) -> Rows:
@@ -38,12 +39,9 @@ class RepeatedColumns:
         """Which tori differ in class from the last resolved one on their branch."""
         flags = np.zeros(len(tori["normal"]), bool)
         for index, (branch, normal) in enumerate(zip(tori["branch_id"], tori["normal"], strict=True)):
-            if branch < 0 or normal == "unresolved":
-                continue
-            if self._last_class_by_branch.get(branch, normal) != normal:
+            if branch >= 0 and self._finders[branch].is_transition(normal):
                 flags[index] = True
                 self._transitions_by_branch[branch] += 1
-            self._last_class_by_branch[branch] = normal
         return flags
 
     def _amplitudes_of_ends(self, rows: Rows) -> Rows:

@@ -11,11 +11,12 @@ import numpy as np
 
 from torusweep.connecting.connection import Connection
 from torusweep.connecting.cuts import MAX_SENSITIVITY
-from torusweep.connecting.embedding import TINY, hill_units
+from torusweep.connecting.embedding import hill_units
 from torusweep.connecting.layout import SEGMENTS
 from torusweep.manifolds.arcs import Bounds, ManifoldArcs, shoot
 from torusweep.manifolds.manifold import Manifold
 from torusweep.manifolds.sections import Section
+from torusweep.numerics.floats import TINY
 
 #: The largest gap that a connection may have, in the max norm.
 TOLERANCE = 1e-9

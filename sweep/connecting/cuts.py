@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from torusweep.connecting.embedding import TINY, embedded, embedded_slopes
+from torusweep.connecting.embedding import embedded, embedded_slopes
 from torusweep.connecting.patches import Patches
 from torusweep.manifolds.arcs import Bounds, shoot
 from torusweep.manifolds.manifold import Manifold
+from torusweep.numerics.floats import TINY
 
 #: The greatest sensitivity of a crossing to its phase, in the units of `embedded`. Cuts spiral without end where arcs
 #: linger round another orbit, so some such limit must decide which connections there are.

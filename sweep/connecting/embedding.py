@@ -4,9 +4,6 @@ import numpy as np
 
 from torusweep.models.model import Model
 
-#: Added to a divisor that may be zero. It changes no other value.
-TINY = 1e-300
-
 
 def hill_units(model: Model) -> np.ndarray:
     """Return the Hill radius or the Hill speed, as the unit of each component of a state."""

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from torusweep.connecting.connection import Connection
 from torusweep.connecting.correction import Leg, multiple_shooting
-from torusweep.connecting.embedding import TINY, embedded, embedded_slopes
+from torusweep.connecting.embedding import embedded, embedded_slopes
 from torusweep.connecting.search import is_planar_orbit, leg_of
 from torusweep.errors import ConvergenceError, InputError, number, whole_number
 from torusweep.manifolds.options import MAX_FAMILY_MEMBERS
@@ -19,6 +19,7 @@ from torusweep.manifolds.sections import Section
 from torusweep.models.contact import clearance
 from torusweep.numerics.continuation import Continuation, Steps
 from torusweep.numerics.dense import least_squares_solver
+from torusweep.numerics.floats import TINY
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.path import Path
 from torusweep.numerics.problem import ArclengthConstraint, Problem, Termination

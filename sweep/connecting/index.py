@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from torusweep.connecting.embedding import TINY
 from torusweep.connecting.patches import Patches
 from torusweep.kernels.patches import boxes_meet, nearest_offsets
+from torusweep.numerics.floats import TINY
 
 #: The most patches that are queried at once, which bounds the memory that their pairs take.
 _BLOCK = 20_000

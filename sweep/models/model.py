@@ -26,6 +26,7 @@ Guess = tuple[Sequence[float], float]
 #: The part that a body plays: the smaller of two or the only one, or else the larger.
 BodyRole = Literal["secondary", "primary"]
 SECONDS_PER_DAY = 86400.0
+METRES_PER_KM = 1000.0
 # In squared Hill radii, a difference of Jacobi constant that is taken for rounding.
 _SAME_ENERGY = 2e-5
 # In Hill radii, the size given to a body whose own is not known.
@@ -679,7 +680,7 @@ class Model(PulsatingFrame, ABC):
     @property
     def speed_mps(self) -> float:
         """The unit of speed, in m/s."""
-        return 1e3 * self.length_km / self.time_s
+        return METRES_PER_KM * self.length_km / self.time_s
 
     @property
     def time_days(self) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from torusweep.numerics.floats import TINY
+
 # Rounding at a close pass moves a multiplier off the unit circle by far less than this.
 _NEAR_THE_CIRCLE = 1e-3
 # A smaller share of a mode is rounding. An uncoupled oscillator's mode has no part in the other coordinates.
@@ -13,8 +15,6 @@ _NO_PART = 1e-12
 # decimals, so that rounding does not order those on the unit circle, or the two of a conjugate pair.
 _SIZE_DECIMALS = 6
 _REAL_PART_DECIMALS = 12
-# Keeps the logarithm finite for a multiplier that rounds to zero.
-_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def normal_modes(
     """Find the multipliers other than the two at one, largest first, and their eigenvectors on the section."""
     block, section = normal_block(monodromy, velocity, form)
     values, vectors = np.linalg.eig(block)
-    sizes = np.log(np.abs(values) + _TINY).round(_SIZE_DECIMALS)
+    sizes = np.log(np.abs(values) + TINY).round(_SIZE_DECIMALS)
     order = np.lexsort((-values.imag, -values.real.round(_REAL_PART_DECIMALS), -sizes))
     return values[order].astype(complex), section @ vectors[:, order]
 

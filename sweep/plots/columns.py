@@ -4,22 +4,13 @@ import re
 
 import numpy as np
 
-from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.files.orbit_columns import STATE as STATE_COMPONENTS
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Column
-from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
 from torusweep.measures import labelled
 from torusweep.plots.figures import typeset
 from torusweep.records.columns import STATE
-
-
-def as_atlas(catalog: Catalog | Location) -> Atlas:
-    """Open a catalog, unless it is an `Atlas` already."""
-    if isinstance(catalog, Atlas):
-        return catalog
-    return Atlas(catalog.path if isinstance(catalog, Catalog) else catalog)
 
 
 def selected_rows(catalog: Catalog, table: str, where: str | None, noun: str | None = None) -> np.ndarray:

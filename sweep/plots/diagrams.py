@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullFormatter
 
+from torusweep.atlas.atlas import as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import QueryError
 from torusweep.plots.colors import scatter_colored
-from torusweep.plots.columns import as_atlas, axis_label, color_label, read_column
+from torusweep.plots.columns import axis_label, color_label, read_column
 from torusweep.plots.figures import (
     MAX_TOGETHER,
     add_heading,

@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from torusweep.atlas.atlas import Atlas
+from torusweep.atlas.atlas import Atlas, as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.models.model import Model
+from torusweep.numerics.floats import TINY
 from torusweep.plots.colors import LineColors
-from torusweep.plots.columns import as_atlas, color_label, read_column
+from torusweep.plots.columns import color_label, read_column
 from torusweep.plots.figures import (
     MAX_TOGETHER,
     add_heading,
@@ -37,8 +38,6 @@ _FIRST_STEPS = 32
 _MAX_TURN = 0.08
 # The velocity reverses at a cusp, where halving would never end.
 _MAX_HALVINGS = 14
-# Stands for the speed at a point of rest.
-_TINY = 1e-300
 
 
 def plot_families(catalog: Catalog | Location, color: str = "jacobi", where: str | None = None) -> Figure:
@@ -87,7 +86,7 @@ def outline(model: Model, state: np.ndarray, period: float) -> np.ndarray:
     for _ in range(_MAX_HALVINGS):
         velocities = states[:, model.size // 2 :]
         speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
-        directions = velocities / np.maximum(speeds, _TINY)
+        directions = velocities / np.maximum(speeds, TINY)
         sharp = np.flatnonzero(np.linalg.norm(np.diff(directions, axis=0), axis=1) > _MAX_TURN)
         if not len(sharp):
             break

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from torusweep.atlas.atlas import as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
-from torusweep.plots.columns import as_atlas, axis_label, selected_rows
+from torusweep.plots.columns import axis_label, selected_rows
 from torusweep.plots.figures import literal, new_figure, style_axes
 from torusweep.plots.members import family_label
 from torusweep.plots.styles import INK

@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from torusweep.atlas.atlas import Atlas
+from torusweep.atlas.atlas import Atlas, as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
 from torusweep.models.model import Model
-from torusweep.plots.columns import as_atlas, read_column, selected_rows
+from torusweep.plots.columns import read_column, selected_rows
 from torusweep.plots.scene import plot_drawing
 from torusweep.plots.styles import FAINT, mark_bifurcations
 from torusweep.plots.table import scatter_panels

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from torusweep.atlas.atlas import as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
-from torusweep.plots.columns import as_atlas, axis_label, read_column, selected_rows
+from torusweep.plots.columns import axis_label, read_column, selected_rows
 from torusweep.plots.figures import add_panel_title, grid_shape, literal, new_figure, style_axes
 from torusweep.records.torus_map import MAP_POINTS, MAPS
 

@@ -13,6 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from torusweep.measures import NONDIMENSIONAL
 from torusweep.models.model import Body, Model
+from torusweep.numerics.floats import TINY
 from torusweep.plots.styles import MUTED
 
 _BODY_COLOR = "#c9cbce"
@@ -30,8 +31,6 @@ _AMBIENT = 0.5
 _DIFFUSE = 0.6
 _SPECULAR = 0.22
 _SHININESS = 8
-# Stands for the length of a normal where a face has no area, as at a sphere's poles.
-_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def add_shaded_faces(
     They are lit from both sides, because a torus's image in space passes through itself.
     """
     normals = np.cross(faces[:, 2] - faces[:, 0], faces[:, -1] - faces[:, 1])
-    lengths = np.maximum(np.linalg.norm(normals, axis=1), _TINY)
+    lengths = np.maximum(np.linalg.norm(normals, axis=1), TINY)
     light = (np.abs(normals @ _LIGHT_DIRECTION) / lengths)[:, None]
     rgb = np.array(to_rgb(color)) * (_AMBIENT + _DIFFUSE * light) + _SPECULAR * light**_SHININESS
     colors = np.column_stack([np.clip(rgb, 0, 1), np.full(len(faces), alpha)])

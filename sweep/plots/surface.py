@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from torusweep.atlas.atlas import as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
 from torusweep.plots.colors import legend_dot, scatter_colored
-from torusweep.plots.columns import as_atlas, axis_label, color_label, read_column, selected_rows
+from torusweep.plots.columns import axis_label, color_label, read_column, selected_rows
 from torusweep.plots.figures import add_legend, heading, new_figure, style_axes, typeset
 from torusweep.plots.resonances import draw_resonances
 from torusweep.plots.styles import INK, MUTED

@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from torusweep.atlas.atlas import as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.storage.store import Location
 from torusweep.plots.colors import scatter_colored
-from torusweep.plots.columns import as_atlas, axis_label, color_label, model_label, read_column, selected_rows
+from torusweep.plots.columns import axis_label, color_label, model_label, read_column, selected_rows
 from torusweep.plots.figures import (
     MAX_TOGETHER,
     add_heading,

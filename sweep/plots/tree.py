@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from torusweep.atlas.atlas import as_atlas
 from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError
-from torusweep.plots.columns import as_atlas, read_column, selected_rows
+from torusweep.plots.columns import read_column, selected_rows
 from torusweep.plots.figures import add_heading, add_legend, literal, new_figure
 from torusweep.plots.members import NAME_COLUMNS, families_heading, family_label, with_model
 from torusweep.plots.styles import INK, MUTED, mark_bifurcations

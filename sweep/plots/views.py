@@ -72,7 +72,7 @@ def plot_catalog(
     >>> figure.axes[0].get_ylabel()
     'stability index'
     """
-    from torusweep.plots.columns import as_atlas
+    from torusweep.atlas.atlas import as_atlas
 
     atlas = as_atlas(catalog)
     options = given_options(x=x, y=y, color=color, where=where)
@@ -107,7 +107,7 @@ def plot_row(catalog: Catalog | Location, table: str, row: int) -> Figure:
     >>> plot_row("earth-moon-periodic", "orbits", 20).get_suptitle()
     'Orbit 20'
     """
-    from torusweep.plots.columns import as_atlas
+    from torusweep.atlas.atlas import as_atlas
     from torusweep.plots.scene import plot_drawing
 
     atlas = as_atlas(catalog)

@@ -22,6 +22,7 @@ from torusweep.records.columns import (
 )
 from torusweep.records.manifold import SOURCE_LINKS
 from torusweep.records.transfer import COST_BY_STAGE
+from torusweep.transfers.options import EPHEMERIS_MARGIN_DAYS
 
 if TYPE_CHECKING:
     from torusweep.models.ephemeris import Ephemeris
@@ -31,8 +32,6 @@ if TYPE_CHECKING:
 
 # A node is stored as its time and then its state.
 _NODE_WIDTH = 7
-# The ephemeris is loaded for this much longer than the flight, as `refine` loads it.
-_EPHEMERIS_MARGIN_DAYS = 10
 
 REFINED = Table(
     "refined",
@@ -149,7 +148,7 @@ def _ephemeris(row: RowValues) -> Ephemeris:
 
     if row["status"] != "found":
         raise InputError(f"this row has no trajectory: {row['status']}")
-    reach_days = row["flight_days"] + _EPHEMERIS_MARGIN_DAYS
+    reach_days = row["flight_days"] + EPHEMERIS_MARGIN_DAYS
     return Ephemeris(row["epoch"], kernel=row["kernel"] or None, reach_days=reach_days)
 
 

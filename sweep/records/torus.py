@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from torusweep.catalogs.schema import Column, Ragged, Rows, Table
+from torusweep.numerics.floats import TINY
 from torusweep.records.base import View
 from torusweep.records.checks.audit import Audit, Check, Gap
 from torusweep.records.checks.curves import StoredTorus, grid_angles, invariance_defects
@@ -47,8 +48,6 @@ DRAWN_POINTS = 64
 _SECTION_STRIDE = 4
 # The times and the points on each curve, for a torus that is only sketched beside something else.
 _SOURCE_SAMPLES = (200, 40)
-# Keeps a step of no length from dividing by zero.
-_MIN_LENGTH = 1e-300
 
 #: Where a branch, and each of its tori, comes from.
 ORBIT_ID_COLUMN = reference("orbit_id", "orbits", "row of the parent orbit")
@@ -204,7 +203,7 @@ def thinned(grid: np.ndarray) -> np.ndarray:
     """
     steps = np.diff(grid, axis=0)
     lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
-    directions = steps / np.maximum(lengths, _MIN_LENGTH)
+    directions = steps / np.maximum(lengths, TINY)
     turns = np.linalg.norm(np.diff(directions, axis=0), axis=-1).mean(axis=1)
     distances = lengths.mean((1, 2))
     weights = distances / distances.sum() + np.append(turns, 0) / turns.sum()

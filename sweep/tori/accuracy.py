@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from torusweep.errors import InputError, number, whole_number
+from torusweep.numerics.floats import TINY
 from torusweep.numerics.fourier import quick_count
 from torusweep.tori.options import (
     MAX_NODES,
@@ -38,8 +39,6 @@ _NODES_PER_NEW_HARMONIC = 4
 _SPECTRUM_PARTS = 6
 #: The least logarithmic decay from one harmonic to the next, which keeps a flat spectrum from dividing by zero.
 _MIN_DECAY = 0.02
-#: Keeps a harmonic's logarithm finite.
-_TINY = 1e-300
 
 #: A harmonic under this share of the tolerance may be dropped.
 _NEGLIGIBLE_SHARE = 0.005
@@ -137,7 +136,7 @@ class Accuracy:
 
 def _tail(torus: Torus, axis: int) -> tuple[float, float]:
     """The size of the last harmonics of an angle, and the logarithm of the ratio of each to the next."""
-    spectrum = torus.grid.spectrum(torus.curve, axis)[1:] + _TINY
+    spectrum = torus.grid.spectrum(torus.curve, axis)[1:] + TINY
     tail = float(spectrum[-max(1, len(spectrum) // _SPECTRUM_PARTS) :].max())
     return tail, max(math.log(spectrum.max() / tail) / len(spectrum), _MIN_DECAY)
 

@@ -13,7 +13,7 @@ from torusweep.errors import ConvergenceError, InputError, number, whole_number
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.epochs import J2000, epoch_seconds, epoch_text
 from torusweep.models.frames import from_rotating, orbit_axes, turn, turned
-from torusweep.models.model import SECONDS_PER_DAY, Model
+from torusweep.models.model import METRES_PER_KM, SECONDS_PER_DAY, Model
 from torusweep.models.systems import GM_SUN_KM3_S2, PLANET_NUMBERS
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.torus import Torus
@@ -213,7 +213,7 @@ def _joined_on_date(
     true_direction = (to_target_axes @ target.axes(entry_seconds))[..., 0]
     needed_direction = (to_target_axes.T @ turn(2, joins["turn"]))[..., 0]
     phase_errors = joins["turn"] - np.arctan2(true_direction[:, 1], true_direction[:, 0])
-    burns_mps = np.column_stack([first["dv_mps"], 1000 * joins["burns"]])
+    burns_mps = np.column_stack([first["dv_mps"], METRES_PER_KM * joins["burns"]])
     departure_days = first["days"] - first["idle_days"]
     return {
         "dv_mps": burns_mps.sum(axis=1),
@@ -341,7 +341,7 @@ def lambert_transfers(
             continue
         excess_speeds = np.linalg.norm(np.subtract(velocities, [origin[3:], destination[3:]]), axis=1)
         burns_mps[row, 0] = 0.0  # there is no staging orbit
-        burns_mps[row, 1:] = 1000 * excess_speeds
+        burns_mps[row, 1:] = METRES_PER_KM * excess_speeds
     columns = {
         "route": np.full(count, "lambert"),
         "dv_mps": burns_mps.sum(axis=1),

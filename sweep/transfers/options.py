@@ -26,3 +26,5 @@ MIN_SEARCH_DAYS = 15
 MAX_SEARCH_DAYS = 20_000
 #: The longest that an orbit or a torus may be followed in the ephemeris.
 MAX_REFINED_DAYS = 4000
+#: The ephemeris is loaded for this many days beyond a trajectory's nodes, since a perigee may move outside them.
+EPHEMERIS_MARGIN_DAYS = 10

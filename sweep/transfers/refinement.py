@@ -22,14 +22,12 @@ from torusweep.transfers.analytic_ephemeris import matching_epochs
 from torusweep.transfers.ephemeris_shooting import INTEGRATION_TOLERANCE, EphemerisShooting
 from torusweep.transfers.ephemeris_shooting import TOLERANCE as TOLERANCE
 from torusweep.transfers.guesses import patch_points_on_connection, patch_points_on_source, system_of
-from torusweep.transfers.options import MAX_REFINED_DAYS, REFINE_SEARCH_DAYS
+from torusweep.transfers.options import EPHEMERIS_MARGIN_DAYS, MAX_REFINED_DAYS, REFINE_SEARCH_DAYS
 from torusweep.transfers.patch_points import PatchPoints
 from torusweep.transfers.transfer import Transfer
 
 #: An orbit or a torus is followed for this many periods by default.
 _DEFAULT_PERIODS = 5
-#: The ephemeris is loaded for this many days beyond the patch points, since a perigee may move outside them.
-_SPARE_DAYS = 10
 #: How far back from the first node to look for the perigee, nondimensional: under nine days.
 _MAX_PERIGEE_TIME = 2.0
 
@@ -238,7 +236,7 @@ def refine(
     if math.isfinite(guess.sun_angle) or math.isfinite(guess.anomaly):
         matches, _ = matching_epochs(guess.sun_angle, guess.anomaly, seconds, search_days, guess.system)
         seconds = float(matches[0])
-    reach_days = float(np.abs(guess.nodes[:, 0]).max()) + _SPARE_DAYS
+    reach_days = float(np.abs(guess.nodes[:, 0]).max()) + EPHEMERIS_MARGIN_DAYS
     shooting = EphemerisShooting(Ephemeris(epoch_text(seconds), kernel=kernel, reach_days=reach_days), guess)
 
     first = _solved(shooting, shooting.guess, burn=None)

@@ -11,7 +11,7 @@ from torusweep.errors import InputError
 from torusweep.models.cr3bp import CR3BP
 from torusweep.models.epochs import J2000, epoch_seconds
 from torusweep.models.frames import orbit_axes
-from torusweep.models.model import SECONDS_PER_DAY, Model
+from torusweep.models.model import METRES_PER_KM, SECONDS_PER_DAY, Model
 from torusweep.models.systems import GM_SUN_KM3_S2, PLANET_NUMBERS, SYSTEMS
 from torusweep.records.checks.audit import Audit, stage_of
 from torusweep.records.checks.energy import compare_jacobi
@@ -44,7 +44,7 @@ def compare_hohmann(model: Model, audit: Audit) -> None:
     semi_major = radii.mean()
     circular_speeds = np.sqrt(GM_SUN_KM3_S2 / radii)
     burns = circular_speeds * (np.sqrt(radii[::-1] / semi_major) - 1)
-    audit.compare("dv_mps", 1e3 * np.abs(burns).sum())
+    audit.compare("dv_mps", METRES_PER_KM * np.abs(burns).sum())
     audit.compare("flight_days", np.pi * np.sqrt(semi_major**3 / GM_SUN_KM3_S2) / SECONDS_PER_DAY)
 
 
@@ -74,7 +74,7 @@ def _lambert_burns_mps(row: RowValues, flight_seconds: float) -> np.ndarray:
     arrival = planet(row["arrival_system"], start + flight_seconds)
     first_velocity, last_velocity = _solve_lambert(departure[:3], arrival[:3], flight_seconds)
     burns = [np.zeros(3), first_velocity - departure[3:], last_velocity - arrival[3:]]
-    return 1e3 * np.linalg.norm(burns, axis=1)
+    return METRES_PER_KM * np.linalg.norm(burns, axis=1)
 
 
 def _solve_lambert(start: np.ndarray, end: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:
@@ -146,7 +146,7 @@ def _compare_conics(audit: Audit, departure: Model, arrival: Model) -> np.ndarra
         return audit.compare("burns_mps", np.full(3, np.nan))
 
     days = row["departure_days"] + joins["duration"] / SECONDS_PER_DAY + row["arrival_days"]
-    burns_mps = 1e3 * joins["burns"]
+    burns_mps = METRES_PER_KM * joins["burns"]
     entry_seconds = exit_seconds + joins["duration"]
     directions = np.array(
         [arrival_axes.T @ _rotating_axes(arrival, arrival_plane, entry)[:, 0] for entry in entry_seconds]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from torusweep.errors import InputError, whole_number
-from torusweep.models.model import Body, Model
+from torusweep.models.model import METRES_PER_KM, Body, Model
 from torusweep.models.systems import SUN_RADIUS_KM
 from torusweep.tori.geometry import TorusGeometry
 
@@ -119,7 +119,11 @@ def _over_the_ground(model: Model, body: Body, states: np.ndarray) -> dict[str, 
     return {
         "altitude_km": surface.altitude(position) * unit_km,
         "latitude_deg": np.degrees(np.arctan2(z, np.hypot(x, y))),
-        "ground_speed_mps": 1e3 * angular_rate * surface.ground_radius(position) * unit_km / model.time_s,
+        "ground_speed_mps": METRES_PER_KM
+        * angular_rate
+        * surface.ground_radius(position)
+        * unit_km
+        / model.time_s,
     }
 
 

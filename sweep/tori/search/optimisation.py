@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from torusweep.errors import InputError, number
+from torusweep.numerics.floats import TINY
 from torusweep.numerics.problem import Termination
 from torusweep.orbits.orbit import Orbit
 from torusweep.tori.accuracy import Accuracy
@@ -43,8 +44,6 @@ _REACHABLE_SHARE = 0.7
 _INSIDE_SHARE = 0.999
 #: The terms are scaled to change by about one across the box. The next round finishes what one leaves undone.
 _SLSQP_OPTIONS = {"ftol": 1e-11, "maxiter": 20}
-#: Keeps a divisor from being zero.
-_TINY = 1e-300
 
 
 class _OffTheFamilyError(Exception):
@@ -190,7 +189,7 @@ class _Search:
 
     def _excesses(self, torus: Torus) -> np.ndarray:
         """How far each constraint is from being satisfied, in frequency, and with the sign of its value."""
-        distances = (self._values(torus) / (np.linalg.norm(self._gradients(torus), axis=1) + _TINY))[1:]
+        distances = (self._values(torus) / (np.linalg.norm(self._gradients(torus), axis=1) + TINY))[1:]
         return np.append(distances[: self._equalities], np.minimum(distances[self._equalities :], 0))
 
     def _violation(self, torus: Torus) -> float:
@@ -202,12 +201,12 @@ class _Search:
 
         half_widths = np.minimum(width, frequency_scales(centre) * width / _MAX_WIDTH)
         rates = self._gradients(centre) * half_widths
-        scales = np.linalg.norm(rates, axis=1) + _TINY
+        scales = np.linalg.norm(rates, axis=1) + TINY
         # Constraints that are out of reach are moved part of the way in, so that the round has a solution.
         excess = self._excesses(centre) * np.linalg.norm(self._gradients(centre)[1:], axis=1)
         violated = excess != 0
         boxes_needed = np.abs(np.linalg.lstsq(rates[1:][violated], excess[violated])[0]).max(initial=0.0)
-        relaxation = max(0.0, 1 - _REACHABLE_SHARE / (boxes_needed + _TINY))
+        relaxation = max(0.0, 1 - _REACHABLE_SHARE / (boxes_needed + TINY))
         offsets = np.append(self._values(centre)[0], excess * relaxation)
 
         def values(x: np.ndarray) -> np.ndarray:

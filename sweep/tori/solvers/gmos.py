@@ -12,6 +12,7 @@ import numpy as np
 from torusweep.kernels.flow import Flow
 from torusweep.kernels.tori.collocation import defects
 from torusweep.models.model import ForcingPhases, Model
+from torusweep.numerics.floats import TINY
 from torusweep.numerics.newton import Solve
 from torusweep.numerics.problem import ArclengthConstraint
 from torusweep.tori.forcing_angles import FREE, forcing_phases, segment_times
@@ -39,8 +40,6 @@ _JACOBIAN_TIGHTENING = 100
 _MIN_JACOBIAN_TOLERANCE = 1e-14
 #: A Jacobian's transition matrices may be this many times less accurate than its states.
 _STM_SLACK = 100
-#: Keeps a divisor from being zero.
-_TINY = 1e-300
 
 
 class GMOSSystem:
@@ -276,4 +275,4 @@ def _phase_conditions(mesh: Mesh, tangents: np.ndarray, previous: np.ndarray) ->
 def _unfolding_directions(mesh: Mesh, tangents: np.ndarray, rho: np.ndarray, form: np.ndarray) -> np.ndarray:
     """The scaled gradients of the actions at the trajectories' ends, of shape (nodes, states, angles)."""
     gradients = np.array([mesh.grid.shift(tangent, rho / 2) for tangent in tangents]) @ form
-    return np.moveaxis(gradients, 0, -1) / (np.abs(gradients).max(axis=(1, 2)) + _TINY)
+    return np.moveaxis(gradients, 0, -1) / (np.abs(gradients).max(axis=(1, 2)) + TINY)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pydantic import Field, PositiveFloat
 
-from torusweep.models.model import SECONDS_PER_DAY, Model
+from torusweep.models.model import METRES_PER_KM, SECONDS_PER_DAY, Model
 from torusweep.models.systems import GM_SUN_KM3_S2, SYSTEMS
 from torusweep.records.transfer import EndName
 from torusweep.surveys.sources import Source
@@ -81,7 +81,9 @@ class Lambert(TransferStage[LambertInputs]):
         departure_radius_km = SYSTEMS[self.system].length_km
         arrival_radius_km = SYSTEMS[self.other_system].length_km
         dv_km_s, seconds = hohmann(departure_radius_km, arrival_radius_km, GM_SUN_KM3_S2)
-        transfer = Transfer(route="hohmann", dv_mps=1000 * dv_km_s, flight_days=seconds / SECONDS_PER_DAY)
+        transfer = Transfer(
+            route="hohmann", dv_mps=METRES_PER_KM * dv_km_s, flight_days=seconds / SECONDS_PER_DAY
+        )
         return Transfers.of("hohmann", [transfer], tally={"arcs": 1})
 
     def end_names(self, model: Model, inputs: LambertInputs) -> tuple[EndName, EndName]:
