@@ -26,7 +26,8 @@ _MIN_DAMPING = 1e-13
 # Single shooting. Distances are in Hill units.
 #: A near miss gets twice as many iterations, since its steps are damped.
 _MAX_ITERATIONS = 16
-#: After this many iterations, a guess is dropped unless each one shrinks its best gap by this factor.
+#: After this many iterations, a guess is dropped unless each one shrinks its best gap by this factor. Dropping
+#: sooner loses connections that converge slowly at first, and later spends integrations on guesses that lead nowhere.
 _FREE_ITERATIONS = 4
 _MIN_CONTRACTION = 0.9
 #: The gap at which to stop, and the largest from which multiple shooting is worth trying.

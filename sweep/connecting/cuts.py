@@ -19,20 +19,23 @@ MAX_POINTS = 150_000
 # An orbit's cut, at a density of 1. Lengths are in the units of `embedded`.
 #: The number of intervals of phase on each side before refining.
 _CURVE_INTERVALS = 256
-#: Neighbouring crossings are refined until they are this close.
+#: Neighbouring crossings are refined until they are this close. A wider spacing steps over small loops of the cut, and
+#: their connections; a narrower one reaches `MAX_POINTS` sooner.
 _SPACING = 0.02
 #: The ends of neighbouring arcs need only be within this many spacings, since they are not searched.
 _END_SPACINGS = 10
 #: Neighbours still this many spacings apart could not be refined, and so lie across a break.
 _BREAK_SPACINGS = 1.5
 #: A chord spans at most about a third of a spacing, or a relative change of 1/30 in the curve's derivative.
+#: Longer chords stray from the cut and may miss a crossing. Shorter ones give more pairs to test.
 _CHORDS_PER_SPACING = 3
 _CHORDS_PER_BEND = 30
 
 # A torus's cut, at a density of 1.
 #: The number of cells along the phase and round the angle, on each side, before refining.
 _TORUS_GRID = (48, 24)
-#: A cell is halved until its edges are this short, but no more than so many times.
+#: A cell is halved until its edges are this short, but no more than so many times. Each halving can
+#: double the arcs to integrate, but cells that stay too long are left out, with any connections in them.
 _MAX_EDGE = 0.15
 _MAX_HALVINGS = 6
 #: After the last halving, edges this many times too long are still better kept than lost.

@@ -36,9 +36,10 @@ _SEED_STEP = 1e-4
 #: A connection whose crossing is further than this from those of the legs does not belong to them.
 _MAX_START_GAP = 1e-2
 
-#: The longest step in energy for a finite difference.
+#: The longest step in energy for a finite difference. A longer one feels the family's curvature.
 _MAX_ENERGY_DIFFERENCE = 1e-5
 #: The first difference slides a crossing by about this much at most, and the second is this many times longer.
+#: A longer slide leaves the cut's tangent, and a shorter second step is lost in rounding.
 _MAX_SLIDE = 2e-3
 _DIFFERENCE_GROWTH = 100
 
@@ -49,10 +50,13 @@ _CLOSED_DISTANCE = _STEPS.largest / 4
 _MIN_CLOSED_MEMBERS = 12
 
 #: A fold is sought by this many parabolas, or until the next top is this near a known member in arclength.
+#: Each parabola costs a correction, and one through nearly equal members fits only their errors.
 _MAX_PARABOLAS = 6
 _FOLD_PRECISION = 3e-5
 
 #: A spline is sampled this often between two members, and a connection is on it if within this share of their distance.
+#: A larger share would take a neighbouring family for this one, and a smaller would follow one family twice. The
+#: samples must lie closer together than that share.
 _SPLINE_SAMPLES = 100
 _SPLINE_TOLERANCE = 0.03
 #: Added to each distance, since a spline's knots must increase even between members that coincide.

@@ -12,7 +12,8 @@ from torusweep.numerics.floats import TINY
 
 #: The most patches that are queried at once, which bounds the memory that their pairs take.
 _BLOCK = 20_000
-#: Patches are searched in this many classes, each half the size of the last.
+#: Patches are searched in this many classes, each half the size of the last. With fewer, small patches are
+#: searched as widely as large ones; each further class adds searches.
 _SIZE_CLASSES = 4
 
 #: How far from its centre a patch may be crossed, as a share of its edge. The patch itself ends at 0.5, but it only
@@ -22,6 +23,7 @@ _PARALLELOGRAM_REACH = 0.8
 #: Bounding boxes are widened by this share of a patch's radius, since flat patches may pass beside each other.
 _BOX_MARGIN = 0.3
 #: Two patches cross if the square of the gap between their planes is under this share of their edges' squares.
+#: A smaller share misses crossings where the cuts curve, and a larger sends more false guesses to be corrected.
 _MAX_SQUARED_GAP = 0.02
 
 #: Two chords graze if the squared cosine of their angle is over this, which is within 10 degrees of parallel, and the
@@ -29,7 +31,8 @@ _MAX_SQUARED_GAP = 0.02
 _MIN_GRAZING_SQUARED_COSINE = 0.97
 _MAX_GRAZING_SQUARED_GAP = 0.002
 
-#: Close approaches within this many typical radii of a patch are taken for one.
+#: Close approaches within this many typical radii of a patch are taken for one. With fewer, neighbouring patches
+#: of one approach use up the guesses; with more, distinct near misses hide each other.
 _APPROACH_SEPARATION = 4
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # The Sun's radiation force on a unit area, times the squared distance, in newtons.
 _RADIATION = 1.02e17
+# Gravitational parameters are given in km³/s², and must be in m³/s² beside that force.
 _M3_PER_KM3 = 1e9
 # A root of the cubic for a libration point is real if its imaginary part is under this.
 _REAL_ROOT = 1e-12

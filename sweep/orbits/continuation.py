@@ -49,6 +49,7 @@ _CLOSURE_INTERVAL = 4
 _REPEAT_LOCATION_TOLERANCE = 1e-10
 _SAME_PERIOD = 1e-7
 # Their apsides are less well known, and must agree to this, plus this much of the arclength searched.
+# A stricter test would miss the repeat, and follow the family twice. A looser one could end it at another orbit.
 _SAME_APSIDES = 1e-5
 _SAME_APSIDES_PER_ARCLENGTH = 0.01
 # A family of fewer members, counting its seeds, is still too near its start to end on another, or to have come round.

@@ -18,18 +18,21 @@ from torusweep.tori.rephased import Rephased
 
 #: Phases at which a forcing is sampled: enough for the harmonics of an eccentricity of 0.95.
 _PHASES = 256
-#: Two phases this close, in radians, are the same.
+#: Two phases this close, in radians, are the same. With less room, the error of a period would hide a symmetric
+#: phasing; with more, one that is not symmetric would be taken for it.
 _SAME_PHASE = 1e-6
-#: A state is on a mirror if it is within this share of its size from its image.
+#: A state is on a mirror if it is within this share of its size from its image. It must exceed an orbit's own error,
+#: or the symmetry goes unused.
 _ON_THE_MIRROR = 1e-7
 #: A field is probed this share of a state's size away from it, since on the mirror some of its terms vanish.
 _PROBE_OFFSET = 0.01
 
-#: Samples of each revolution in Melnikov's integral.
+#: Samples of each revolution in Melnikov's integral. Too few would step over a close pass, and misplace its zeros.
 _SAMPLES = 512
 #: Melnikov's function is of first order, so it is taken with this share of the forcing.
 _WEAK = 1e-6
-#: It vanishes to first order if it is under this share of its integrand.
+#: It vanishes to first order if it is under this share of its integrand. A smaller share would take the zeros of
+#: numerical noise for phasings, and a larger would overlook a weak resonance.
 _NO_EFFECT = 1e-5
 #: Its zeros are sought in so many intervals. The number is odd, so that a zero at the orbit's start is inside one.
 _MELNIKOV_INTERVALS = 33

@@ -41,11 +41,13 @@ _MIN_BURN_SHARE = 1e-6
 
 #: A nondimensional time this far outside the trajectory is taken for its end, but for rounding.
 _TIME_ROUNDING = 1e-9
-#: The most that a step between samples turns about either body, in radians, when the closest approaches are sought.
+#: The most that a step between samples turns about either body, in radians: about 3°, so that a pass looks smooth.
+_SAMPLE_RADIANS = 0.05
+#: The same when the closest approaches are sought. The error of the least distance grows as its square.
 _CLOSEST_APPROACH_RADIANS = 0.03
 #: The least nondimensional rate of turning that is assumed, so that samples do not thin out far from both bodies.
 _MIN_TURN_RATE = 0.3
-#: A step between samples is halved at most this often.
+#: A step between samples is halved at most this often, which bounds the samples of a pass through a body's centre.
 _MAX_HALVINGS = 16
 
 
@@ -140,7 +142,7 @@ class Refined:
         start_times = self.times[segments]
         return self.model.flow.propagate(self.nodes[segments], times - start_times, start=start_times).states
 
-    def samples(self, radians: float = 0.05) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def samples(self, radians: float = _SAMPLE_RADIANS) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Sample the trajectory at its nodes, and between them more densely near the Earth and the Moon.
 
         Parameters

@@ -18,11 +18,15 @@ from torusweep.numerics.fourier import Grid, grid_of
 
 #: A smaller logarithmic growth in one period cannot be told from none.
 ELLIPTIC = 1e-4
+#: A run counts as bounded only this many times under what a growth of `ELLIPTIC` would show, which is known just
+#: roughly. With less margin a weak instability could pass for none, and with more a stable torus needs longer runs.
+_BOUNDED_MARGIN = 4
 #: The error of a growth is at most about that of the table, which must be under this share of it.
 _MAX_RELATIVE_ERROR = 3e-3
-#: A mean over the curve is trusted if half of the nodes give it to within this.
+#: A mean over the curve is trusted if half of the nodes give it to within this. A looser test would accept a
+#: bundle that turns too sharply for the table, and a stricter one would give up on more tori.
 _SETTLED_MEAN = 1e-5
-#: If it is not, it is taken once more on a table that is this many times finer.
+#: If it is not, it is taken once more on a table that is this many times finer. The cost grows in proportion.
 _TABLE_REFINEMENT = 4
 #: A table with a larger error could hide a narrow band of instability.
 _MAX_ELLIPTIC_ERROR = 1e-3
@@ -266,7 +270,7 @@ def dominant_bundles(
 def is_bounded(growths: np.ndarray, periods: int) -> np.ndarray:
     """Whether mean growths over so many periods, from the starts along the first axis, show that there is none."""
     # Until a vector has turned to the unstable direction, a growth g shows only as about g² times the periods.
-    return np.abs(growths).max(axis=0) < ELLIPTIC**2 * periods / 4
+    return np.abs(growths).max(axis=0) < ELLIPTIC**2 * periods / _BOUNDED_MARGIN
 
 
 def _with_constant_multiplier(
