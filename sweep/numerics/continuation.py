@@ -27,8 +27,10 @@ _GROWTH_EXPONENT = -0.33
 # Keeps that power finite after a perfect prediction.
 _MIN_DIFFICULTY = 1e-3
 # The problem may change a step by this much of its length, to reach an easier member.
+# With more room the members are spaced less evenly, and with less it has fewer to choose from.
 _STEP_ROOM = 0.1
 # After a cautious first step succeeds, the next is at least this much of the largest.
+# With less, members crowd at the start; with more, the second step is likelier to fail.
 _SECOND_STEP = 1 / 4
 # A hard limit will not yield to a slightly shorter step. The step is divided by this, where it is otherwise halved,
 _HARD_LIMIT_CUT = 6

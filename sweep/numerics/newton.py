@@ -20,6 +20,7 @@ _STAGNATION_RATIO = 0.9
 _MAX_DAMPED_STEPS = 16
 _MIN_DAMPING = 0.02
 # The damping is divided by this after a step that fails the test of monotonicity.
+# A gentler cut needs more trial residuals, and a harsher one takes shorter steps than it could.
 _DAMPING_CUT = 3
 # A full step that contracts this well is within reach of the undamped method.
 _CONVERGENT_RATE = 0.2

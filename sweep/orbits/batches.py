@@ -23,6 +23,7 @@ _MAX_BATCH = 256
 # An orbit whose defects are under this has converged: they are near to rounding.
 _MAX_DEFECT = 2e-13
 # After defects this large, the Jacobian is taken again.
+# A larger value keeps a stale one, which converges slowly; a smaller integrates the variations needlessly.
 _ROUGH_DEFECT = 1e-4
 # Stricter than continuation's limit, since nothing else here would notice another family.
 _MAX_BATCH_DRIFT = MAX_DRIFT / 4

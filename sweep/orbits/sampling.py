@@ -16,6 +16,7 @@ from torusweep.orbits.orbit import Orbit
 Measure = Callable[[Orbit], float]
 
 # A least value may hide two zeros if it is under this many times the rise to the higher of its neighbours.
+# A smaller factor could miss such a pair, and a larger spends corrections on dips that hold none.
 _DIP_FACTOR = 4
 # Relative to the interval searched. A function is flat at its extremum, so the value is far better than this.
 _EXTREMUM_TOLERANCE = 1e-6

@@ -25,6 +25,7 @@ from torusweep.tori.torus import Torus
 #: The error of integrating one period, before the flow magnifies it.
 _NOISE = 3e-14
 #: The magnified noise should stay this many times under the tolerance.
+#: With less margin Newton's method stalls on the noise, and more margin costs segments.
 _NOISE_MARGIN = 4
 #: A segment may always magnify errors this much, or the tightest tolerances would ask for segments without end.
 _MIN_SEGMENT_GROWTH = 10.0
@@ -41,6 +42,7 @@ _SPECTRUM_PARTS = 6
 _MIN_DECAY = 0.02
 
 #: A harmonic under this share of the tolerance may be dropped.
+#: Their errors add up, so a larger share could break the tolerance; a smaller keeps nodes that are not needed.
 _NEGLIGIBLE_SHARE = 0.005
 #: Nodes are dropped once less than the first share of them is needed, down to the second multiple of the need. The
 #: slack keeps the count from swinging to and fro.

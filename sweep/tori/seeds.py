@@ -35,7 +35,7 @@ _ON_THE_MIRROR = 1e-9
 
 
 def smoothest(orbit: Orbit) -> Orbit:
-    """Move an orbit's initial state to where an invariant curve about it is smooth.
+    """Start a copy of an orbit where an invariant curve about it is smooth.
 
     That is away from any close pass, and on a mirror if there is one.
     """

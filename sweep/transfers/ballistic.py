@@ -38,6 +38,7 @@ _SCREENING_TOLERANCE = 1e-10
 #: Arcs pass the screening if they come within this many times the radius of the highest periapsis.
 _SCREENING_MARGIN = 1.1
 #: The most periapses that are looked at, in each unit of time.
+#: An arc ends at the last of them, so too few would lose later transfers; more take memory for every arc.
 _MAX_PERIAPSES = 5
 
 #: The days for which the patch points stay on an Earth-Moon arrival, to hold the flight's end there.

@@ -29,6 +29,7 @@ INTEGRATION_TOLERANCE = 1e-13
 #: A trial whose segment takes more steps of the integrator than this counts as failed.
 _MAX_SEGMENT_STEPS = 3000
 #: The step of the central difference of the perigee's radius by the first state.
+#: A longer step feels the radius's curvature, and a shorter is lost in rounding.
 _PERIGEE_DIFFERENCE = 1e-6
 
 #: The factors that take a state from the Sun-Earth system's units to those of the ephemeris.

@@ -37,6 +37,7 @@ _MAX_VIOLATION = 1e-7
 #: A round that changes the frequencies less than this has converged.
 _MIN_PROGRESS = 1e-10
 #: Frequencies this near to a known torus's are its own.
+#: This allows only for rounding, so that a step of the optimiser always gets a new torus.
 _SAME_FREQUENCIES = 1e-13
 #: A constraint is moved to within this share of the box, which leaves room for its curvature.
 _REACHABLE_SHARE = 0.7

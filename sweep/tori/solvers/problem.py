@@ -53,6 +53,7 @@ _STEP_CANDIDATES = np.linspace(-1, 1, 33)
 #: A smaller change of a rotation angle, in radians, is rounding: the rotation is being held.
 _CONSTANT_ROTATION = 1e-10
 #: The highest order of resonance that is blamed for a stall.
+#: Resonances of still higher order lie so densely that one is near any stall.
 _MAX_RESONANCE_ORDER = 20
 #: The orders up to which to look for a resonance, in turn, since a higher one close by may hide a lower.
 _RESONANCE_ORDERS = (4, 8, _MAX_RESONANCE_ORDER)
