@@ -8,6 +8,7 @@ import torusweep as ts
 from torusweep.catalogs.writer import CatalogWriter
 from torusweep.records.checks.audit import Audit
 from torusweep.records.failures import STAGE
+from torusweep.surveys.stage import Estimate
 from torusweep.surveys.typed_stage import TaskInputs, TypedStage
 
 
@@ -20,6 +21,9 @@ class Forgetful(TypedStage[TaskInputs]):
 
     def split(self, model, sources):
         yield self.task(TaskInputs())
+
+    def estimate(self, model, rows):
+        return Estimate(1)
 
     def run_task(self, model, inputs):
         return {"limit": self.limit}
@@ -45,6 +49,7 @@ def test_verify_knows_a_stage_of_orbits_by_its_rows(tmp_path, source, has_orbit)
         path, [ts.Table("orbits", "orbit", (STAGE,))], {"survey": {"stages": stages}}
     ) as writer:
         writer.append("orbits", {"stage": np.array(["first"])})
+        writer.commit()
     row = {"stage": "arcs", "orbit_id": 0, "torus_id": -1}
     audit = Audit(catalog=ts.open_catalog(path), model=None, index=0, row=row)
     assert (audit.source() is not None) == has_orbit
