@@ -69,7 +69,7 @@ def test_an_inward_transfer_ends_at_the_moon():
     found = ts.coupled_transfers(lyapunov(EARTH, 2, 3.00075), lyapunov(MOON, 2, 3.135), inner_deg=145)
     distances = moon_distances(continuous(found.course(0)))
     assert distances[0] > 7e5 and distances[-12:].max() < 1e5
-    with pytest.raises(ts.InputError, match=r"course\(row\)"):
+    with pytest.raises(ts.InputError, match=r"transfers\[row\]"):
         ts.refine(found, "2030-01-01")
 
 
