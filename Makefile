@@ -54,8 +54,10 @@ clean:
 
 install: .venv/has-test
 
+# pip writes no bytecode for an editable install, and each process of a test would otherwise have to.
 .venv/has-test .venv/has-lint .venv/has-bench: .venv/has-%: .venv/state
 	$(PY) -m pip install --quiet --only-binary heyoka -e '.[$*]' --config-settings editable_mode=strict
+	@$(PY) -m compileall -q build/__editable__*/torusweep
 	@$(STATE) > .venv/state
 	@touch -r .venv/state $@ .venv/has-*
 

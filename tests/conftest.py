@@ -1,6 +1,11 @@
+import gc
+
 import pytest
 from support.commands import install_toy_stages
 from support.toy_stages import garden
+
+# numba and sympy make millions of objects that live long, and Python would search them for garbage again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture
