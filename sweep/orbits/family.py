@@ -124,7 +124,7 @@ class Family(Sequence[Orbit]):
         >>> [round(orbit.period, 3) for orbit in halos.at(jacobi=3.04)]
         [2.986, 1.604]
         """
-        known = targets_of("orbit")
+        known = targets_of("orbit", targets)
         for name in targets:
             require_choice("target", name, known)
         keywords = {"period": period, "jacobi": jacobi, "omega0": omega0, **targets}

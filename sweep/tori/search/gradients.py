@@ -24,7 +24,7 @@ def measure_of(target: str | Measure) -> Measure:
     """The function that measures a target of tori, given by its name or as that function."""
     if callable(target):
         return target
-    known = targets_of("torus")
+    known = targets_of("torus", [target])
     return known[require_choice("characteristic", target, known)]
 
 
