@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -54,6 +54,8 @@ class Column:
         The table whose row numbers it holds, with -1 for none. `dtype` must then be "int64".
     aliases : tuple of str, default ()
         Other names that queries accept for it.
+    quantity_of : str, optional
+        The kind of result, such as "orbit", whose quantity of this name fills it. Catalogs do not store this.
 
     Raises
     ------
@@ -75,6 +77,7 @@ class Column:
     dims: tuple[tuple[str, int], ...] = ()
     refers_to: str | None = None
     aliases: tuple[str, ...] = ()
+    quantity_of: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         _check_name(self.name)
@@ -262,7 +265,7 @@ class Table:
         Parameters
         ----------
         stored : mapping
-            What `dataclasses.asdict` makes of a table, after a trip through JSON.
+            What `table_as_json` makes of a table, after a trip through JSON.
 
         Returns
         -------
@@ -272,6 +275,15 @@ class Table:
         ragged = tuple(map(_ragged_from_json, stored["ragged"]))
         columns = tuple(map(_column_from_json, stored["columns"]))
         return cls(stored["name"], stored["dimension"], columns, ragged, tuple(stored["summary"]))
+
+
+def table_as_json(table: Table) -> dict[str, Any]:
+    """Give the form in which a catalog stores a table's schema."""
+    return asdict(table, dict_factory=_stored_fields)
+
+
+def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: value for name, value in pairs if name != "quantity_of"}
 
 
 def _ragged_from_json(stored: Mapping[str, Any]) -> Ragged:

@@ -4,14 +4,14 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from torusweep.catalogs.errors import CatalogError
 from torusweep.catalogs.json_outline import outline
-from torusweep.catalogs.schema import FORMAT_VERSION, Table
+from torusweep.catalogs.schema import FORMAT_VERSION, Table, table_as_json
 from torusweep.catalogs.storage.arrays import CHUNK_VALUES, StoredArray
 from torusweep.catalogs.storage.store import FolderStore, Store, check_size, why_no_root
 
@@ -77,7 +77,7 @@ def write_contents(store: Store, contents: Contents) -> None:
     attributes = {
         **contents.attributes,
         "format_version": FORMAT_VERSION,
-        _SCHEMA: [asdict(table) for table in contents.tables.values()],
+        _SCHEMA: [table_as_json(table) for table in contents.tables.values()],
         _CHECKSUMS: {array.path: array.checksums for array in contents.all_arrays()},
     }
     consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}

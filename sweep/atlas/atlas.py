@@ -90,7 +90,7 @@ class Atlas(Catalog):
         from torusweep.records import require_record
 
         values = self.row(table, whole_number("row", row, 0))
-        return require_record(table).from_row(self.model(values["model_id"]), values)
+        return require_record(self.table(table)).from_row(self.model(values["model_id"]), values)
 
     def orbit(self, row: int) -> Orbit:
         """Rebuild a periodic orbit.

@@ -69,7 +69,7 @@ def recompute(
     refuse_output_inside([source], output)
     check_destination(output)
     tables = [_with_new_columns(table) for table in source.tables.values()]
-    measured = [table.name for table in tables if find_motion_record(table.name)]
+    measured = [table.name for table in tables if find_motion_record(table)]
     # The measured tables come before those that repeat their columns.
     in_order = sorted(tables, key=lambda table: table.name not in measured)
     total = sum(source.count(name) for name in measured)
@@ -91,7 +91,7 @@ def recompute(
             else:
                 results = ((rows, {}) for rows in blocks)
             for rows, new in results:
-                new |= repeats.update(table.name, rows | new)
+                new |= repeats.update(table, rows | new)
                 changed.update(_count_changes(table.name, rows, new))
                 writer.append(table.name, rows | new)
                 if table.name in measured:
@@ -103,7 +103,7 @@ def recompute(
 
 def _with_new_columns(stored: Table) -> Table:
     """A table of orbits or tori gains the columns that its version lacked."""
-    record = find_motion_record(stored.name)
+    record = find_motion_record(stored)
     if record is None:
         return stored
     lacking = [column for column in record.table.columns if column.name not in stored.by_name]

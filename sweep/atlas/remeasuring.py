@@ -7,7 +7,8 @@ import numpy as np
 
 from torusweep.catalogs.schema import Rows
 from torusweep.models.model import Model
-from torusweep.records.motion import SAME_VALUE, STABILITY_QUANTITIES, find_motion_record
+from torusweep.records import record_of
+from torusweep.records.motion import SAME_VALUE, STABILITY_QUANTITIES, MotionRecord
 
 # A stored value this near a new one is kept, even where both are so small that they differ much in ratio.
 _SAME_ABSOLUTE = 1e-9
@@ -33,8 +34,8 @@ def remeasured(model: Model, table: str, rows: Rows) -> Rows:
 
     A stored value is kept where the new one differs only in rounding.
     """
-    record = find_motion_record(table)
-    assert record is not None
+    record = record_of(table)
+    assert isinstance(record, MotionRecord)
     return _keeping_what_was_right(record.remeasure(model, rows), rows, record.same_stability)
 
 

@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from torusweep.catalogs.schema import Rows
+from torusweep.catalogs.schema import Rows, Table
 from torusweep.quantities.connections import ENDS
+from torusweep.records import find_record
 from torusweep.records.branch import BRANCHES
 from torusweep.records.torus import TORI
 from torusweep.tori.analysis.classes import TransitionFinder
@@ -23,12 +24,12 @@ class RepeatedColumns:
         self._finders: defaultdict[int, TransitionFinder] = defaultdict(TransitionFinder)
         self._branches_seen = 0
 
-    def update(self, table: str, rows: Rows) -> Rows:
+    def update(self, table: Table, rows: Rows) -> Rows:
         """Take in the next rows of a table, and return those of its columns that follow from other rows."""
-        if table == TORI.name:
+        if table.name == TORI.name and find_record(table):
             self._amplitude_blocks.append(rows["amplitude1_km"])
             return {"transition": self._flag_transitions(rows)}
-        if table == BRANCHES.name:
+        if table.name == BRANCHES.name and "transitions" in rows:
             first = self._branches_seen
             self._branches_seen += len(rows["transitions"])
             counts = [self._transitions_by_branch[branch] for branch in range(first, self._branches_seen)]

@@ -12,7 +12,7 @@ from torusweep.catalogs.schema import Rows
 from torusweep.errors import InputError, require_choice
 from torusweep.models.frames import from_rotating
 from torusweep.models.model import Model
-from torusweep.records import all_records, find_record, record_of
+from torusweep.records import all_records, find_record, refuse_unregistered, require_record
 from torusweep.records.base import Record
 from torusweep.records.paths import MAX_STATES, SampledPath, Sampling
 
@@ -82,7 +82,8 @@ class TrajectoryExport:
 
     def check(self, atlas: Atlas, table: str, rows: np.ndarray) -> None:
         """Raise an `InputError` if these rows cannot be sampled so, before anything is written."""
-        record = find_record(table)
+        refuse_unregistered(atlas.table(table))
+        record = find_record(atlas.table(table))
         if record is None or not record.has_paths:
             choices = _tables_where(lambda each: True)
             raise InputError(f"{table} has no trajectories; choose from {choices}")
@@ -102,7 +103,7 @@ class TrajectoryExport:
 
     def batches(self, atlas: Atlas, table: str, rows: np.ndarray, beside: list[str]) -> Iterator[Rows]:
         """The states, each with its row's number and its row's columns `beside`. No rows give an empty batch."""
-        record = record_of(table)
+        record = require_record(atlas.table(table))
         names = [atlas.table(table).dimension, *beside]
         if not len(rows):
             no_states = np.empty((0, len(self.axes.column_units)))

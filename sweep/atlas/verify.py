@@ -17,11 +17,12 @@ from torusweep.atlas.extensions import Extensions
 from torusweep.catalogs.errors import CatalogError, QueryError
 from torusweep.catalogs.query.where import parse_where
 from torusweep.catalogs.reader import Catalog
+from torusweep.catalogs.schema import Table
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError, require_choice
 from torusweep.models.model import Model
 from torusweep.models.registry import build_model
-from torusweep.records import find_record
+from torusweep.records import find_record, refuse_unregistered
 from torusweep.records.checks.audit import Audit, Check, Gap, Mismatch
 from torusweep.records.columns import RowValues
 
@@ -167,9 +168,11 @@ def verify(
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     opened = catalog if isinstance(catalog, Catalog) else Catalog(catalog)
-    checks = {name: check for name in opened.tables if (check := _check_of(name))}
+    checks = {name: check for name, stored in opened.tables.items() if (check := _check_of(stored))}
     names = list(checks)
     if table is not None:
+        if isinstance(table, str) and table in opened.tables:
+            refuse_unregistered(opened.table(table))
         require_choice("table to verify", table, names)
         names = [table]
     names = _tables_that_fit(opened, names, where)
@@ -212,7 +215,7 @@ def verify(
     return Verification([], tables, {name: count for name, count in unchecked.items() if count}, columns)
 
 
-def _check_of(table: str) -> Check | None:
+def _check_of(table: Table) -> Check | None:
     record = find_record(table)
     return record.check() if record else None
 
@@ -283,7 +286,7 @@ def _run_in_worker(task: _Task) -> _Findings:
 
 
 def _run(catalog: Catalog, task: _Task) -> _Findings:
-    check = _check_of(task.table)
+    check = _check_of(catalog.table(task.table))
     assert check is not None
     specs = catalog.attributes.get("models", [])
     rows = {index: catalog.row(task.table, index) for index in task.rows.tolist()}

@@ -6,18 +6,19 @@ from torusweep.atlas.atlas import Atlas
 from torusweep.catalogs.schema import Column, Table
 from torusweep.explorer.downloads import row_downloads
 from torusweep.explorer.request import Reply, Request
-from torusweep.measures import quantities_of
 from torusweep.plots.resonances import resonances_in_view
 from torusweep.plots.views import scalar_entries, scatter_columns
-from torusweep.records import all_records
+from torusweep.records import all_records, find_record
+from torusweep.records.columns import quantity_in
 
 
 def catalog(atlas: Atlas, request: Request) -> Reply:
     """Describe the catalog and its tables. The page opens on the first, and the empty ones come last."""
     filled = [name for name in atlas.tables if atlas.count(name)]
+    described = [name for name in filled if find_record(atlas.table(name))]
     main_results = [record.table.name for record in all_records() if record.is_main_result]
     # A few connections beside many tori are not what the catalog is about.
-    opening = max((name for name in main_results if name in filled), key=atlas.count, default=None)
+    opening = max((name for name in main_results if name in described), key=atlas.count, default=None)
     names = sorted(atlas.tables, key=lambda name: (name != opening, name not in filled))
     return Reply.of(
         {
@@ -39,7 +40,10 @@ def _described(table: Table, count: int) -> dict[str, object]:
 
 def _about(table: Table, column: Column) -> str:
     """Give a column's label, and below it the definition of its quantity if it is one."""
-    quantity = quantities_of(table.dimension).get(column.name)
+    record = find_record(table)
+    # A catalog does not store whose quantity a column is, but the record's own table knows.
+    declared = record.table.by_name.get(column.name, column) if record else column
+    quantity = quantity_in(table, declared)
     return column.long_name if quantity is None else f"{column.long_name}\n{quantity.meaning}"
 
 
@@ -53,7 +57,7 @@ def row(atlas: Atlas, request: Request) -> Reply:
         if text:
             shown.append([column.name, text, _about(table, column)])
     title = f"{table.dimension.replace('_', ' ')} {request.row}"
-    return Reply.of({"title": title, "values": shown, "downloads": row_downloads(table.name)})
+    return Reply.of({"title": title, "values": shown, "downloads": row_downloads(table)})
 
 
 def _as_text(value: object) -> str:

@@ -15,7 +15,7 @@ from torusweep.records import find_record
 
 def scene(atlas: Atlas, request: Request) -> Reply:
     """Answer with a row's drawing, measured from the smaller body, or with null if it is no trajectory."""
-    record = find_record(request["table"])
+    record = find_record(atlas.table(request["table"]))
     row = request.row
     if record is None or not record.has_drawing:
         return Reply.of(None)

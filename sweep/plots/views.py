@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from torusweep.catalogs.schema import Column, Table
 from torusweep.errors import InputError, require_choice, whole_number
-from torusweep.records import all_records, find_record
+from torusweep.records import all_records, find_record, refuse_unregistered
 from torusweep.records.base import View
 
 if TYPE_CHECKING:
@@ -111,13 +111,14 @@ def plot_row(catalog: Catalog | Location, table: str, row: int) -> Figure:
     from torusweep.plots.scene import plot_drawing
 
     atlas = as_atlas(catalog)
-    dimension = atlas.table(table).dimension
-    record = find_record(table)
+    stored = atlas.table(table)
+    refuse_unregistered(stored)
+    record = find_record(stored)
     if record is None or not (record.has_drawing or record.row_figure):
         raise InputError(f"a row of {table} is no trajectory, so it cannot be drawn alone")
     row = whole_number("row", row, 0)
     if record.row_figure:
-        name = f"{dimension.replace('_', ' ').capitalize()} {row}"
+        name = f"{stored.dimension.replace('_', ' ').capitalize()} {row}"
         return resolve_name(record.row_figure)(atlas.result(table, row), name)
     return plot_drawing(record.drawing(atlas, row))
 
@@ -191,38 +192,43 @@ def choose_view(
     catalog: Catalog, kind: str | None, table: str | None, options: Collection[str]
 ) -> ChosenView:
     """Find the view that `plot_catalog` draws, given the names of the options that are set."""
-    filled = [name for name in catalog.tables if catalog.count(name)]
+    filled = [name for name, stored in catalog.tables.items() if catalog.count(name) and find_record(stored)]
     if table is not None:
-        return _view_of_table(catalog.table(table).name, kind, options)
+        return _view_of_table(catalog.table(table), kind, options)
     if kind is not None:
         require_choice("kind", kind, view_kinds())
-        views = [view for record in all_records() for view in _views(record.table.name) if view.kind == kind]
+        views = [view for record in all_records() for view in _views(record.table) if view.kind == kind]
         # Two records may use one name.
-        return next((view for view in views if view.table in filled), views[0])
+        chosen = next((view for view in views if view.table in filled), views[0])
+        if chosen.table in catalog.tables:
+            refuse_unregistered(catalog.table(chosen.table))
+        return chosen
 
     table = default_table(filled)
     if table is None:
         raise InputError(
             f"{catalog.path} holds nothing that is drawn by default; choose a table with --table"
         )
-    views = _views(table) or [_plain_scatter(table)]
+    views = _views(catalog.table(table)) or [_plain_scatter(table)]
     return next((view for view in views if not view.unused(options)), views[0])
 
 
-def _view_of_table(table: str, kind: str | None, options: Collection[str]) -> ChosenView:
+def _view_of_table(table: Table, kind: str | None, options: Collection[str]) -> ChosenView:
     views = {view.kind: view for view in _views(table)}
     if kind is None:
-        return next((view for view in views.values() if not view.unused(options)), _plain_scatter(table))
+        suitable = (view for view in views.values() if not view.unused(options))
+        return next(suitable, _plain_scatter(table.name))
     if not views:
-        raise InputError(f"{table} is drawn only as a scatter, so it does not go with --kind")
-    return views[require_choice(f"kind of figure of {table}", kind, views)]
+        refuse_unregistered(table)
+        raise InputError(f"{table.name} is drawn only as a scatter, so it does not go with --kind")
+    return views[require_choice(f"kind of figure of {table.name}", kind, views)]
 
 
-def _views(table: str) -> list[ChosenView]:
+def _views(table: Table) -> list[ChosenView]:
     record = find_record(table)
     if record is None:
         return []
-    return [ChosenView(kind, table, view) for kind, view in record.views.items()]
+    return [ChosenView(kind, table.name, view) for kind, view in record.views.items()]
 
 
 def _plain_scatter(table: str) -> ChosenView:
@@ -256,7 +262,7 @@ def scatter_columns(table: Table) -> list[str]:
         first_numbers += numbers
     fallback = first_numbers[: len(_SCATTER_OPTIONS)]
 
-    for view in _opening_views(table.name):
+    for view in _opening_views(table):
         wanted = (view.x, view.y, view.color)
         columns = [name or default for name, default in zip(wanted, fallback, strict=True)]
         if any(wanted) and all(name in entries for name in columns):
@@ -264,7 +270,7 @@ def scatter_columns(table: Table) -> list[str]:
     return fallback
 
 
-def _opening_views(table: str) -> list[View]:
+def _opening_views(table: Table) -> list[View]:
     """List the scatters that may suit a table. One with no record borrows that of any whose columns it has."""
     record = find_record(table)
     if record is None:

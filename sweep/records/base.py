@@ -76,6 +76,8 @@ class Record(Generic[Result]):
     defining_columns : tuple of str
         The columns that `from_row` reads, and so all that a task is sent of a source row. Empty means every
         column but the references to other rows.
+    later_columns : tuple of str
+        The columns that older catalogs lack. A stored table that lacks any other defining column is not this record's.
     group_column : str or None
         The reference to a row that counts these rows in its `members`, as a branch does its tori, for ``merge``.
     views : mapping of str to View
@@ -96,6 +98,7 @@ class Record(Generic[Result]):
 
     table: ClassVar[Table]
     defining_columns: ClassVar[tuple[str, ...]] = ()
+    later_columns: ClassVar[tuple[str, ...]] = ()
     group_column: ClassVar[str | None] = None
     views: ClassVar[Mapping[str, View]] = {}
     explorer_view: ClassVar[View | None] = None
@@ -144,8 +147,20 @@ class Record(Generic[Result]):
         -------
         dict of str to ndarray
             The columns.
+
+        Raises
+        ------
+        InputError
+            If no column is a quantity, and the record has no `to_rows` of its own to fill any.
         """
-        return measured_columns(self.table, items) | constant_columns(len(items), constants)
+        measured = measured_columns(self.table, items)
+        rows = measured | constant_columns(len(items), constants)
+        if len(items) and not rows and not self._defines("to_rows"):
+            raise InputError(
+                f"{type(self).__name__} gives no values for its results, since no column of {self.table.name} is "
+                "a quantity with a measure; declare some with quantity_columns, or define to_rows"
+            )
+        return rows
 
     def from_row(self, model: Model, row: RowValues) -> Result:
         """Rebuild the result that a row stores.
@@ -177,10 +192,32 @@ class Record(Generic[Result]):
         dict
             The values of the `defining_columns`.
         """
+        return {name: row[name] for name in self._defining_names}
+
+    @property
+    def _defining_names(self) -> Sequence[str]:
         every_column = (*self.table.columns, *(ragged.column for ragged in self.table.ragged))
         # A reference holds a row number, which changes with the rest of the survey.
-        names = self.defining_columns or [column.name for column in every_column if not column.refers_to]
-        return {name: row[name] for name in names}
+        return self.defining_columns or [column.name for column in every_column if not column.refers_to]
+
+    def mismatch(self, stored: Table) -> str | None:
+        """Tell this record's table from another of its name, which a user's own stage may have written.
+
+        Parameters
+        ----------
+        stored : Table
+            The table of that name in a catalog or a survey.
+
+        Returns
+        -------
+        str or None
+            How it differs, or None if this record describes it.
+        """
+        if stored.dimension != self.table.dimension:
+            return f"its dimension is {stored.dimension!r}, not {self.table.dimension!r}"
+        present = {*stored.by_name, *(ragged.column.name for ragged in stored.ragged), *self.later_columns}
+        lacking = [name for name in self._defining_names if name not in present]
+        return f"it lacks {', '.join(lacking)}" if lacking else None
 
     def segments(self, model: Model, row: RowValues) -> Segments:
         """State which arcs a row's trajectory consists of, for `verify` to integrate again with scipy.

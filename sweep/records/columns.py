@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from torusweep.catalogs.schema import Column, Rows, Table
+from torusweep.errors import InputError
 from torusweep.measures import Quantity, find_quantity, quantities_of
 
 #: The values of one row, by column. A ragged column gives that row's part.
@@ -17,16 +18,22 @@ STATE = (("component", 6),)
 TOLERANCE_COLUMN = Column("tolerance", "largest error allowed")
 
 
-def column_of(quantity: Quantity) -> Column:
-    """The column that stores a quantity."""
+def column_of(quantity: Quantity, result: str) -> Column:
+    """The column that stores a quantity of a kind of result."""
     return Column(
-        quantity.name, quantity.label, quantity.units, quantity.dtype, quantity.dims, aliases=quantity.aliases
+        quantity.name,
+        quantity.label,
+        quantity.units,
+        quantity.dtype,
+        quantity.dims,
+        aliases=quantity.aliases,
+        quantity_of=result,
     )
 
 
 def quantity_columns(result: str, *names: str) -> tuple[Column, ...]:
     """The columns of some quantities of a kind of result, such as "orbit"."""
-    return tuple(column_of(find_quantity(result, name)) for name in names)
+    return tuple(column_of(find_quantity(result, name), result) for name in names)
 
 
 def reference(name: str, table: str, long_name: str) -> Column:
@@ -44,14 +51,30 @@ def text(name: str, long_name: str) -> Column:
     return Column(name, long_name, dtype="str")
 
 
+def quantity_in(table: Table, column: Column) -> Quantity | None:
+    """The quantity that a column stores, if any. Unless the column says, it is one of the table's kind of result."""
+    if column.quantity_of:
+        return find_quantity(column.quantity_of, column.name)
+    return quantities_of(table.dimension).get(column.name)
+
+
 def measured_columns(table: Table, items: Sequence[Any]) -> Rows:
-    """Each column of a table that is a measurable quantity of its kind of result, measured on these results."""
-    quantities = quantities_of(table.dimension)
+    """Each column of a table that is a measurable quantity, measured on these results."""
     rows = {}
     for column in table.columns:
-        quantity = quantities.get(column.name)
-        if quantity is not None and quantity.measure is not None:
-            rows[column.name] = _as_column(column, [quantity.measure(item) for item in items])
+        quantity = quantity_in(table, column)
+        if quantity is None or quantity.measure is None:
+            continue
+        try:
+            values = [quantity.measure(item) for item in items]
+        except AttributeError as error:
+            if table.dimension in quantity.of:
+                raise
+            raise InputError(
+                f"{table.name}.{column.name} is a quantity of the {column.quantity_of}, and cannot be measured on "
+                f"these results ({error}); declare it as a plain Column, and fill it in to_rows"
+            ) from error
+        rows[column.name] = _as_column(column, values)
     return rows
 
 

@@ -57,6 +57,7 @@ class FrontRecord(Record[None]):
     """A transfer that no other of its route and family beats in both Δv and flight time."""
 
     table = FRONTS
+    later_columns = ("arrival_system", "dated")
     views: ClassVar = {"fronts": View(draw="torusweep.plots.fronts:plot_fronts")}
     explorer_view = COST_BY_STAGE
     prominence = 80

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from torusweep.catalogs.schema import Rows
+from torusweep.catalogs.schema import Rows, Table
 from torusweep.records import find_record, record_of
 from torusweep.records.base import Record, Result
 from torusweep.records.columns import RowValues
@@ -75,7 +75,7 @@ class SourceRecord(MotionRecord[Result]):
         raise NotImplementedError
 
 
-def find_motion_record(table: str) -> MotionRecord | None:
+def find_motion_record(table: Table) -> MotionRecord | None:
     """The record of a table whose columns can be measured again, or None for any other."""
     record = find_record(table)
     return record if isinstance(record, MotionRecord) else None

@@ -45,6 +45,7 @@ class TorusMapRecord(Record["TorusMap"]):
     """A map over the angles of a torus. Its row is a summary, and its points are rows of `map_points`."""
 
     table = MAPS
+    later_columns = ("eclipse_patches_secondary", "eclipse_patches_primary")
     views: ClassVar = {"maps": View(draw="torusweep.plots.maps:plot_torus_maps")}
     prominence = 60
     is_main_result = False

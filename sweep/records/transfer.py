@@ -149,6 +149,7 @@ class TransferRecord(Record[Transfer]):
     """A transfer of any route. The columns that its route does not have are left missing."""
 
     table = TRANSFERS
+    later_columns = ("departure_body", "exit_jd", "departure_miss_km", "arrival_miss_km")
     defining_columns = (*COLUMNS, "course", "course_burn")
     views: ClassVar = {
         "transfers": View(x="flight_days", y="dv_mps", color="route"),

@@ -5,11 +5,14 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar, get_origin
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, TypeAdapter
+from pydantic_core import PydanticSerializationError, to_jsonable_python
 
-from torusweep.records import require_record
+from torusweep.errors import InputError
+from torusweep.records import record_of, require_record
 from torusweep.surveys.stage import Estimate, Stage, Task
 
 if TYPE_CHECKING:
@@ -61,7 +64,7 @@ class StoredResult(TaskInputs):
         StoredResult
             For a task's inputs.
         """
-        return cls(table=row.table.name, values=require_record(row.table.name).minimal_row(row))
+        return cls(table=row.table.name, values=require_record(row.table).minimal_row(row))
 
     def rebuild(self, model: Model) -> Any:
         """Make the row's object, on the worker.
@@ -76,7 +79,7 @@ class StoredResult(TaskInputs):
         object
             What the table's record makes of it, such as an `Orbit` or a `Torus`.
         """
-        return require_record(self.table).from_row(model, self.values)
+        return record_of(self.table).from_row(model, self.values)
 
 
 Inputs = TypeVar("Inputs", bound=TaskInputs)
@@ -127,7 +130,7 @@ class TypedStage(Generic[Inputs], Stage):
             For `split` or `follow_up` to yield.
         """
         settings = self.model_dump(exclude=set(self.driver_settings))
-        return Task({"settings": settings, "inputs": inputs.model_dump()}, links or {})
+        return Task(_for_json({"settings": settings, "inputs": inputs.model_dump()}), links or {})
 
     @classmethod
     def inputs_of(cls, sent: Mapping[str, Any]) -> Inputs:
@@ -187,11 +190,40 @@ class TypedStage(Generic[Inputs], Stage):
         """
 
 
+def _for_json(value: Any) -> Any:
+    """Put enums, paths, dates and the like in forms that JSON holds, and from which pydantic restores them.
+
+    Pydantic's own JSON mode will not do, since it refuses arrays and may turn infinity and NaN into null.
+    """
+    if isinstance(value, str | int | float | np.ndarray | np.generic | None):
+        return value
+    if isinstance(value, Mapping):
+        return {_for_json(key): _for_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
+    if isinstance(value, tuple):
+        return tuple(_for_json(item) for item in value)
+    if isinstance(value, set | frozenset):  # whose own order differs between processes
+        return sorted(map(_for_json, value), key=repr)
+    try:
+        return to_jsonable_python(value)
+    except PydanticSerializationError:
+        raise InputError(
+            f"a stage's settings and inputs reach the workers as JSON, which cannot hold {value!r}"
+        ) from None
+
+
 @cache
 def _setting_adapters(stage: type[Stage]) -> dict[str, TypeAdapter[Any]]:
     """What turns each setting from JSON into its own type. The driver has already run the stage's validators."""
     types: dict[str, Any] = {name: field.annotation for name, field in stage.model_fields.items()}
-    return {name: TypeAdapter(setting_type) for name, setting_type in types.items()}
+    return {name: _adapter(setting_type) for name, setting_type in types.items()}
+
+
+def _adapter(setting_type: Any) -> TypeAdapter[Any]:
+    if np.ndarray in (setting_type, get_origin(setting_type)):  # which pydantic does not know
+        return TypeAdapter(Annotated[Any, AfterValidator(np.asarray)])
+    return TypeAdapter(setting_type)
 
 
 class RowStage(TypedStage[StoredResult], Generic[Result]):
@@ -248,7 +280,7 @@ class RowStage(TypedStage[StoredResult], Generic[Result]):
         mapping of str to SourceRow
             By default the record's `link_column`, if one of this stage's tables has it.
         """
-        column = require_record(row.table.name).link_column
+        column = require_record(row.table).link_column
         return {column: row} if any(column in table.by_name for table in self.tables) else {}
 
     def run_task(self, model: Model, inputs: StoredResult) -> Mapping[str, Rows]:

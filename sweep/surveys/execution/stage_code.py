@@ -10,7 +10,7 @@ import dis
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 from importlib.util import find_spec
@@ -32,7 +32,8 @@ from torusweep.surveys.stage import Stage
 _CONSTANTS = (Number, str, bytes, PurePath, range, np.generic, type(None))
 # A later one gives the buffers of arrays in a form that hides their contents.
 _PICKLE_PROTOCOL = 4
-# The members of these classes that no task runs, so that editing a plot or an estimate outdates no result.
+# The members of these classes that a task runs only if its code names them, so that as a rule an edit to a plot or
+# an estimate outdates no result.
 _NOT_IN_TASKS = {
     Stage: {"tables", "sources", "check", "split", "links", "follow_up", "estimate", "summarize"},
     Record: {"views", "explorer_view", "paths", "drawing", "oem_text", "segments", "audit", "check"},
@@ -52,19 +53,24 @@ class StageCode(NamedTuple):
 
 def stage_code(stage: type[Stage]) -> StageCode:
     """Hash all that `stage.run` can reach outside torusweep, as it stands now."""
-    if not is_from_outside(stage):
-        return StageCode("", "")
+    return _search_of_stage(stage).digests() if is_from_outside(stage) else StageCode("", "")
+
+
+def _search_of_stage(stage: type[Stage]) -> "_Search":
     # The `run` of a typed stage is ours, and leads to the user's class.
     is_ours = _package_of(stage.run.__module__) == "torusweep"
-    return _code_of(stage.run, stage.__module__ if is_ours else stage.run.__module__)
+    return _search_from(stage.run, stage.__module__ if is_ours else stage.run.__module__)
 
 
-def extension_code(extensions: Extensions) -> str:
-    """Hash the models, records and quantities of users. The digest is "" if there are none."""
-    digests = [_code_of(each, each.__module__) for each in (*extensions.models, *extensions.records)]
-    for quantity in extensions.quantities:
-        digests.append(_code_of((quantity.name, quantity.measure), _home_of(quantity.measure)))
-    return _digest([part for pair in digests for part in pair]) if digests else ""
+def extension_code(extensions: Extensions, stage: type[Stage]) -> str:
+    """Hash the models, records and quantities of users, as a stage uses them. The digest is "" if there are none."""
+    # The stage may find a record by its table's name, and then call any of its methods.
+    names = _search_of_stage(stage).names if is_from_outside(stage) else set()
+    classes = (*extensions.models, *extensions.records)
+    searches = [_search_from(each, each.__module__, names) for each in classes]
+    for quantity in sorted(extensions.quantities, key=lambda quantity: (quantity.name, *quantity.of)):
+        searches.append(_search_from((quantity.name, quantity.measure), _home_of(quantity.measure)))
+    return _digest([part for search in searches for part in search.digests()]) if searches else ""
 
 
 def _home_of(measure: Any) -> str:
@@ -72,10 +78,13 @@ def _home_of(measure: Any) -> str:
     return getattr(inspect.unwrap(measure), "__module__", None) or "__main__"
 
 
-def _code_of(start: Any, home: str) -> StageCode:
+def _search_from(start: Any, home: str, names: Iterable[str] = ()) -> "_Search":
+    """Walk all the code that is reached from `start`, or by these names of attributes."""
     search = _Search(home)
+    search.names.update(names)
     search.visit(start, search.code)
-    return StageCode(_digest(search.code), _digest(search.data))
+    search.visit_named_members()
+    return search
 
 
 def is_imported_by_workers(stage: type[Stage]) -> bool:
@@ -84,17 +93,39 @@ def is_imported_by_workers(stage: type[Stage]) -> bool:
     return stage.__module__ != "__main__" and getattr(module, stage.__qualname__, None) is stage
 
 
+class _Member(NamedTuple):
+    """A member of a user's class that counts only if some code names it, and the walk that met it."""
+
+    search: "_Search"
+    owner: type
+    name: str
+
+
 class _Search:
     """A walk through code, which describes each thing that it finds, in a fixed order, in `code` or in `data`."""
 
-    def __init__(self, home: str, all_notes: list[str] | None = None) -> None:
-        """Start a walk with nothing found. If `all_notes` is given, code and data are both described in it."""
-        self.code: list[str] = [] if all_notes is None else all_notes
-        self.data: list[str] = [] if all_notes is None else all_notes
+    def __init__(self, home: str, outer: "_Search | None" = None) -> None:
+        """Start a walk with nothing found. One within an `outer` walk describes everything in that one's `data`."""
+        self.code: list[str] = outer.data if outer else []
+        self.data: list[str] = outer.data if outer else []
+        #: Every word by which the visited code may reach an attribute.
+        self.names: set[str] = outer.names if outer else set()
+        self._set_aside: list[_Member] = outer._set_aside if outer else []
         self._home = home
         # The objects are kept, so that no id is used twice.
         self._seen: dict[int, Any] = {}
         self._packages = {"torusweep", "__main__", *sys.stdlib_module_names}
+
+    def digests(self) -> StageCode:
+        """Hash what has been found."""
+        return StageCode(_digest(self.code), _digest(self.data))
+
+    def visit_named_members(self) -> None:
+        """Visit the members that were set aside and that the code names. Each may name further ones."""
+        while named := [each for each in self._set_aside if each.name in _reached(each.owner, self.names)]:
+            for member in named:
+                self._set_aside.remove(member)
+                member.search.visit((member.name, vars(member.owner)[member.name]), member.search.code)
 
     def visit(self, value: Any, notes: list[str]) -> None:
         """Describe a value in `notes` if it is a constant, and otherwise follow it."""
@@ -143,7 +174,7 @@ class _Search:
         if self.code is self.data:
             self.visit(_contents(value), self.data)
             return
-        within = _Search(self._home, all_notes=self.data)
+        within = _Search(self._home, outer=self)
         with suppress(RecursionError):
             within.visit(_contents(value), self.data)
 
@@ -156,6 +187,7 @@ class _Search:
             unused = [names for base, names in _NOT_IN_TASKS.items() if issubclass(definition, base)]
             for name, member in vars(definition).items():
                 if any(name in names for names in unused):
+                    self._set_aside.append(_Member(self, definition, name))
                     continue
                 # Names in double underscores hold Python's and pydantic's own records, methods apart.
                 if not name.startswith("__") or inspect.isfunction(member):
@@ -168,6 +200,7 @@ class _Search:
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # a variable that has no value yet
                 self.visit(cell.cell_contents, self.code)
+        self.names.update(_names_in(function.__code__))
         for block in _blocks(function.__code__):
             self.visit((block.co_code, block.co_names), self.code)
             self.visit(tuple(each for each in block.co_consts if not isinstance(each, CodeType)), self.code)
@@ -190,7 +223,9 @@ class _Search:
             self.code.append(f"{name} {source_digest(files, root)}")
             for file in sorted(files):
                 with suppress(SyntaxError, ValueError):  # nothing can import such a file
-                    for package in _imported_packages(compile(file.read_bytes(), file, "exec"), name):
+                    code = compile(file.read_bytes(), file, "exec")
+                    self.names.update(_names_in(code))
+                    for package in _imported_packages(code, name):
                         self._add_package(package)
 
 
@@ -229,6 +264,29 @@ def _blocks(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _blocks(constant)
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the names that compiled code uses, and its strings, which `getattr` may take for names."""
+    for block in _blocks(code):
+        yield from block.co_names
+        yield from (constant for constant in block.co_consts if isinstance(constant, str))
+
+
+def _reached(owner: type, names: set[str]) -> set[str]:
+    """Add the names that a class's methods from torusweep use in turn, as `drawing` uses `paths`."""
+    bases = [base for base in owner.__mro__ if not is_from_outside(base)]
+    reached = set(names)
+    waiting = list(names)
+    while waiting:
+        name = waiting.pop()
+        for base in bases:
+            method = vars(base).get(name)
+            if isinstance(method, FunctionType):
+                further = {used for block in _blocks(method.__code__) for used in block.co_names} - reached
+                reached |= further
+                waiting += further
+    return reached
 
 
 def _imported_packages(code: CodeType, own_package: str) -> Iterator[str]:

@@ -5,12 +5,12 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 
-from torusweep.atlas.extensions import Extensions
+from torusweep.atlas.extensions import Extensions, is_from_outside
 from torusweep.cluster.errors import ClusterError
 from torusweep.cluster.installation import DIGEST_DIGITS, installed_code
 from torusweep.cluster.workspace import Workspace
 from torusweep.models.model import Model
-from torusweep.records import find_record
+from torusweep.records import RECORDS
 from torusweep.surveys.execution.stage_code import extension_code, is_imported_by_workers, stage_code
 from torusweep.surveys.stage import Stage
 
@@ -35,8 +35,9 @@ class Version:
 def extensions_of(stage: type[Stage], models: Iterable[Model]) -> Extensions:
     """Collect the definitions from outside torusweep that the tasks of a stage need, in these models."""
     source_tables = [name for names in stage.sources.values() for name in names]
-    sources = [record.table for record in map(find_record, source_tables) if record]
-    return Extensions.needed_for((model.kind for model in models), (*stage.tables, *sources))
+    sources = [RECORDS[name].table for name in source_tables if name in RECORDS]
+    kinds = [model.kind for model in models]
+    return Extensions.needed_for(kinds, (*stage.tables, *sources), runs_outside_code=is_from_outside(stage))
 
 
 def version_of(stage: type[Stage], models: Iterable[Model] = ()) -> Version:
@@ -49,7 +50,7 @@ def version_of(stage: type[Stage], models: Iterable[Model] = ()) -> Version:
         data=digests.data,
         revision=stage.revision,
         tables=_layout(stage),
-        extensions=extension_code(extensions_of(stage, models)),
+        extensions=extension_code(extensions_of(stage, models), stage),
     )
 
 

@@ -3,6 +3,9 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from datetime import date
+from enum import Enum
+from pathlib import PurePath
 from typing import Any
 
 from pydantic import BaseModel
@@ -151,4 +154,8 @@ def _data_type(types: set[type]) -> DataType:
 
 
 def _as_text(value: Any) -> str:
+    if isinstance(value, Enum):
+        return _as_text(value.value)
+    if isinstance(value, PurePath | date):
+        return str(value)
     return value if isinstance(value, str) else json.dumps(value, default=str)
