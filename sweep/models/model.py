@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from torusweep.errors import InputError, require_choice
-from torusweep.models.compilation import compiled_equations
+from torusweep.models.compilation import compiled_equations, current_equations
 from torusweep.models.pulsation import PulsatingFrame
 from torusweep.models.surfaces import EllipsoidSurface, MeshSurface, Surface
 from torusweep.models.systems import EPHEMERIS_SYSTEMS, PLANET_NUMBERS, SystemName
@@ -627,11 +627,7 @@ class Model(PulsatingFrame, ABC):
 
         compiled = compiled_equations(self.equations)
         values = np.append(self.parameter_values(compiled.parameter_names), self.data)
-        if compiled.phase_count != len(self.forcing):
-            raise InputError(
-                f"the equations of {type(self).__name__} need one phase for each forcing, "
-                f"but have {compiled.phase_count} for {len(self.forcing)}"
-            )
+        _require_phases(self, compiled.phase_count)
         return ForcedFlow(compiled, values) if self.forcing else Flow(compiled, values)
 
     def jacobi(self, states: np.ndarray) -> np.ndarray:
@@ -736,6 +732,27 @@ class Model(PulsatingFrame, ABC):
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
         return f"{type(self).__name__}({values})"
+
+
+def check_equations(models: Iterable[Model]) -> None:
+    """Raise the `InputError` that `flow` would, if a model does not match its equations. Nothing is compiled."""
+    written: dict[Callable[[], Equations], Equations] = {}
+    for model in models:
+        function = model.equations
+        # The models of a sweep share their equations, which sympy is slow to write.
+        if function not in written:
+            written[function] = current_equations(function)()
+        equations = written[function]
+        model.parameter_values(equations.parameter_names)
+        _require_phases(model, len(equations.phases))
+
+
+def _require_phases(model: Model, phase_count: int) -> None:
+    if phase_count != len(model.forcing):
+        raise InputError(
+            f"the equations of {type(model).__name__} need one phase for each forcing, "
+            f"but have {phase_count} for {len(model.forcing)}"
+        )
 
 
 def same_energy(model: Model, first: float, second: float) -> bool:

@@ -8,10 +8,11 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from torusweep.atlas.extensions import is_from_outside
 from torusweep.catalogs.schema import Table
 from torusweep.catalogs.storage.store import Location, path_or_url
 from torusweep.errors import spelled, suggestion
-from torusweep.models.model import Model
+from torusweep.models.model import Model, check_equations
 from torusweep.models.registry import MODELS, model_class
 from torusweep.surveys.spec.document import TOP_KEYS, Document, Keys, Overrides, SurveyLike, load_document
 from torusweep.surveys.spec.sweeps import MAX_TASKS, Sweep, too_large
@@ -143,6 +144,10 @@ def load_survey(survey: SurveyLike, overrides: Overrides | None = None) -> Surve
     for settings in model_sweep:
         with document.placing(("model",)):
             models.append(model_class(kind)(**settings.model_dump(exclude_unset=True)))
+    if is_from_outside(model_class(kind)):
+        # Within a task, the mistake would pass for a family that was not found.
+        with document.placing(("model",)):
+            check_equations([*models, *(model.unforced for model in models)])
     return Survey(name, description, model_sweep, models, list(stages.values()), document)
 
 
