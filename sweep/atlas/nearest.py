@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from torusweep.errors import InputError
+from torusweep.measures import find_quantity
 
 if TYPE_CHECKING:
-    from torusweep.catalogs.reader import Catalog
+    from torusweep.atlas.atlas import Atlas
     from torusweep.catalogs.schema import Rows
 
 #: Resonances p/q with q up to this order open gaps that continuation rarely crosses.
@@ -23,15 +24,21 @@ ALIAS_RATIO = 0.3
 _NEGLIGIBLE_DISTANCE = 1e-4
 # A start with this many nodes counts as twice as far away, since each step from it costs more.
 _DOUBLING_NODES = 100
+# The stored tori on which a target with no column is measured. Each measurement may integrate a whole torus.
+_MEASURED_STARTS = 16
 
 
-def best_starts(catalog: Catalog, targets: Mapping[str, float], where: str | None, count: int) -> list[int]:
+def best_starts(catalog: Atlas, targets: Mapping[str, float], where: str | None, count: int) -> list[int]:
     """Choose the stored tori that are near the targets, have few nodes, and lie behind no strong resonance.
 
-    Returns the numbers of at most `count` rows of `tori` that meet `where`, best first.
+    Returns the numbers of at most `count` rows of `tori` that meet `where`, best first. A target with no column,
+    such as a user's own, is measured on the few that are nearest in the other targets.
     """
     rows = catalog.select("tori", where).rows
-    columns = dict.fromkeys([*map(_column_for, targets), "omega0", "omega1", "n1", "n2", "model_id"])
+    known = catalog.table("tori").by_name
+    stored_targets = {name: value for name, value in targets.items() if _column_for(name) in known}
+    other_targets = {name: value for name, value in targets.items() if name not in stored_targets}
+    columns = dict.fromkeys([*map(_column_for, stored_targets), "omega0", "omega1", "n1", "n2", "model_id"])
     stored = catalog.read("tori", rows, list(columns))
     is_three_dimensional = stored["n2"] > 1
     usable = is_three_dimensional == ("omega2" in targets)
@@ -44,11 +51,34 @@ def best_starts(catalog: Catalog, targets: Mapping[str, float], where: str | Non
     if "omega0" in targets and "omega1" in targets:
         distances = _frequency_distances(stored, targets, usable)
     else:
-        distances = _scaled_distances(stored, targets, usable)
-    costs = (distances + _NEGLIGIBLE_DISTANCE) * (1 + stored["n1"] / _DOUBLING_NODES)
-    costs = np.where(usable, costs, np.inf)
-    order = np.argsort(np.nan_to_num(costs, nan=np.inf), kind="stable")[:count]
-    return rows[order[usable[order]]].tolist()
+        distances = _scaled_distances(stored, stored_targets, usable)
+    order = _best_first(distances, stored["n1"])
+    order = order[usable[order]]
+    if other_targets:
+        order = order[:_MEASURED_STARTS] if stored_targets else _evenly_spaced(np.flatnonzero(usable))
+        measured = _measured(catalog, rows[order], other_targets)
+        further = _scaled_distances(measured, other_targets, usable[order])
+        order = order[_best_first(np.hypot(distances[order], further), stored["n1"][order])]
+    return rows[order[:count]].tolist()
+
+
+def _best_first(distances: np.ndarray, node_counts: np.ndarray) -> np.ndarray:
+    """The places of some starts, in order of the cost of reaching the target from them."""
+    costs = (distances + _NEGLIGIBLE_DISTANCE) * (1 + node_counts / _DOUBLING_NODES)
+    return np.argsort(np.nan_to_num(costs, nan=np.inf), kind="stable")
+
+
+def _evenly_spaced(places: np.ndarray) -> np.ndarray:
+    """A few starts from all over the catalog, for when no column tells which are near."""
+    count = min(len(places), _MEASURED_STARTS)
+    return places[np.linspace(0, len(places) - 1, count, dtype=int)]
+
+
+def _measured(catalog: Atlas, rows: np.ndarray, names: Iterable[str]) -> Rows:
+    """Some quantities of some stored tori, as if they were columns."""
+    tori = [catalog.torus(row) for row in rows]
+    quantities = [(column, find_quantity("torus", column)) for column in map(_column_for, names)]
+    return {column: np.array([quantity(torus) for torus in tori], float) for column, quantity in quantities}
 
 
 def _column_for(target: str) -> str:
