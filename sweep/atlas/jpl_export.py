@@ -43,8 +43,12 @@ def _read_orbits(atlas: Atlas, table: str, rows: np.ndarray) -> Rows:
 
 
 def _system_of(model: Model) -> dict[str, Any]:
-    if not model.has_primary:
-        raise InputError(f"JPL's JSON describes a three-body system, which the {model.kind} model is not")
+    # The periodic orbits of a forced model's catalog are those of its unforced parent.
+    if not model.unforced.is_cr3bp:
+        raise InputError(
+            f"JPL's JSON describes a three-body system in the CR3BP, which the {model.kind} model is not; "
+            "use csv or json"
+        )
     scales = {"lunit": model.length_km, "tunit": model.time_s, "radius_secondary": model.secondary.radius_km}
     return {
         "name": (model.system or "custom").title(),
