@@ -1,9 +1,9 @@
 """Rows of a catalog, or their trajectories, written to a file."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack, get_args
+from typing import Any, Literal, Never, get_args
 
 import numpy as np
 
@@ -17,23 +17,13 @@ from torusweep.catalogs.reader import Catalog
 from torusweep.catalogs.schema import Rows
 from torusweep.catalogs.storage.store import Location
 from torusweep.errors import InputError, require_choice, spelled
-from torusweep.records import all_records, find_record
+from torusweep.records import all_records, find_record, refuse_unregistered
 from torusweep.records.paths import Sampling
 
 Format = Literal["csv", "json", "parquet", "jpl-csv", "jpl-json", "oem"]
 FORMATS: tuple[Format, ...] = get_args(Format)
 
 _OTHER_SPELLINGS = {"barycenter": "barycentre", "nd": "nondimensional"}
-
-
-class TrajectoryOptions(TypedDict, total=False):
-    """The arguments of `export` that go with `samples`. None stands for the default."""
-
-    revolutions: float | None
-    arcs: int | None
-    frame: Frame | None
-    origin: Origin | Literal["barycenter"] | None
-    units: Units | Literal["nd"] | None
 
 
 def export(
@@ -47,7 +37,12 @@ def export(
     sort: Names | None = None,
     limit: int | None = None,
     samples: int | None = None,
-    **sampling: Unpack[TrajectoryOptions],
+    revolutions: float | None = None,
+    arcs: int | None = None,
+    frame: Frame | None = None,
+    origin: Origin | Literal["barycenter"] | None = None,
+    units: Units | Literal["nd"] | None = None,
+    **unknown: Never,
 ) -> int:
     """Write rows of a catalog, or the states along their trajectories, to a file.
 
@@ -73,11 +68,18 @@ def export(
         The most rows to write.
     samples : int, optional
         Write each row's trajectory, at this many equal steps in a period or in the flight.
-    **sampling
-        These go with `samples`. `revolutions` is the number of periods, by default 1. `arcs` is the number
-        of trajectories on each torus, by default 1. `frame` is "rotating" (the default) or "inertial".
-        `origin` is "barycentre" (the default), "primary" or "secondary". `units` is "km" (the default),
-        which gives km, km/s and days, or "nondimensional".
+    revolutions : float, optional
+        With `samples`, the number of periods. By default 1.
+    arcs : int, optional
+        With `samples`, the number of trajectories on each torus. By default 1.
+    frame : {"rotating", "inertial"}, optional
+        With `samples`, the axes of the states. By default the rotating ones.
+    origin : {"barycentre", "primary", "secondary"}, optional
+        With `samples`, the origin of the states. By default the barycentre.
+    units : {"km", "nondimensional"}, optional
+        With `samples`, the units. The default, "km", gives km, km/s and days.
+    **unknown
+        Any other keyword is an `InputError`, which suggests the right spelling.
 
     Returns
     -------
@@ -96,13 +98,17 @@ def export(
     atlas = as_atlas(catalog)
     schema = atlas.table(table)
     chosen_format = _format_of(file, format)
-    trajectories = _trajectory_export(samples, sampling)
+    for name in unknown:
+        require_choice("argument", name, export.__kwdefaults__ or ())
+    trajectories = _trajectory_export(
+        samples, revolutions=revolutions, arcs=arcs, frame=frame, origin=origin, units=units
+    )
     names = split_names(columns or ())
     if chosen_format.startswith("jpl") and (names or trajectories):
         raise InputError("JPL's layouts have fixed columns, and no trajectories")
     if names == ["all"] or not (names or trajectories):
         names = [schema.dimension, *(column.name for column in schema.stored_columns)]
-    units = {name: atlas.describe(table, name).units for name in names}
+    column_units = {name: atlas.describe(table, name).units for name in names}
     rows = atlas.select(table, where, sort, limit).rows
 
     if chosen_format == "oem":
@@ -114,9 +120,11 @@ def export(
     elif trajectories:
         trajectories.check(atlas, table, rows)
         batches = trajectories.batches(atlas, table, rows, names)
-        _write_batches(batches, units | trajectories.axes.column_units, chosen_format, file, atlas)
+        _write_batches(batches, column_units | trajectories.axes.column_units, chosen_format, file, atlas)
     else:
-        _write_batches(atlas.batches(table, rows, list(units)), units, chosen_format, file, atlas)
+        _write_batches(
+            atlas.batches(table, rows, list(column_units)), column_units, chosen_format, file, atlas
+        )
     return len(rows)
 
 
@@ -130,13 +138,12 @@ def _format_of(file: str | os.PathLike[str], given: str | None) -> str:
     return require_choice("format", word, FORMATS)
 
 
-def _trajectory_export(samples: int | None, options: Mapping[str, Any]) -> TrajectoryExport | None:
+def _trajectory_export(samples: int | None, **options: Any) -> TrajectoryExport | None:
     sampling = {}
     axes: dict[str, Any] = {}
     for name, value in options.items():
         if value is None:
             continue
-        require_choice("argument", name, TrajectoryOptions.__annotations__)
         if samples is None:
             raise InputError(f"{name} is for trajectories, which need --samples")
         if name in CHOICES:
@@ -164,7 +171,8 @@ def _write_batches(
 def _write_oem(
     atlas: Atlas, table: str, rows: np.ndarray, file: str | os.PathLike[str], *, is_whole: bool
 ) -> None:
-    record = find_record(table)
+    refuse_unregistered(atlas.table(table))
+    record = find_record(atlas.table(table))
     if record is None or not record.has_oem or len(rows) != 1 or not is_whole:
         dated = " or ".join(each.table.name for each in all_records() if each.has_oem)
         raise InputError(

@@ -1,10 +1,11 @@
 """The circular restricted three-body problem, in the barycentric rotating frame (Szebehely 1967)."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, overload
 
 from torusweep.errors import InputError
-from torusweep.models.three_body import ThreeBody, ThreeBodyKeywords
+from torusweep.models.systems import SystemName
+from torusweep.models.three_body import ThreeBody
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations, Expression
@@ -76,7 +77,19 @@ class CR3BP(ThreeBody):
     kind = "cr3bp"
     equations = staticmethod(_equations)
 
-    def __init__(self, mu: float | None = None, **settings: Unpack[ThreeBodyKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        mu: float | None = None,
+        *,
+        system: SystemName | None = None,
+        length_km: float | None = None,
+        time_s: float | None = None,
+        primary_radius_km: float | None = None,
+        secondary_radius_km: float | None = None,
+    ) -> None: ...
+
+    def __init__(self, mu: float | None = None, **settings: Any) -> None:
         if mu is not None and not (isinstance(mu, Real) and 0 < mu <= 0.5):
             raise InputError(f"mu must be a number above 0 and at most 0.5, not {mu!r}")
         super().__init__(mu, **settings)

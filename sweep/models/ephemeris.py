@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,13 +98,6 @@ def _segments(kernel: str | None) -> dict[tuple[int, int], list[Any]]:
     return pairs
 
 
-class EphemerisKeywords(TypedDict, total=False):
-    """The keywords of `Ephemeris` but `epoch`, for type checkers."""
-
-    kernel: str | os.PathLike[str] | None
-    reach_days: float
-
-
 class Ephemeris(Configured):
     """The Earth, the Moon and the Sun as point masses, where a JPL ephemeris puts them.
 
@@ -151,7 +144,16 @@ class Ephemeris(Configured):
             description="How far the flow reaches either way from the epoch, in days. It fails beyond.",
         )
 
-    def __init__(self, epoch: str | date | None = None, **settings: Unpack[EphemerisKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        epoch: str | date | None = None,
+        *,
+        kernel: str | os.PathLike[str] | None = None,
+        reach_days: float = 400.0,
+    ) -> None: ...
+
+    def __init__(self, epoch: str | date | None = None, **settings: Any) -> None:
         kernel = settings.get("kernel")
         if isinstance(kernel, str | os.PathLike):
             settings["kernel"] = str(Path(kernel).expanduser().absolute())

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,8 @@ from torusweep.errors import InputError
 from torusweep.models.cr3bp import CR3BP, potential
 from torusweep.models.model import Forcing
 from torusweep.models.pulsation import mean_from_true
-from torusweep.models.systems import AU_KM, GM_SUN_KM3_S2, SYSTEMS
-from torusweep.models.three_body import ThreeBody, ThreeBodyKeywords
+from torusweep.models.systems import AU_KM, GM_SUN_KM3_S2, SYSTEMS, SystemName
+from torusweep.models.three_body import ThreeBody
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations, Expression
@@ -126,30 +126,6 @@ class _SunSettings(ThreeBody.Settings):
     )
 
 
-class _OrbitKeywords(TypedDict, total=False):
-    eccentricity: float | None
-    anomaly_deg: float
-
-
-class _SunKeywords(TypedDict, total=False):
-    sun_mass: float | None
-    sun_distance: float | None
-    sun_rate: float | None
-    sun_angle_deg: float
-
-
-class ER3BPKeywords(ThreeBodyKeywords, _OrbitKeywords):
-    """The keywords of `ER3BP`, for type checkers."""
-
-
-class BCR4BPKeywords(ThreeBodyKeywords, _SunKeywords):
-    """The keywords of `BCR4BP`, for type checkers."""
-
-
-class ECR4BPKeywords(ThreeBodyKeywords, _OrbitKeywords, _SunKeywords):
-    """The keywords of `ECR4BP`, for type checkers."""
-
-
 class Forced(ThreeBody):
     """A base for the CR3BP with periodic terms, whose settings take their defaults from the named system."""
 
@@ -239,7 +215,21 @@ class ER3BP(Forced):
     class Settings(_OrbitSettings):
         """The settings of `ER3BP`."""
 
-    def __init__(self, mu: float | None = None, **settings: Unpack[ER3BPKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        mu: float | None = None,
+        *,
+        system: SystemName | None = None,
+        length_km: float | None = None,
+        time_s: float | None = None,
+        primary_radius_km: float | None = None,
+        secondary_radius_km: float | None = None,
+        eccentricity: float | None = None,
+        anomaly_deg: float = 0.0,
+    ) -> None: ...
+
+    def __init__(self, mu: float | None = None, **settings: Any) -> None:
         super().__init__(mu, **settings)
 
 
@@ -336,7 +326,23 @@ class BCR4BP(FourBody):
     class Settings(_SunSettings):
         """The settings of `BCR4BP`."""
 
-    def __init__(self, mu: float | None = None, **settings: Unpack[BCR4BPKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        mu: float | None = None,
+        *,
+        system: SystemName | None = None,
+        length_km: float | None = None,
+        time_s: float | None = None,
+        primary_radius_km: float | None = None,
+        secondary_radius_km: float | None = None,
+        sun_mass: float | None = None,
+        sun_distance: float | None = None,
+        sun_rate: float | None = None,
+        sun_angle_deg: float = 0.0,
+    ) -> None: ...
+
+    def __init__(self, mu: float | None = None, **settings: Any) -> None:
         super().__init__(mu, **settings)
 
 
@@ -392,5 +398,23 @@ class ECR4BP(FourBody):
     class Settings(_SunSettings, _OrbitSettings):
         """The settings of `ECR4BP`."""
 
-    def __init__(self, mu: float | None = None, **settings: Unpack[ECR4BPKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        mu: float | None = None,
+        *,
+        system: SystemName | None = None,
+        length_km: float | None = None,
+        time_s: float | None = None,
+        primary_radius_km: float | None = None,
+        secondary_radius_km: float | None = None,
+        eccentricity: float | None = None,
+        anomaly_deg: float = 0.0,
+        sun_mass: float | None = None,
+        sun_distance: float | None = None,
+        sun_rate: float | None = None,
+        sun_angle_deg: float = 0.0,
+    ) -> None: ...
+
+    def __init__(self, mu: float | None = None, **settings: Any) -> None:
         super().__init__(mu, **settings)

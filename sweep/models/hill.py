@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Required, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from pydantic import Field
@@ -83,36 +83,6 @@ class SmallBodySettings(Strict):
     )
 
 
-class SmallBodyKeywords(TypedDict, total=False):
-    """The keywords of `SmallBodySettings`, for type checkers."""
-
-    body: SmallBodyName | None
-    gm_km3_s2: float | None
-    rate_rad_s: float | None
-
-
-class HillKeywords(SmallBodyKeywords, total=False):
-    """The keywords of `Hill`, for type checkers."""
-
-    radius_km: float | None
-
-
-class AugmentedHillKeywords(HillKeywords, total=False):
-    """The keywords of `AugmentedHill`, for type checkers."""
-
-    beta: float | None
-    mass_to_area: float | None
-    reflectivity: float
-    shadow: bool
-    shadow_edge: float
-
-
-class EllipticHillKeywords(HillKeywords, total=False):
-    """The keywords of `EllipticHill`, for type checkers."""
-
-    eccentricity: Required[float]
-
-
 class SmallBody(Configured):
     """A base for models whose units make GM and the frame's rate one.
 
@@ -175,7 +145,17 @@ class Hill(SmallBody):
 
         radius_km: float | None = Field(None, gt=0, description="The body's radius, in km.")
 
-    def __init__(self, **settings: Unpack[HillKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: SmallBodyName | None = None,
+        gm_km3_s2: float | None = None,
+        rate_rad_s: float | None = None,
+        radius_km: float | None = None,
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
 
     @property
@@ -285,8 +265,23 @@ class AugmentedHill(Hill):
             0.02, gt=0, le=1, description="The width of the shadow's smoothed edge, in radii of the body."
         )
 
-    def __init__(self, **settings: Unpack[AugmentedHillKeywords]) -> None:
-        SmallBody.__init__(self, **settings)  # `Hill` declares only its own keywords
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: SmallBodyName | None = None,
+        gm_km3_s2: float | None = None,
+        rate_rad_s: float | None = None,
+        radius_km: float | None = None,
+        beta: float | None = None,
+        mass_to_area: float | None = None,
+        reflectivity: float = 0.4,
+        shadow: bool = False,
+        shadow_edge: float = 0.02,
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
         given = self.settings
         if (given.beta is None) == (given.mass_to_area is None):
             raise InputError("give one of beta and mass_to_area")
@@ -420,8 +415,19 @@ class EllipticHill(Hill):
 
         eccentricity: float = Field(ge=0, lt=1, description="The eccentricity of the body's orbit.")
 
-    def __init__(self, **settings: Unpack[EllipticHillKeywords]) -> None:
-        SmallBody.__init__(self, **settings)  # `Hill` declares only its own keywords
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: SmallBodyName | None = None,
+        gm_km3_s2: float | None = None,
+        rate_rad_s: float | None = None,
+        radius_km: float | None = None,
+        eccentricity: float,
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
 
     @property
     def equations(self) -> Callable[[], "Equations"]:

@@ -33,7 +33,8 @@ class _SettingsSignature:
     """Shows `inspect.signature` and `help` a class's `Settings` in place of its constructor's ``**settings``.
 
     The constructors take ``**settings`` so that a misspelt one gets a suggestion, and so that a subclass can add its
-    own. Type checkers read the same keywords from a `TypedDict`.
+    own. Editors and type checkers read the same keywords from each constructor's one `overload`, which mypy must be
+    told to allow. Jedi, which completes in IPython and Jupyter, cannot read them from a `TypedDict`.
     """
 
     def __get__(self, instance: object, owner: type["Configured"]) -> inspect.Signature | None:

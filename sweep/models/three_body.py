@@ -1,9 +1,9 @@
 """The constants and the geometry that the restricted three-body problems share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, Self, TypedDict, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import numpy as np
 from pydantic import Field
@@ -13,21 +13,15 @@ from torusweep.models.model import Body
 from torusweep.models.settings import Configured, Strict
 from torusweep.models.systems import SYSTEMS, SystemName
 
+# With these, type checkers hold `named` to the keywords of each subclass's own constructor.
+Arguments = ParamSpec("Arguments")
+Named = TypeVar("Named")
+
 _SCALES = ("length_km", "time_s", "primary_radius_km", "secondary_radius_km")
 _POINTS = (1, 2, 3, 4, 5)
 
 # A mass ratio this near a named system's, relatively, is taken for another estimate of the same system.
 _SAME_SYSTEM = 2e-3
-
-
-class ThreeBodyKeywords(TypedDict, total=False):
-    """The keywords of `ThreeBody.Settings` but `mu`, for type checkers."""
-
-    system: SystemName | None
-    length_km: float | None
-    time_s: float | None
-    primary_radius_km: float | None
-    secondary_radius_km: float | None
 
 
 class ThreeBody(Configured):
@@ -104,13 +98,20 @@ class ThreeBody(Configured):
         return getattr(self.settings, name) or default
 
     @classmethod
-    def named(cls, system: SystemName, **overrides: float) -> Self:
+    def named(
+        cls: Callable[Arguments, Named],
+        system: SystemName,
+        *mu: Arguments.args,
+        **overrides: Arguments.kwargs,
+    ) -> Named:
         """Make the model of a named system.
 
         Parameters
         ----------
         system : str
             Its name, such as "earth-moon".
+        *mu : float
+            Another mass ratio, if it is not given by its keyword.
         **overrides : float
             Any other settings.
 
@@ -118,7 +119,8 @@ class ThreeBody(Configured):
         -------
         ThreeBody
         """
-        return cls(system=system, **overrides)
+        overrides["system"] = system
+        return cls(*mu, **overrides)
 
     @property
     def _added_settings(self) -> list[str]:

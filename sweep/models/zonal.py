@@ -6,7 +6,7 @@ The planet's radius and GM are one.
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Required, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,34 +89,6 @@ def _kepler() -> "Equations":
     return Equations((x, y, vx, vy), rates, (w,), integral=2 * potential - vx**2 - vy**2)
 
 
-class _PlanetKeywords(TypedDict, total=False):
-    body: PlanetName | None
-    gm_km3_s2: float | None
-    radius_km: float | None
-
-
-class SpatialZonalKeywords(_PlanetKeywords, total=False):
-    """The keywords of `SpatialZonal`, for type checkers."""
-
-    j2: float
-    j3: float
-    j4: float
-    j5: float
-
-
-class ZonalKeywords(SpatialZonalKeywords, total=False):
-    """The keywords of `Zonal`, for type checkers."""
-
-    hz: Required[float]
-
-
-class RotatingKeplerKeywords(_PlanetKeywords, total=False):
-    """The keywords of `RotatingKepler`, for type checkers."""
-
-    rate_rad_s: float | None
-    spin: float | None
-
-
 class _Planet(Configured):
     presets = PLANETS
     spin = 0.0
@@ -196,7 +168,20 @@ class SpatialZonal(_Planet):
             0.0, description="The unnormalised zonal harmonic of degree 5. A named body has its own."
         )
 
-    def __init__(self, **settings: Unpack[SpatialZonalKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: PlanetName | None = None,
+        gm_km3_s2: float | None = None,
+        radius_km: float | None = None,
+        j2: float = 0.0,
+        j3: float = 0.0,
+        j4: float = 0.0,
+        j5: float = 0.0,
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
 
     @property
@@ -251,7 +236,21 @@ class Zonal(_Planet):
 
         hz: float = Field(description="The craft's nondimensional angular momentum about the pole.")
 
-    def __init__(self, **settings: Unpack[ZonalKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: PlanetName | None = None,
+        gm_km3_s2: float | None = None,
+        radius_km: float | None = None,
+        j2: float = 0.0,
+        j3: float = 0.0,
+        j4: float = 0.0,
+        j5: float = 0.0,
+        hz: float,
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
 
     @property
@@ -380,7 +379,18 @@ class RotatingKepler(_Planet):
             None, description="The nondimensional rate of its spin, in place of rate_rad_s."
         )
 
-    def __init__(self, **settings: Unpack[RotatingKeplerKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: PlanetName | None = None,
+        gm_km3_s2: float | None = None,
+        radius_km: float | None = None,
+        rate_rad_s: float | None = None,
+        spin: float | None = None,
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         given = self.settings
         if given.spin is not None:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Never
 
 from torusweep.catalogs.files import jpl
 from torusweep.catalogs.files.orbit_files import OrbitFile, read_orbit_file
@@ -29,18 +29,6 @@ if TYPE_CHECKING:
 STAGE = "imported"
 
 
-class ImportSettings(TypedDict, total=False):
-    """The settings of the stage `file_orbits` that `import_orbits` passes on. None leaves the default."""
-
-    family: str | None
-    point: int | None
-    branch: str | None
-    order: Literal["family", "file"] | None
-    other_mu: Literal["refuse", "skip"] | None
-    tolerance: float | None
-    max_shift: float | None
-
-
 def import_orbits(
     file: str | os.PathLike[str],
     catalog: Location,
@@ -53,7 +41,14 @@ def import_orbits(
     client: Client | str | None = None,
     workers: int | None = None,
     progress: bool | Listener = True,
-    **settings: Unpack[ImportSettings],
+    family: str | None = None,
+    point: int | None = None,
+    branch: str | None = None,
+    order: Literal["family", "file"] | None = None,
+    other_mu: Literal["refuse", "skip"] | None = None,
+    tolerance: float | None = None,
+    max_shift: float | None = None,
+    **unknown: Never,
 ) -> Report:
     """Correct each periodic orbit of a file in the CR3BP, and write them as a catalog.
 
@@ -83,19 +78,18 @@ def import_orbits(
     progress : bool or callable, default True
         Whether to show progress on standard error; or a function, which is called with a `Progress` about
         twice a second.
-    **settings
-        The settings of the stage ``file_orbits``:
-
-        family, point, branch : str, int, str, optional
-            The name of the orbits, in place of what the file says.
-        order : {"family", "file"}, default "family"
-            Whether to sort the orbits along their family, or to keep the file's order.
-        other_mu : {"refuse", "skip"}, default "refuse"
-            What to do with rows whose mass ratio is not the model's.
-        tolerance : float, default 1e-8
-            The largest closure error after correction, nondimensional.
-        max_shift : float, default 0.01
-            The largest correction, as a part of the orbit's extent and of its period.
+    family, point, branch : str, int, str, optional
+        The name of the orbits, in place of what the file says.
+    order : {"family", "file"}, optional
+        Whether to sort the orbits along their family, which is the default, or to keep the file's order.
+    other_mu : {"refuse", "skip"}, optional
+        What to do with rows whose mass ratio is not the model's. By default they are refused.
+    tolerance : float, optional
+        The largest closure error after correction, nondimensional. By default 1e-8.
+    max_shift : float, optional
+        The largest correction, as a part of the orbit's extent and of its period. By default 0.01.
+    **unknown
+        Any other keyword is an `InputError`, which suggests the right spelling.
 
     Returns
     -------
@@ -122,6 +116,16 @@ def import_orbits(
     stage = {"kind": "file_orbits", "file": os.fspath(file), "columns": names}
     if len(content.mass_ratios) > 1 and mu is None and not system:
         stage["other_mu"] = "skip"  # each mass ratio gets a model, which takes only its own rows
+    settings = {
+        "family": family,
+        "point": point,
+        "branch": branch,
+        "order": order,
+        "other_mu": other_mu,
+        "tolerance": tolerance,
+        "max_shift": max_shift,
+        **unknown,
+    }
     scales = {"length_km": length_km, "time_s": time_s}
     survey = {
         "name": Path(file).stem,

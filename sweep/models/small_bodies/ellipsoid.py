@@ -1,13 +1,14 @@
 """A uniform triaxial ellipsoid."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from torusweep.errors import InputError
-from torusweep.models.small_bodies.shaped import Shaped, ShapedKeywords, ShapedSettings, shaped_equations
+from torusweep.models.small_bodies.shaped import FrameName, Shaped, ShapedSettings, shaped_equations
+from torusweep.models.systems import SmallBodyName
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
@@ -26,12 +27,6 @@ def _circular() -> "Equations":
 
 def _elliptic() -> "Equations":
     return shaped_equations("ellipsoid", elliptic=True)
-
-
-class EllipsoidKeywords(ShapedKeywords, total=False):
-    """The keywords of `Ellipsoid`, for type checkers."""
-
-    axes_km: Sequence[float]
 
 
 class Ellipsoid(Shaped):
@@ -80,7 +75,19 @@ class Ellipsoid(Shaped):
             description="The semi-axes along x, y and z, in km. Phobos and Toutatis have their own.",
         )
 
-    def __init__(self, **settings: Unpack[EllipsoidKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        *,
+        body: SmallBodyName | None = None,
+        gm_km3_s2: float | None = None,
+        rate_rad_s: float | None = None,
+        frame: FrameName = "spinning",
+        eccentricity: float | None = None,
+        axes_km: Sequence[float] = (),
+    ) -> None: ...
+
+    def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         if len(self.axes_km) != 3 or max(self.axes_km) > _MAX_ELONGATION * min(self.axes_km):
             raise InputError(f"axes_km is three semi-axes, within a factor {_MAX_ELONGATION} of each other")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,9 @@ from pydantic import Field
 from torusweep.errors import InputError
 from torusweep.models.model import Body
 from torusweep.models.small_bodies.mesh import MAX_FACES, check_mesh, read_obj, volume_and_centre
-from torusweep.models.small_bodies.shaped import Shaped, ShapedKeywords, ShapedSettings, shaped_equations
+from torusweep.models.small_bodies.shaped import FrameName, Shaped, ShapedSettings, shaped_equations
 from torusweep.models.surfaces import MeshSurface
+from torusweep.models.systems import SmallBodyName
 
 if TYPE_CHECKING:
     from torusweep.kernels.equations import Equations
@@ -34,14 +35,6 @@ def _circular() -> "Equations":
 
 def _elliptic() -> "Equations":
     return shaped_equations("polyhedron", elliptic=True)
-
-
-class PolyhedronKeywords(ShapedKeywords, total=False):
-    """The keywords of `Polyhedron` but `mesh`, for type checkers."""
-
-    mesh_unit_km: float
-    vertices: ArrayLike
-    faces: ArrayLike
 
 
 class Polyhedron(Shaped):
@@ -109,7 +102,22 @@ class Polyhedron(Shaped):
             description="Three vertices for each face, counted from 0, in place of a file.",
         )
 
-    def __init__(self, mesh: str | Path | None = None, **settings: Unpack[PolyhedronKeywords]) -> None:
+    @overload  # type: ignore[misc]
+    def __init__(
+        self,
+        mesh: str | Path | None = None,
+        *,
+        body: SmallBodyName | None = None,
+        gm_km3_s2: float | None = None,
+        rate_rad_s: float | None = None,
+        frame: FrameName = "spinning",
+        eccentricity: float | None = None,
+        mesh_unit_km: float = 1.0,
+        vertices: ArrayLike = (),
+        faces: ArrayLike = (),
+    ) -> None: ...
+
+    def __init__(self, mesh: str | Path | None = None, **settings: Any) -> None:
         self._build(mesh, **settings)
         self._check_density()
 

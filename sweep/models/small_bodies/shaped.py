@@ -12,7 +12,7 @@ from pydantic import Field
 from torusweep.errors import InputError
 from torusweep.kernels import events
 from torusweep.models.equilibria import exterior_equilibria
-from torusweep.models.hill import SmallBody, SmallBodyKeywords, SmallBodySettings
+from torusweep.models.hill import SmallBody, SmallBodySettings
 from torusweep.models.model import Body, Forcing, Guess, Model
 from torusweep.models.pulsation import mean_from_true
 
@@ -75,13 +75,6 @@ class ShapedSettings(SmallBodySettings):
     eccentricity: float | None = Field(
         None, ge=0, lt=1, description="The eccentricity of the body's orbit, in a Hill frame."
     )
-
-
-class ShapedKeywords(SmallBodyKeywords, total=False):
-    """The keywords of `ShapedSettings`, for type checkers."""
-
-    frame: FrameName
-    eccentricity: float | None
 
 
 class Shaped(SmallBody):
