@@ -131,7 +131,7 @@ def test_the_command_knows_it_through_an_entry_point(surveyed, tmp_path, monkeyp
     export = ("export", catalog, "coasts", "-o", str(tmp_path / "a.csv"), "--samples", "2")
     unknown = torusweep(*export)
     assert unknown.returncode == 2
-    assert "coasts has no trajectories" in unknown.stderr
+    assert "no record is registered for the table 'coasts'" in unknown.stderr
 
     package = tmp_path / "coasts-1.dist-info"
     package.mkdir()
