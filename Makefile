@@ -10,12 +10,13 @@ SOURCES := find catalogs cluster kernels sweep -name __pycache__ -prune -o -type
 STATE := { pwd; cat pyproject.toml; $(SOURCES) -print | sort; \
 	test -L build/__editable__*/torusweep/__init__.py || $(SOURCES) -exec cksum {} + | sort; }
 
-.PHONY: help demo test validate bench catalogs lint clean install
+.PHONY: help demo test test-slow validate bench catalogs lint clean install
 .NOTPARALLEL:
 
 help:
 	@echo "make demo      run the survey quickstart into demo/, query it and draw it"
-	@echo "make test      run the tests"
+	@echo "make test      run the quick tests"
+	@echo "make test-slow run the tests that start many processes or compile their own equations"
 	@echo "make validate  run the long reproductions of published results"
 	@echo "make bench     measure speed beside heyoka and scipy"
 	@echo "make catalogs  measure the bundled catalogs' columns again, or compute a missing one"
@@ -32,6 +33,9 @@ demo: install
 # Three processes keep two cores busy, since the cluster tests mostly wait.
 test: install
 	$(PY) -m pytest -n 3 --dist worksteal
+
+test-slow: install
+	$(PY) -m pytest -n 2 --dist worksteal -m 'slow and not validation'
 
 validate: install
 	$(PY) -m pytest -n 2 -m validation

@@ -15,7 +15,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "models", "connections", "transfers", "architecture")),
+        *(f"docs/{name}.md" for name in ("models", "connections", "transfers")),
+        *(pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in ("tutorial", "architecture")),
     ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):

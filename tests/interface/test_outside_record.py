@@ -66,6 +66,7 @@ def scipy_end(mu, start, duration):
     return solve_ivp(rates, (0, duration), start, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
 
 
+@pytest.mark.slow
 def test_a_script_runs_its_stages_and_its_check_on_other_processes(surveyed):
     failures, _, verified, passed = surveyed[1]
     assert (failures, verified, passed) == ("0", str(ROWS), "True")

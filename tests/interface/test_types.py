@@ -46,6 +46,7 @@ PROGRAM = """
 """
 
 
+@pytest.mark.slow
 def test_mypy_refuses_wrong_names_and_arguments_and_nothing_else(tmp_path):
     lines = textwrap.dedent(PROGRAM).splitlines()
     (tmp_path / "program.py").write_text("\n".join(lines))

@@ -83,6 +83,7 @@ def install(tmp_path):
         path.chmod(0o755)
 
 
+@pytest.mark.slow
 def test_workers_on_a_read_only_install_share_one_compilation(install, tmp_path):
     # One test for the cache's whole life, because a cold start is slow.
     cache = tmp_path / "cache"

@@ -44,6 +44,7 @@ def oscillator(spin, drag):
 
 
 @pytest.mark.parametrize(("spin", "drag", "order"), [(3, 0, 12), (3, 1, 8)])
+@pytest.mark.slow
 def test_the_order_is_reached_against_a_closed_form(spin, drag, order):
     flow, exact = oscillator(spin, drag)
     assert flow.compiled.order == order

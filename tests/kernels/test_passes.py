@@ -51,6 +51,7 @@ def kepler():
 
 @both_ways
 @pytest.mark.parametrize("eccentricity", [0.9, 1 - 1e-8, 1.0])
+@pytest.mark.slow
 def test_samples_and_tangents_follow_keplers_ellipse(kepler, eccentricity, sign):
     axis = 0.3
     anomaly = sign * np.array([0, 1, 2.8, 3.0, 3.3, 6, 9.3, 9.6, 12]) + np.pi
@@ -71,6 +72,7 @@ def test_samples_and_tangents_follow_keplers_ellipse(kepler, eccentricity, sign)
     assert np.abs(arcs.states - expected[-1]).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_each_row_keeps_its_own_start_and_duration_against_scipy(kepler):
     def field(t, y):
         return np.r_[y[3:], -y[:3] / np.linalg.norm(y[:3]) ** 3 + [0, 5 * np.cos(40 * t), 0]]

@@ -104,7 +104,7 @@ def test_a_section_is_not_crossed_beyond_the_contact():
     np.testing.assert_allclose(cut.times[stopped_short], free.times[stopped_short], atol=1e-8)
 
 
-@pytest.mark.parametrize("eccentricity", [None, 0.05])
+@pytest.mark.parametrize("eccentricity", [None, pytest.param(0.05, marks=pytest.mark.slow)])
 def test_impacts_on_an_ellipsoid_that_turns_uniformly(eccentricity):
     model = ts.Ellipsoid(body="phobos", axes_km=[11, 8, 6], eccentricity=eccentricity)
     axes = np.array(model.axes_km) / model.length_km

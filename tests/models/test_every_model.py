@@ -37,7 +37,12 @@ MODELS = {
 STATE = np.array([1.2, 0.3, 0.2, 0.1, -0.6, 0.3])
 
 
-@pytest.mark.parametrize("name", MODELS)
+def case(name, *values):
+    """No quick test compiles the elliptic forms of Hill's problem."""
+    return pytest.param(name, *values, marks=[pytest.mark.slow] if name.startswith("elliptic") else [])
+
+
+@pytest.mark.parametrize("name", [case(name) for name in MODELS])
 def test_the_stm_is_symplectic_and_matches_differences_and_any_integral_is_kept(name):
     model = build_model(MODELS[name].spec())
     state = model.from_six_state(STATE)
@@ -58,15 +63,15 @@ def test_the_stm_is_symplectic_and_matches_differences_and_any_integral_is_kept(
 @pytest.mark.parametrize(
     ("name", "settings", "parent"),
     [
-        ("augmented", {"beta": 0.0}, "hill"),
-        ("elliptic hill", {"eccentricity": 0.0}, "hill"),
-        ("ecr4bp", {"eccentricity": 0.0}, "bcr4bp"),
-        ("ecr4bp", {"sun_mass": 0.0}, "er3bp"),
-        ("er3bp", {"eccentricity": 0.0}, None),
-        ("bcr4bp", {"sun_mass": 0.0}, None),
-        ("ellipsoid", {"axes_km": [5, 5, 5]}, "hill"),
-        ("elliptic ellipsoid", {"eccentricity": 0.0}, "ellipsoid"),
-        ("elliptic ellipsoid", {"eccentricity": 0.2, "axes_km": [5, 5, 5]}, "elliptic hill"),
+        case("augmented", {"beta": 0.0}, "hill"),
+        case("elliptic hill", {"eccentricity": 0.0}, "hill"),
+        case("ecr4bp", {"eccentricity": 0.0}, "bcr4bp"),
+        case("ecr4bp", {"sun_mass": 0.0}, "er3bp"),
+        case("er3bp", {"eccentricity": 0.0}, None),
+        case("bcr4bp", {"sun_mass": 0.0}, None),
+        case("ellipsoid", {"axes_km": [5, 5, 5]}, "hill"),
+        case("elliptic ellipsoid", {"eccentricity": 0.0}, "ellipsoid"),
+        case("elliptic ellipsoid", {"eccentricity": 0.2, "axes_km": [5, 5, 5]}, "elliptic hill"),
     ],
 )
 def test_each_reduces_to_its_parent(name, settings, parent):
@@ -141,6 +146,7 @@ def test_a_bad_mesh_is_named(change, message, tmp_path):
         ts.Polyhedron(tmp_path / "a.obj", body="phobos")
 
 
+@pytest.mark.slow
 def test_the_shadow_takes_away_the_pressure():
     model = ts.AugmentedHill(body="bennu", beta=50.0, shadow=True)
     points = np.pad([[0.1, 0, 0], [-0.1, 0, 0], [0.1, 0.02, 0]], ((0, 0), (0, 3)))

@@ -12,7 +12,13 @@ STATE = np.array([0.3, -0.2, 0.25, 0.4, 0.9, -0.7])
 
 
 @pytest.mark.parametrize(
-    "model", [ts.Hill(), ts.AugmentedHill(beta=7.0), ts.EllipticHill(eccentricity=0.6)], ids=lambda m: m.kind
+    "model",
+    [
+        ts.Hill(),
+        ts.AugmentedHill(beta=7.0),
+        pytest.param(ts.EllipticHill(eccentricity=0.6), marks=pytest.mark.slow),
+    ],
+    ids=lambda m: m.kind,
 )
 def test_the_flow_is_that_of_a_point_mass_in_a_tide(model):
     first = 0.7
@@ -60,6 +66,7 @@ def test_sunlight_is_not_taken_to_come_from_mars():
         ts.AugmentedHill(body="phobos", mass_to_area=30.0)
 
 
+@pytest.mark.slow
 def test_point_2_in_the_shadow_is_that_of_the_plain_problem():
     model = ts.AugmentedHill(body="bennu", beta=50.0, shadow=True)
     np.testing.assert_allclose(model.libration_point(2), [3 ** (-1 / 3), 0, 0], atol=1e-12)

@@ -89,6 +89,7 @@ def test_it_is_rebuilt_replaced_and_checked_like_any_other():
         Photogravitational(MU, beta=1.5)
 
 
+@pytest.mark.slow
 def test_a_script_runs_it_on_two_workers(tmp_path):
     # In `__main__`, the class is one that no worker can import.
     script = Path(photogravitational.__file__).read_text(encoding="utf-8") + SURVEY_SCRIPT
@@ -163,6 +164,7 @@ print(Spring().flow.field([1.0, 0.0])[1])
 """
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_folder_reaches_the_next_process(tmp_path):
     (tmp_path / "spring.py").write_text(SPRING)
     (tmp_path / "stiffness").mkdir()

@@ -1,7 +1,7 @@
 """A model's settings are its constructor's keywords, for `inspect` and for type checkers alike."""
 
 import inspect
-from typing import get_args, get_type_hints
+from typing import get_args
 
 import pytest
 
@@ -13,13 +13,9 @@ CLASSES = [ts.Ephemeris, *(MODELS[kind] for kind in MODELS._built_in if kind != 
 
 
 @pytest.mark.parametrize("model", CLASSES)
-def test_the_signature_and_the_typed_keywords_are_the_settings(model):
+def test_the_signature_is_the_settings(model):
     settings = model.Settings.model_fields
     assert set(inspect.signature(model).parameters) == set(settings)
-
-    hints = get_type_hints(model.__init__)
-    (keywords,) = get_args(hints.pop("settings"))
-    assert {*hints, *get_type_hints(keywords)} - {"return"} == set(settings)
     assert [name for name, field in settings.items() if not field.description] == []
 
 

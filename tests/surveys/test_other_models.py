@@ -52,6 +52,7 @@ def test_a_catalog_holds_its_mesh(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_four_states_are_stored_as_six(tmp_path):
     stages = {
         "chief": {"kind": "orbits", "family": "pseudo-circular", "jacobi": 0.8, "max_multiple": 2},

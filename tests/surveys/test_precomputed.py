@@ -26,6 +26,7 @@ def test_each_has_a_recipe_that_gives_its_stages(name):
 
 
 @pytest.mark.parametrize("name", catalog_names())
+@pytest.mark.slow
 def test_a_sample_of_each_holds(name):
     found = verify(name, sample=8)
     assert found.passed and sum(len(table.rows) for table in found.tables.values()) >= 8

@@ -85,6 +85,7 @@ def test_a_figure_draws_the_mesh(branch):
     np.testing.assert_allclose(np.abs(corners), np.broadcast_to([100, 27], corners.shape))
 
 
+@pytest.mark.slow
 def test_a_map_follows_an_ellipsoid_that_rocks_in_the_frame():
     axes = np.array([13.0, 8.0, 6.0])
     model = ts.Ellipsoid(body="phobos", axes_km=axes.tolist(), eccentricity=0.05)
