@@ -21,6 +21,8 @@ from torusweep.catalogs.storage import lease
 from torusweep.catalogs.storage.remote import CLAIM_KEY, ObjectStore
 from torusweep.catalogs.writer import CatalogWriter
 
+pytestmark = pytest.mark.slow
+
 SMALL = Table("tori", "torus", (Column("jacobi", "Jacobi constant"),))
 
 
@@ -134,7 +136,6 @@ def test_other_objects_are_never_overwritten(url, s3, key):
     assert [s3.cat_file(path) for path in s3.find(url)] == [b"{}"]
 
 
-@pytest.mark.slow
 def test_the_commands_work_and_find_damage(url, s3, monkeypatch, capsys, tmp_path):
     atlas_of(url, tori=[linear_torus()])
     monkeypatch.chdir(tmp_path)
@@ -149,7 +150,6 @@ def test_the_commands_work_and_find_damage(url, s3, monkeypatch, capsys, tmp_pat
 
 
 @pytest.mark.usefixtures("toy_folder")
-@pytest.mark.slow
 def test_a_survey_is_written_and_then_widened(url, s3):
     """By hand: the seed v grows the leaves 10 v and 10 v + 1."""
     for seeds, tasks in ((2, "3 tasks computed, 0 reused"), (3, "2 tasks computed, 2 reused")):

@@ -17,12 +17,11 @@ from support.toy_stages import files
 import torusweep as ts
 from torusweep.surveys.execution.status import status
 
-pytestmark = pytest.mark.usefixtures("toy_folder")
+pytestmark = [pytest.mark.usefixtures("toy_folder"), pytest.mark.slow]
 
 RUN = ["run", "garden.toml", "-o", "out.zarr", "--workers", "1"]
 
 
-@pytest.mark.slow
 def test_a_hanging_task_is_recorded_and_then_retried_alone():
     Path("2").write_text("hang")
     options = ["--set", f"grown.trouble={Path.cwd()}", "--task-timeout", "1.5", "--retries", "0"]
@@ -33,7 +32,6 @@ def test_a_hanging_task_is_recorded_and_then_retried_alone():
     assert "1 task computed, 3 reused, 0 failed" in torusweep(*RUN, *options).stdout
 
 
-@pytest.mark.slow
 def test_a_full_disk_is_a_clear_error_that_loses_nothing():
     """A limit on the size of files makes writes fail as they do on a full disk."""
     torusweep(*RUN)
@@ -75,7 +73,6 @@ def test_workers_with_other_code_are_refused_before_any_task(tmp_path):
     assert (done.returncode, "has torusweep 0.0.1" in done.stderr, status("out.zarr").done) == (3, True, 0)
 
 
-@pytest.mark.slow
 def test_the_number_of_files_does_not_follow_the_number_of_tasks():
     counts = []
     with threaded_client() as client:
@@ -128,7 +125,6 @@ def _status_text():
         ),
     ],
 )
-@pytest.mark.slow
 def test_the_catalog_is_the_same_bit_for_bit(survey, kills):
     catalogs = []
     for workers in ("1", "4"):

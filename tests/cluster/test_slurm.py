@@ -22,6 +22,7 @@ pytestmark = [
         bool(why_no_slurm()) and not os.environ.get("TORUSWEEP_REQUIRE_SLURM"), reason=f"{why_no_slurm()}"
     ),
     pytest.mark.usefixtures("toy_folder"),
+    pytest.mark.slow,
 ]
 
 AWKWARD = 'it\'s "a" $(touch hacked) %j\r\n#SBATCH --hold .zarr'

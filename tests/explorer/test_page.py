@@ -23,6 +23,8 @@ COLOURED = """canvas => {
   return [found.length, found[found.length >> 1] % canvas.width, Math.floor(found[found.length >> 1] / canvas.width)];
 }"""
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=200_000)  # a cold cache compiles the model
 
 
