@@ -152,6 +152,11 @@ class StoredArray:
     def take(self, rows: np.ndarray) -> np.ndarray:
         """Read these rows, in this order. Only the chunks that hold them are read, each once."""
         values = np.empty((len(rows), *self.column.shape), self.column.numpy_dtype)
+        # A lookup reads one row of every column, and grouping it by chunk would take most of its time.
+        if len(rows) == 1:
+            chunk, offset = divmod(int(rows[0]), self.chunk_rows)
+            values[0] = self.read_chunk(chunk)[offset]
+            return values
         order = np.argsort(rows, kind="stable")
         chunks, offsets = np.divmod(rows[order], self.chunk_rows)
         edges = np.flatnonzero(np.diff(chunks, prepend=-1, append=-1))
