@@ -141,5 +141,5 @@ def test_worker_processes_name_the_right_row_and_import_no_kernels(path):
     assert "34 of 34 checked, 1 failed" in done.stdout
     assert "  tori row 33: " in done.stdout
     imported = [line.split("|")[-1].strip() for line in done.stderr.splitlines()]
-    assert imported.count("sympy") == 3
+    assert imported.count("sympy") == 2  # by each worker, to write the equations for scipy
     assert "numba" not in imported
