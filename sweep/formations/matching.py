@@ -275,6 +275,9 @@ def _matched_in_drift(chief: Orbit, model: Zonal, size: float, near_hz: float | 
         if abs(residual(hz, size)) < _DRIFT_TOLERANCE:
             return deputy(hz, size)
         least = min(least, abs(residual(hz, size)))
+    # From a guess that already matches, the secant follows noise and may end somewhere worse.
+    if abs(residual(first, size)) < _DRIFT_TOLERANCE:
+        return deputy(first, size)
     raise ConvergenceError(f"no torus of this size matches the drift of {chief!r}: it misses by {least:.1e}")
 
 
