@@ -266,18 +266,20 @@ def _matched_in_drift(chief: Orbit, model: Zonal, size: float, near_hz: float | 
     else:
         first = number("near_hz", near_hz)
         second = first * _SECOND_HZ
-    least = abs(residual(first, size))
+    first_miss = abs(residual(first, size))
+    last_miss = math.inf
     # With no root, the secant wanders off to where there are no tori.
     with suppress(ConvergenceError):
         hz = root_scalar(
             residual, (size,), x0=first, x1=second, xtol=_HZ_TOLERANCE, maxiter=_MAX_SECANT_STEPS
         ).root
-        if abs(residual(hz, size)) < _DRIFT_TOLERANCE:
-            return deputy(hz, size)
-        least = min(least, abs(residual(hz, size)))
+        last_miss = abs(residual(hz, size))
+    if last_miss < _DRIFT_TOLERANCE:
+        return deputy(hz, size)
     # From a guess that already matches, the secant follows noise and may end somewhere worse.
-    if abs(residual(first, size)) < _DRIFT_TOLERANCE:
+    if first_miss < _DRIFT_TOLERANCE:
         return deputy(first, size)
+    least = min(first_miss, last_miss)
     raise ConvergenceError(f"no torus of this size matches the drift of {chief!r}: it misses by {least:.1e}")
 
 
